@@ -1,0 +1,1 @@
+"""Measurements too long for the tests. `make bench-NAME` runs NAME.py."""

@@ -1,0 +1,1 @@
+"""Burstwatch finds bursts in water mains from a utility's meter exports."""
