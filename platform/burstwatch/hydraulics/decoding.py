@@ -1,0 +1,45 @@
+"""The text of an EPANET file, which names no encoding: EPANET saves in the code page of the user's Windows."""
+
+import codecs
+import re
+
+from charset_normalizer import from_bytes
+
+MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+NON_LATIN_PAGES = ["gb18030", "cp950", "cp932", "cp949", "cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
+
+
+def decode(content: bytes) -> tuple[str, str | None]:
+    """The text, and the code page if it had to be guessed."""
+    for mark, encoding in MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding, errors="replace"), None
+    for encoding in ("utf-16-le", "utf-16-be"):
+        if re.match(r"[\t\r\n -~]{4}", content[:8].decode(encoding, errors="replace")):
+            return content.decode(encoding, errors="replace"), None
+    try:
+        return content.decode("utf-8"), None
+    except UnicodeDecodeError:
+        page = _code_page(content)
+    try:
+        return content.decode(page), page
+    except UnicodeDecodeError:  # Latin-1 takes any byte, and keeps different names different
+        return content.decode("latin-1"), "latin-1"
+
+
+def _code_page(content: bytes) -> str:
+    runs = re.findall(rb"[\x80-\xff]+", content)
+    if sum(map(len, runs)) < 2 * len(runs) and all(len(run) < 3 for run in runs):
+        return "cp1252"  # accents stand alone among plain letters; other scripts come in runs
+    words = b" ".join(dict.fromkeys(re.findall(rb"(?:[\x80-\xff][\x40-\x7e]?)+", content)))
+    try:
+        words.decode("gb2312")  # everyday Chinese, which the statistics below mistake in short names
+    except UnicodeDecodeError:
+        guess = from_bytes(words, cp_isolation=NON_LATIN_PAGES).best()
+        return guess.encoding if guess else "cp1252"
+    return "gb18030"

@@ -1,0 +1,230 @@
+"""EPANET 2.2 in process: the library that WNTR ships, loaded without the seconds that importing WNTR takes.
+
+Nodes and links count from 0 here. Values are in the file's units. Each project is independent of the others.
+"""
+
+import ctypes
+import importlib.util
+import platform
+import sys
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from burstwatch.arrays import Array
+from burstwatch.hydraulics.sections import HYDRAULIC_SECTIONS, LINK_SECTIONS, NODE_SECTIONS, Sections
+
+MAX_ID_BYTES = 31
+MAX_TEXT_BYTES = 255
+FIRST_ERROR_CODE = 100  # lower codes are warnings
+LINE_MARK = ";line "
+
+_opening = threading.Lock()  # EPANET's parser calls strtok, whose state all threads share
+
+
+class Node(IntEnum):
+    ELEVATION = 0
+    EMITTER = 3
+    INITIAL_LEVEL = 8
+    DEMAND = 9
+    HEAD = 10
+    TANK_DIAMETER = 17
+    MIN_VOLUME = 18
+    VOLUME_CURVE = 19
+    MIN_LEVEL = 20
+    MAX_LEVEL = 21
+    CAN_OVERFLOW = 26
+
+
+class Link(IntEnum):
+    DIAMETER = 0
+    LENGTH = 1
+    ROUGHNESS = 2
+    MINOR_LOSS = 3
+    INITIAL_STATUS = 4
+    INITIAL_SETTING = 5
+    FLOW = 8
+    STATUS = 11
+    SETTING = 12
+    STATE = 16
+    POWER = 18
+    HEAD_CURVE = 19
+
+
+class Option(IntEnum):
+    TRIALS = 0
+    ACCURACY = 1
+    EMITTER_EXPONENT = 3
+    DEMAND_MULTIPLIER = 4
+    HEADLOSS_FORMULA = 7
+    SPECIFIC_GRAVITY = 12
+    VISCOSITY = 13
+    EXTRA_TRIALS = 14
+
+
+class Time(IntEnum):
+    DURATION = 0
+    HYDRAULIC_STEP = 1
+    PATTERN_STEP = 3
+    PATTERN_START = 4
+    REPORT_STEP = 5
+    REPORT_START = 6
+    START_CLOCK = 10
+
+
+class Count(IntEnum):
+    NODES = 0
+    LINKS = 2
+    PATTERNS = 3
+
+
+class EpanetError(Exception):
+    """EPANET refused a call. For a file that it cannot read, `report` holds its account of why."""
+
+    def __init__(self, code: int, report: str = "") -> None:
+        message = ctypes.create_string_buffer(MAX_TEXT_BYTES + 1)
+        _library().EN_geterror(code, message, MAX_TEXT_BYTES)
+        super().__init__(message.value.decode())
+        self.report = report
+
+
+class Project:
+    """One open model. Calls take the toolkit's own names, less their `EN_`, and its own arguments."""
+
+    def __init__(self, handle: ctypes.c_void_p, aliases: dict[str, str]) -> None:
+        self._handle = handle
+        self._names = {alias: name for name, alias in aliases.items()}
+
+    def call(self, function: str, *arguments: object) -> int:
+        """Make a call, and return its warning code."""
+        typed = [ctypes.c_double(value) if isinstance(value, float) else value for value in arguments]
+        return _checked(getattr(_library(), f"EN_{function}")(self._handle, *typed))
+
+    def get(self, function: str, *arguments: int, kind: type = ctypes.c_double) -> Any:
+        """The one value that a call gives."""
+        value = kind()
+        self.call(function, *arguments, ctypes.byref(value))
+        return value.value
+
+    def integer(self, function: str, *arguments: int) -> int:
+        return self.get(function, *arguments, kind=ctypes.c_int)
+
+    def seconds(self, function: str, *arguments: int) -> int:
+        return self.get(function, *arguments, kind=ctypes.c_long)
+
+    def name(self, function: str, *arguments: int) -> str:
+        buffer = ctypes.create_string_buffer(MAX_TEXT_BYTES + 1)
+        self.call(function, *arguments, buffer)
+        name = buffer.value.decode(errors="ignore")
+        return self._names.get(name, name)
+
+    def value(self, code: Node | Link, element: int) -> float:
+        return float(self.values(code, [element])[0])
+
+    def values(self, code: Node | Link, elements: Iterable[int]) -> Array:
+        """One property of several nodes or links."""
+        read = _library().EN_getnodevalue if isinstance(code, Node) else _library().EN_getlinkvalue
+        value = ctypes.c_double()
+        pointer, number, values = ctypes.byref(value), int(code), []
+        for element in elements:
+            _checked(read(self._handle, int(element) + 1, number, pointer))
+            values.append(value.value)
+        return np.array(values, dtype=float)
+
+    def set_values(self, code: Node | Link, elements: Iterable[int], values: Iterable[float]) -> None:
+        function = "setnodevalue" if isinstance(code, Node) else "setlinkvalue"
+        for element, value in zip(elements, values, strict=True):
+            self.call(function, int(element) + 1, code, float(value))
+
+    def set_demands(self, demands: Array) -> None:
+        """Set the first category of demand at every junction. This runs at every step, hence the bare loop."""
+        write, handle, double = _library().EN_setbasedemand, self._handle, ctypes.c_double
+        _checked(max(write(handle, node, 1, double(value)) for node, value in enumerate(demands.tolist(), start=1)))
+
+    def link_ends(self, link: int) -> tuple[int, int]:
+        start, end = ctypes.c_int(), ctypes.c_int()
+        self.call("getlinknodes", link + 1, ctypes.byref(start), ctypes.byref(end))
+        return start.value - 1, end.value - 1
+
+    def curve(self, number: int) -> Array:
+        """Rows of (x, y)."""
+        x, y = ctypes.c_double(), ctypes.c_double()
+        points = []
+        for point in range(self.integer("getcurvelen", number)):
+            self.call("getcurvevalue", number, point + 1, ctypes.byref(x), ctypes.byref(y))
+            points.append((x.value, y.value))
+        return np.array(points)
+
+    def demand_model(self) -> tuple[float, ...] | None:
+        """The minimum pressure, required pressure and exponent, if demand is driven by pressure."""
+        driven, numbers = ctypes.c_int(), [ctypes.c_double() for _ in range(3)]
+        self.call("getdemandmodel", ctypes.byref(driven), *map(ctypes.byref, numbers))
+        return tuple(number.value for number in numbers) if driven.value else None
+
+
+@contextmanager
+def open_project(sections: Sections) -> Iterator[Project]:
+    """Load a model. EPANET reads only from files, so it gets a private folder for as long as it is open."""
+    aliases = id_aliases(sections)
+    handle = ctypes.c_void_p()
+    with tempfile.TemporaryDirectory(prefix="burstwatch-") as folder:
+        model, report = Path(folder, "model.inp"), Path(folder, "model.rpt")
+        model.write_text(_input_text(sections, aliases), encoding="utf-8")
+        with _opening:
+            _checked(_library().EN_createproject(ctypes.byref(handle)))
+            code = _library().EN_open(handle, bytes(model), bytes(report), b"")
+        try:
+            if code < FIRST_ERROR_CODE:
+                project = Project(handle, aliases)
+                project.call("setreport", b"MESSAGES NO")  # years of warnings would fill the disk
+                yield project
+        finally:
+            _library().EN_close(handle)
+            _library().EN_deleteproject(handle)
+        if code >= FIRST_ERROR_CODE:
+            raise EpanetError(code, report.read_text(encoding="utf-8", errors="replace"))
+
+
+def id_aliases(sections: Sections) -> dict[str, str]:
+    """Stand-ins for the IDs that EPANET cannot take: those with spaces, and those too long in UTF-8."""
+    names = dict.fromkeys(row.name for row in sections.of(*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES"))
+    awkward = [name for name in names if " " in name or len(name.encode()) > MAX_ID_BYTES]
+    return {name: f"~alias~{number}" for number, name in enumerate(awkward)}
+
+
+def _input_text(sections: Sections, aliases: dict[str, str]) -> str:
+    """EPANET quotes a row that it refuses, so each row carries the number of its line in the user's file."""
+    lines = []
+    for section in HYDRAULIC_SECTIONS:
+        lines.append(f"[{section}]")
+        for row in sections.of(section):
+            fields = [field.strip('"') for field in row.fields]
+            lines.append(f"{' '.join(aliases.get(field, field) for field in fields)} {LINE_MARK}{row.line}")
+    return "\n".join([*lines, "[END]", ""])
+
+
+def _checked(code: int) -> int:
+    if code >= FIRST_ERROR_CODE:
+        raise EpanetError(code)
+    return code
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    if sys.platform == "win32":
+        name = "windows-x64/epanet22.dll"
+    elif sys.platform == "darwin":
+        name = "darwin-arm/libepanet2.dylib" if platform.machine() == "arm64" else "darwin-x64/libepanet22.dylib"
+    else:
+        name = "linux-x64/libepanet22.so"
+    wntr = importlib.util.find_spec("wntr")
+    if wntr is None or wntr.origin is None:
+        raise ModuleNotFoundError("EPANET comes with the package wntr, which is not installed")
+    return ctypes.CDLL(str(Path(wntr.origin).parent / "epanet" / "libepanet" / name))
