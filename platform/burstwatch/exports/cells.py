@@ -1,0 +1,49 @@
+"""What a single cell looks like, for finding a table's parts in its first rows."""
+
+import re
+from enum import Enum, auto
+from functools import lru_cache
+
+from burstwatch.exports.numbers import is_missing, is_number
+from burstwatch.exports.shapes import shape_of
+from burstwatch.exports.stamps import stamp_form
+
+_CLOCK = re.compile(r"00?[:h]00(?::00(?:[.,:]0+)?)?\s*(?:[ap]\.?\s?m\.?|uhr|z|[-+–]\s*00?:?00(?::00)?)?", re.IGNORECASE)
+# As pandas, Python, .NET and EPANET write a length of time. RE2 reads this pattern too.
+DURATION = (
+    r"^(?:(?P<days>\d+)(?:\s*days?,?\s*|\s*d\s*|[. ]))?"
+    r"(?P<hours>\d+):(?P<minutes>\d\d)(?::(?P<seconds>\d\d(?:\.\d+)?))?$"
+)
+
+
+class Look(Enum):
+    BLANK = auto()
+    NUMBER = auto()
+    DATE = auto()
+    CLOCK = auto()
+    DURATION = auto()
+    TEXT = auto()
+
+
+TEMPORAL = (Look.DATE, Look.CLOCK, Look.DURATION)
+
+
+def look(cell: str) -> Look:
+    return Look.NUMBER if is_number(cell) else _look(shape_of(cell))
+
+
+@lru_cache(maxsize=16384)
+def _look(shape: str) -> Look:
+    if stamp_form(shape):
+        return Look.DATE
+    if is_missing(shape):
+        return Look.BLANK
+    if _CLOCK.fullmatch(shape):
+        return Look.CLOCK
+    return Look.DURATION if re.match(DURATION, shape) else Look.TEXT
+
+
+def usual_look(cells: list[str]) -> Look:
+    """The commonest look among the cells that are not blank."""
+    looks = [seen for seen in map(look, cells) if seen is not Look.BLANK]
+    return max(Look, key=looks.count)

@@ -1,0 +1,87 @@
+"""Local times to UTC, through both clock changes."""
+
+from bisect import bisect_left
+from datetime import UTC, datetime
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from burstwatch.arrays import Indices, Mask
+from burstwatch.errors import BurstwatchError
+from burstwatch.exports.stamps import DAY, SECOND
+
+CHUNK = 1_000_000
+
+
+def find_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise BurstwatchError(f"The time zone {name!r} is unknown; give --tz a name such as Europe/Rome.") from None
+
+
+def to_utc(times: Indices, local: Mask, zone: ZoneInfo) -> Indices:
+    """Move the `local` times to UTC in place, given in the order of their rows.
+
+    Returns the rows that name a time which the clocks skipped, and which another row would then repeat.
+    """
+    nowhere = np.zeros(0, np.int64)
+    if not local.any():
+        return nowhere
+    first, last = (np.datetime64(int(time), "us").item().year for time in (times.min() - DAY, times.max() + DAY))
+    changes = [change for year in range(first, last + 1) for change in _changes(zone, year)]
+    offsets = np.array([_offset(zone, _new_year(first)), *(after for _, _, after in changes)])
+    # Up to the end of a repeated or skipped hour, the old offset holds.
+    edges = np.array([moment + max(before, after) for moment, before, after in changes], np.int64)
+    repeats, skipped = [], [nowhere]
+    for edge, (_, before, after) in zip(edges, changes, strict=True):
+        shift = abs(after - before)
+        rows = np.flatnonzero(local & (times >= edge - shift) & (times < edge))
+        if len(rows) and after < before:
+            is_newest_first = 2 * np.count_nonzero(times[1:] < times[:-1]) > np.count_nonzero(times[1:] != times[:-1])
+            rows = rows[::-1] if is_newest_first else rows
+            repeats.append((rows[_second_pass(times[rows])], shift))
+        elif len(rows) and (local & (times >= edge) & (times < edge + shift)).any():
+            skipped.append(rows)
+    for start in range(0, len(times), CHUNK):
+        part = times[start : start + CHUNK]
+        part -= offsets[np.searchsorted(edges, part, side="right")] * local[start : start + CHUNK]
+    for rows, shift in repeats:
+        times[rows] += shift
+    return np.concatenate(skipped)
+
+
+def _second_pass(times: Indices) -> Mask:
+    """Which rows of the repeated hour come after the clocks went back."""
+    steps_back = np.flatnonzero(np.diff(times) < 0)
+    if len(steps_back) == 1:
+        return np.arange(len(times)) > steps_back[0]
+    # Hourly, sorted or shuffled rows: of those with the same stamp, the later half.
+    order = np.argsort(times, kind="stable")
+    _, starts, counts = np.unique(times[order], return_index=True, return_counts=True)
+    second = np.empty(len(times), bool)
+    second[order] = np.arange(len(times)) >= np.repeat(starts + (counts + 1) // 2, counts)
+    return second
+
+
+def _new_year(year: int) -> int:
+    return int(np.datetime64(f"{year:04}", "us").astype(np.int64))
+
+
+def _offset(zone: ZoneInfo, moment: int) -> int:
+    offset = datetime.fromtimestamp(moment // SECOND, UTC).astimezone(zone).utcoffset()
+    return int(offset.total_seconds()) * SECOND if offset else 0
+
+
+@lru_cache(maxsize=1024)
+def _changes(zone: ZoneInfo, year: int) -> list[tuple[int, int, int]]:
+    """The moment of each change in the year, with the offsets before and after. `zoneinfo` does not list them."""
+    changes = []
+    for day in range(_new_year(year), _new_year(year + 1), DAY):
+        before, after = _offset(zone, day), _offset(zone, day + DAY)
+        if before != after:
+            seconds = range(day, day + DAY + 1, SECOND)
+            moment = seconds[bisect_left(seconds, True, key=lambda second: _offset(zone, second) == after)]
+            changes.append((moment, before, after))
+    return changes

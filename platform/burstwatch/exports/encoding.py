@@ -1,0 +1,68 @@
+"""Which characters a file's bytes stand for."""
+
+import codecs
+import re
+
+from charset_normalizer import from_bytes
+
+from burstwatch.exports.months import month_number
+from burstwatch.exports.units import parse_unit
+from burstwatch.exports.vocabulary import QUANTITIES, SENSOR, TIME, VALUE
+
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+WESTERN = "cp1252"
+CODE_PAGES = (WESTERN, "cp1250", "cp1251", "cp850", "mac_roman", "iso8859_2", "cp1253", "cp1254", "cp866", "koi8_r")
+ASIAN_CODE_PAGES = ("cp932", "gb18030", "cp949", "big5")
+SAMPLE_WORDS = 200
+# Western text has its accents singly or in pairs, and few signs beyond these.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÿœŒ°²³µ€£§±·ºª«»–—‘’“”…©®™´½¼\xa0]|[À-ÿ]{4}|[a-ln-su-z][³¹]")
+
+# A file that starts as UTF-8 may go on in a code page, as when two exports are joined.
+WESTERN_FALLBACK = "burstwatch-western"
+
+
+def _read_as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(WESTERN, "replace"), error.end
+
+
+codecs.register_error(WESTERN_FALLBACK, _read_as_western)
+
+
+def detect_encoding(head: bytes) -> str:
+    """The encoding of a file that starts with these bytes."""
+    for mark, encoding in MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:  # digits in UTF-16 have every other byte zero
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return _code_page(head)
+    return "utf-8"
+
+
+def _code_page(head: bytes) -> str:
+    """Statistics need more text than a header has, so the words of the trade are tried first."""
+    tokens = dict.fromkeys(re.findall(rb"[A-Za-z/\x80-\xff]+", head))
+    sample = b" ".join([token for token in tokens if not token.isascii()][:SAMPLE_WORDS])
+    known = {page: sum(map(_is_known, sample.decode(page, "replace").split())) for page in CODE_PAGES}
+    best = max(known, key=known.__getitem__)
+    if known[best] or not _NOT_WESTERN.search(sample.decode(WESTERN, "replace")):
+        return best
+    guess = from_bytes(sample, cp_isolation=[*CODE_PAGES, *ASIAN_CODE_PAGES]).best()
+    return guess.encoding if guess else WESTERN
+
+
+def _is_known(word: str) -> bool:
+    if parse_unit(word) or month_number(word) or word in ("°C", "°F"):
+        return True
+    return word.isalpha() and any(terms.within(word) for terms in (*QUANTITIES.values(), *SENSOR, TIME, VALUE))

@@ -1,0 +1,196 @@
+"""A whole export, from its path to its traces: the part that a preview and a load share."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+
+from burstwatch.arrays import Indices
+from burstwatch.errors import BurstwatchError
+from burstwatch.exports.clock_changes import to_utc
+from burstwatch.exports.date_order import DateEvidence, gather_dates, settle_orders
+from burstwatch.exports.decimal_mark import gather_marks, proved_mark, settle_marks
+from burstwatch.exports.layout import Layout, find_layouts
+from burstwatch.exports.notes import Notes, counted, listing, quoted
+from burstwatch.exports.numbers import blank_sentinels
+from burstwatch.exports.opening import open_tables
+from burstwatch.exports.options import ReadOptions
+from burstwatch.exports.records import Group, Records
+from burstwatch.exports.stamps import NO_TIME, parse_stamps
+from burstwatch.exports.timing import ELAPSED, EPOCH, SERIAL, TEXT
+from burstwatch.exports.traces import Trace, table_traces, tell_apart
+
+_STYLE_NOTES = {EPOCH: "times read as counted from 1970 in UTC", SERIAL: "times read as a spreadsheet's day numbers"}
+
+
+@dataclass(frozen=True)
+class Export:
+    traces: list[Trace]
+    settled: ReadOptions
+
+
+def read_export(
+    path: Path | str, options: ReadOptions, remembered: ReadOptions, zone: ZoneInfo | None, notes: Notes
+) -> Export:
+    """Times are in UTC, or as written where there is no `zone`."""
+    with open_tables(path, options.encoding, notes, lambda s: find_layouts(s, options, remembered, notes)) as sheets:
+        layouts = [layout for sheet in sheets for layout in sheet]
+        starts = [_start(layout, options, zone) for layout in layouts]
+        orders, proved_order = _date_orders(layouts, options, remembered, notes)
+        marks, proved_decimal = _decimal_marks(layouts, options, remembered, notes)
+        tables = [Records(*table, zone is not None) for table in zip(layouts, orders, marks, strict=True)]
+        _read_rows(tables)
+    traces = []
+    for records, start in zip(tables, starts, strict=True):
+        records.finish(notes, options.decimal is not None)
+        if records.layout.has_slots:
+            records = _slots_as_rows(records)
+        for group in records.groups.values():
+            _place_in_time(group, records.layout, start, zone, notes)
+        traces += table_traces(records)
+    for trace in traces:
+        for code, count in blank_sentinels(trace.values).items():
+            notes.add(trace.heading.name, f"{code:.12g} read as a mark for a missing value, {counted(count, 'time')}")
+    traces = [trace for trace in traces if not np.isnan(trace.values).all()]
+    if not traces:
+        raise BurstwatchError(f"{Path(path).name} has no row with both a time and a number; check the export's period.")
+    traces = _chosen(tell_apart(traces), options, Path(path).name)
+    return Export(
+        _with_sensor_name(traces, options, remembered, notes),
+        ReadOptions(date_order=proved_order, decimal=proved_decimal),
+    )
+
+
+def _date_orders(
+    layouts: list[Layout], options: ReadOptions, remembered: ReadOptions, notes: Notes
+) -> tuple[list[str], str | None]:
+    if options.date_order:
+        return [options.date_order] * len(layouts), None
+    evidence = [
+        gather_dates(
+            layout.sheet.name, layout.timing.text, map(layout.timing.cells, layout.sheet.batches(layout.first_line))
+        )
+        if layout.timing.style == TEXT
+        else DateEvidence(layout.sheet.name, layout.timing.text)
+        for layout in layouts
+    ]
+    return settle_orders(evidence, remembered.date_order, notes)
+
+
+def _decimal_marks(
+    layouts: list[Layout], options: ReadOptions, remembered: ReadOptions, notes: Notes
+) -> tuple[list[dict[int, str]], str | None]:
+    columns = [[field.index for field in layout.fields] for layout in layouts]
+    if options.decimal:
+        return [dict.fromkeys(indices, options.decimal) for indices in columns], None
+    sheets = [layout.sheet for layout in layouts]
+    evidence = [
+        gather_marks(each.sheet, each.first_line, indices) for each, indices in zip(layouts, columns, strict=True)
+    ]
+    proved = proved_mark([table for sheet, table in zip(sheets, evidence, strict=True) if sheet.separator])
+    return [
+        settle_marks(*pair, proved, remembered.decimal, notes) for pair in zip(sheets, evidence, strict=True)
+    ], proved
+
+
+def _read_rows(tables: list[Records]) -> None:
+    """Tables that stand side by side on a sheet share one pass over it."""
+    by_sheet = defaultdict(list)
+    for records in tables:
+        by_sheet[id(records.layout.sheet)].append(records)
+    for together in by_sheet.values():
+        layout = together[0].layout
+        for batch in layout.sheet.batches(layout.first_line):
+            for records in together:
+                records.add(batch)
+
+
+def _start(layout: Layout, options: ReadOptions, zone: ZoneInfo | None) -> int | None:
+    """The moment from which elapsed time counts. An earlier export's start is never reused: it would overwrite it."""
+    if layout.timing.style != ELAPSED:
+        return None
+    if options.start is None:
+        raise BurstwatchError(
+            f"{layout.sheet.name}: column {quoted(layout.timing.text)} gives elapsed time with no date; "
+            "say when it began with --start, as in --start 2024-01-31T00:00."
+        )
+    stamps = parse_stamps(pa.array([options.start.strip()]), "ymd")
+    if stamps.written[0] == NO_TIME or not options.start.strip()[:4].isdigit():
+        raise BurstwatchError(f"--start {quoted(options.start)} is no ISO time; write it as 2024-01-31T00:00.")
+    if zone is None:
+        return int(stamps.written[0])
+    times = stamps.written - stamps.offset
+    to_utc(times, ~stamps.zoned, zone)
+    return int(times[0])
+
+
+def _slots_as_rows(records: Records) -> Records:
+    """A table with a row for each day and a column for each time of day, as one column."""
+    layout = records.layout
+    clocks = pa.array([f"1970-01-01 {field.text.partition('-')[0].strip()}" for field in layout.fields])
+    slots = parse_stamps(clocks, "ymd").written
+    fields = [field for field, slot in zip(layout.fields, slots, strict=True) if slot != NO_TIME]
+    slots = slots[slots != NO_TIME]
+    groups = {}
+    for key, group in records.groups.items():
+        blank = np.full(len(group.times), np.nan)
+        grid = np.array([blank if (values := group.values(f.index)) is None else values for f in fields])
+        times = (group.times[:, None] + slots).ravel()
+        groups[key] = Group(group.labels)
+        groups[key].extend(times, np.repeat(group.local, len(slots)), {layout.fields[0].index: grid.T.flatten()})
+    return replace(records, groups=groups)
+
+
+def _place_in_time(group: Group, layout: Layout, start: int | None, zone: ZoneInfo | None, notes: Notes) -> None:
+    times: Indices = group.times
+    if layout.timing.style in _STYLE_NOTES:
+        notes.add(layout.sheet.name, _STYLE_NOTES[layout.timing.style])
+    if start is not None:
+        times += start
+    elif zone is not None:
+        skipped = to_utc(times, group.local, zone)
+        for values in (group.values(field.index) for field in layout.fields if len(skipped)):
+            if values is not None and not np.isnan(values[skipped]).all():
+                values[skipped] = np.nan
+                notes.add(
+                    layout.sheet.name,
+                    f"left out readings in the hour that the clocks of {zone.key} skip in spring; "
+                    "if the logger keeps one offset all year, give that as --tz, such as UTC or Etc/GMT-1",
+                )
+
+
+def _chosen(traces: list[Trace], options: ReadOptions, name: str) -> list[Trace]:
+    """The traces that --column asks for, by header, number or sensor's name."""
+
+    def names(trace: Trace) -> set[str]:
+        column = trace.column
+        return {
+            text.casefold() for text in (trace.heading.name, column.text, column.heading.name, f"#{column.index + 1}")
+        }
+
+    wanted = {column.strip().casefold(): column for column in options.columns}
+    for absent in wanted.keys() - set().union(*map(names, traces)):
+        present = listing(dict.fromkeys(quoted(trace.heading.name) for trace in traces))
+        raise BurstwatchError(f"{name} has no readings under {quoted(wanted[absent])}; give --column one of {present}.")
+    return [trace for trace in traces if not wanted or names(trace) & wanted.keys()]
+
+
+def _with_sensor_name(traces: list[Trace], options: ReadOptions, remembered: ReadOptions, notes: Notes) -> list[Trace]:
+    series = {trace.heading.name for trace in traces if not trace.column.is_aside and trace.heading.kind != "other"}
+    if options.sensor and len(series) != 1:
+        raise BurstwatchError(
+            f"{traces[0].sheet.name} holds {len(series)} series, and --sensor names only one; choose it with --column."
+        )
+    name = options.sensor
+    if (
+        not name
+        and remembered.sensor
+        and len(series) == 1
+        and all(t.is_anonymous for t in traces if t.heading.name in series)
+    ):
+        name = remembered.sensor
+        notes.add(traces[0].sheet.name, f"read as the sensor {quoted(name)}, as before; give --sensor for another")
+    return [trace.renamed(name) if name and trace.heading.name in series else trace for trace in traces]

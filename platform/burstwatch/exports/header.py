@@ -1,0 +1,178 @@
+"""Where a sheet's readings start, and what the rows above say of each column."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from burstwatch.exports.cells import TEMPORAL, Look, look, usual_look
+from burstwatch.exports.delimited import ALIGNED, SPACED
+from burstwatch.exports.headings import Heading, named_kind, parse_heading, unit_in
+from burstwatch.exports.notes import Notes, counted
+from burstwatch.exports.sheet import NoTableError, Row, Sheet
+from burstwatch.exports.units import parse_unit
+from burstwatch.exports.vocabulary import TIME, UNIT, VALUE
+
+HEADER_ROWS = 6  # names, units, descriptions and the like
+SAMPLE_CELLS = 20_000
+FEWEST_SAMPLE_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    text: str  # the header as written, or #2 where there is none
+    heading: Heading
+    sample: list[str]
+    look: Look
+
+    @property
+    def is_unnamed(self) -> bool:
+        return self.text == f"#{self.index + 1}"
+
+    def answers_to(self, name: str) -> bool:
+        return name.strip().casefold() in (self.text.casefold(), self.heading.name.casefold(), f"#{self.index + 1}")
+
+
+@dataclass(frozen=True)
+class Header:
+    first_line: int  # of the readings
+    names: Row | None
+    columns: list[Column]
+    titles: list[str]
+
+
+def find_header(sheet: Sheet, notes: Notes) -> Header:
+    width = max((len(row.cells) for row in sheet.head), default=1)
+    rows = sheet.head[: max(FEWEST_SAMPLE_ROWS, SAMPLE_CELLS // width)]
+    start, anchor = _first_record(rows) or _first_record(rows := sheet.head) or (None, 0)
+    if start is None:
+        raise NoTableError(
+            f"{sheet.name} has no rows with a time and a number; check that it is an export of readings."
+        )
+    above = rows[:start]
+    anchor_look = look(rows[start][anchor])
+    records = [row for row in rows[start:] if _is_alike(look(row[anchor]), anchor_look)]
+    filled = [index for index in range(width) if any(row[index] for row in records)]
+    numeric = [index for index in filled if usual_look([row[index] for row in records]) is Look.NUMBER]
+    nearby = [row for row in above if not _is_alike(look(row[anchor]), anchor_look)][-HEADER_ROWS:]
+    units = [row for row in nearby if _is_unit_row(row, [index for index in range(width) if index != anchor])]
+    names = _names_row([row for row in nearby if row not in units], filled, numeric) or next(iter(units), None)
+    if names and sheet.separator in (ALIGNED, SPACED):
+        names = _spaced_names(names, len(filled))
+    if names:
+        width = max(index + 1 for row in (names, *units) for index, cell in enumerate(row.cells) if cell)
+        width = max(width, min(len(names.cells), filled[-1] + 1))
+    texts = _distinct_names(names, [row for row in nearby if row not in units], width)
+    columns = []
+    for index, text in enumerate(texts):
+        heading = parse_heading(text)
+        if stated := next(filter(None, (unit_in(row[index]) for row in units)), ""):
+            heading = replace(heading, unit_text=heading.unit_text or stated)
+        sample = [row[index] for row in records]
+        columns.append(Column(index, text, heading, sample, usual_look(sample)))
+    titles = [" ".join(filter(None, row.cells)) for row in above if row.line < (names or rows[start]).line]
+    if titles:
+        notes.add(sheet.name, f"skipped {counted(len(titles), 'title row')}")
+    if names is None:
+        notes.add(sheet.name, "no header, so columns are named by number")
+    last_header_line = max((row.line for row in nearby), default=0)
+    first_line = next(row.line for row in rows if row.line > last_header_line)
+    return Header(first_line, names, columns, titles)
+
+
+def title_unit(titles: list[str], is_only_series: bool) -> str:
+    """The one unit that the title rows give, as in `Unit: m3/h`, or in `Flow (L/s)` above a single series."""
+    found = set()
+    for title in titles:
+        key, _, rest = re.sub(r"\s*[:=]\s*", " ", title.lstrip("# "), count=1).partition(" ")
+        if UNIT.fill(key):
+            found.add(unit_in(rest))
+        elif is_only_series and (heading := parse_heading(title)).unit and named_kind(title, heading.unit):
+            found.add("" if re.search(r"(?i)range|m(?:in|ax)\b|limit|total", heading.name) else heading.unit_text)
+    found.discard("")
+    return found.pop() if len(found) == 1 else ""
+
+
+def _is_alike(one: Look, other: Look) -> bool:
+    return one is other or (one in TEMPORAL and other in TEMPORAL and Look.DATE not in (one, other))
+
+
+def _first_record(rows: list[Row]) -> tuple[int, int] | None:
+    """The first row of readings, and a column that every such row fills with a time or else a number."""
+    looks = [[look(cell) for cell in row.cells] for row in rows]
+    timed = Counter(index for row in looks for index, seen in enumerate(row) if seen in TEMPORAL)
+    untimed = [row for row in looks if row.count(Look.NUMBER) > 1 and not any(seen in TEMPORAL for seen in row)]
+    numbered = Counter(index for row in untimed for index, seen in enumerate(row) if seen is Look.NUMBER)
+    is_timed = max(timed.values(), default=0) >= len(untimed)
+    counts, wanted = (timed, TEMPORAL) if is_timed else (numbered, (Look.NUMBER,))
+    if not counts:
+        return None
+    anchor = max(sorted(counts), key=counts.__getitem__)
+    anchored = [at for at, row in enumerate(looks) if len(row) > anchor and row[anchor] in wanted]
+    for at in anchored:
+        has_reading = looks[at].count(Look.NUMBER) > (not is_timed)
+        following = rows[at + 1] if at + 1 < len(rows) else None
+        # A title may hold a date and a number too, but then the header is still to come.
+        is_title = (
+            following is not None
+            and at < anchored[-1]
+            and TIME.within(following[anchor])
+            and set(looks[at + 1]) <= {Look.TEXT, Look.BLANK}
+            and not any(TIME.fill(row[anchor]) for row in rows[:at])
+        )
+        if has_reading and not is_title:
+            return at, anchor
+    return (anchored[0], anchor) if len(anchored) > len(rows) / 2 else None
+
+
+def _is_unit_row(row: Row, columns: list[int]) -> bool:
+    cells = [row[index] for index in columns if look(row[index]) is not Look.BLANK and not TIME.within(row[index])]
+    units = [cell for cell in cells if unit_in(cell)]
+    if all(len(cell) == 1 and cell.isupper() for cell in units) or all(cell.lower() == "ph" for cell in units):
+        return False  # sensors called A, B and C
+    is_clear = any(parse_unit(unit_in(cell)) and not cell.isalnum() for cell in units)
+    return len(units) > len(cells) / 2 or (is_clear and len(units) >= len(cells) / 3 and not TIME.fill(row[0]))
+
+
+def _names_row(rows: list[Row], filled: list[int], numeric: list[int]) -> Row | None:
+    """The nearest row that names the time, or else the nearest that names most columns."""
+    wanted = numeric or filled
+    full = [
+        row
+        for row in rows
+        if 2 * sum(bool(row[index]) and look(row[index]) is not Look.DATE for index in wanted) >= len(wanted)
+        and not row[0].endswith(":")
+        and (len(row.cells) > 1 or len(filled) == 1)
+    ]
+    timed = [row for row in full if any(TIME.within(row[index]) for index in filled)]
+    return (timed or full or [None])[-1]
+
+
+def _spaced_names(names: Row, width: int) -> Row:
+    """Where spaces part the columns, the date and the time form one cell but may have a header each."""
+    cells = [cell for cell in names.cells if cell != "#"]
+    for index in range(len(cells) - 1):
+        if len(cells) > width and TIME.within(cells[index]) and TIME.within(cells[index + 1]):
+            cells[index : index + 2] = [" ".join(cells[index : index + 2])]
+            break
+    if len(cells) == width - 1 and not any(map(TIME.within, cells)):
+        cells.insert(0, "")
+    return Row(names.line, cells)
+
+
+def _distinct_names(names: Row | None, nearby: list[Row], width: int) -> list[str]:
+    """The headers. Those that repeat take the name above them, which may span several columns."""
+    texts = [" ".join(names[index].split()) if names else "" for index in range(width)]
+    if texts[0].startswith("#"):
+        texts[0] = texts[0].lstrip("# ") or "No"
+    repeated = {text for text, count in Counter(texts).items() if count > 1 and text}
+    above = [row for row in nearby if names and row.line < names.line and sum(map(bool, row.cells)) > 1]
+    for row in reversed(above if repeated else []):
+        group, joined = "", []
+        for index, text in enumerate(texts):
+            group = row[index] or group
+            joined.append(text if TIME.fill(text) else group if VALUE.fill(text) else f"{group} {text}".strip())
+        if len(set(joined)) > len(set(texts)):
+            texts = joined
+            break
+    return [text or f"#{index + 1}" for index, text in enumerate(texts)]

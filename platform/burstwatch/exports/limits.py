@@ -1,0 +1,17 @@
+"""How much the reader takes in one go. docs/exports.md states these figures."""
+
+MIB = 2**20
+
+MAX_BYTES = 2048 * MIB  # of a file, or of all that an archive or folder holds, unpacked
+MAX_WORKBOOK_BYTES = 512 * MIB  # unpacked
+MAX_SHEET_CELLS = 12_000_000  # the rectangle around a sheet's values, which is held in memory whole
+MAX_PLAIN_CELLS = 20_000_000  # of a log or plain table, which is held in memory as text
+MAX_FILES = 10_000
+MAX_ARCHIVE_DEPTH = 3
+MAX_COLUMNS = 5_000
+MAX_LINE_CHARS = MIB
+MAX_SENSORS = 50_000  # in one long table
+
+# Real exports pack about 5 to 1. Past this size, a gzip stream that has grown this many times is not one.
+MAX_PACKING_RATIO = 200
+ANY_RATIO_BYTES = 128 * MIB

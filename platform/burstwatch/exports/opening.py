@@ -1,0 +1,43 @@
+"""From a path to the tables in it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from burstwatch.errors import BurstwatchError
+from burstwatch.exports.delimited import text_sheet
+from burstwatch.exports.notes import Notes
+from burstwatch.exports.sheet import NoTableError, Sheet
+from burstwatch.exports.sources import find_sources
+from burstwatch.exports.workbook import workbook_sheets
+
+T = TypeVar("T")
+
+
+@contextmanager
+def open_tables(
+    path: Path | str, encoding: str | None, notes: Notes, recognise: Callable[[Sheet], T]
+) -> Iterator[list[T]]:
+    """What `recognise` makes of each sheet. Sheets with no table are left out, unless all are such."""
+    tables: list[T] = []
+    refusals: list[NoTableError] = []
+
+    @contextmanager
+    def optional(name: str) -> Iterator[None]:
+        try:
+            yield
+        except NoTableError as refusal:
+            refusals.append(refusal)
+            notes.add(name, "left out, no table of the kind asked for")
+
+    with ExitStack() as stack:
+        for source in find_sources(Path(path), stack, notes):
+            with optional(source.name):
+                for sheet in workbook_sheets(source) if source.is_workbook else [text_sheet(source, encoding, notes)]:
+                    with optional(sheet.name):
+                        tables.append(recognise(sheet))
+                    sheet.head.clear()  # a folder may hold thousands of files
+        if not tables:
+            raise refusals[0] if refusals else BurstwatchError(f"{path} is empty; export it again.")
+        yield tables

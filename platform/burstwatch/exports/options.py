@@ -1,0 +1,54 @@
+"""What a user can say about a file that the file does not say itself."""
+
+from dataclasses import dataclass
+
+from burstwatch.errors import BurstwatchError
+from burstwatch.exports.units import parse_unit
+
+# A volume is a `total` (a meter's register) or an `increment` (one step's water); `volume` lets the values decide.
+VOLUME_KINDS = ("volume", "total", "increment")
+KINDS = ("flow", "pressure", "head", "level", *VOLUME_KINDS)
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+DECIMALS = (".", ",")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each field is the flag of the same name, and a plain JSON value so that a site can store it."""
+
+    kind: str | None = None
+    unit: str | None = None
+    start: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    time_column: str | None = None
+    sensor_column: str | None = None
+    columns: tuple[str, ...] = ()
+    sensor: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", tuple(self.columns or ()))  # JSON gives a list back
+        _check_choice("--kind", self.kind, KINDS)
+        _check_choice("--date-order", self.date_order, DATE_ORDERS)
+        _check_choice("--decimal", self.decimal, DECIMALS)
+        if self.unit is not None and parse_unit(self.unit) is None:
+            raise BurstwatchError(
+                f"--unit {self.unit!r} is no unit of flow, volume, pressure or level; "
+                "give one such as L/s, m3/h, gpm, m3, bar, psi or m."
+            )
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding).decode(self.encoding, "replace")
+            except (LookupError, ValueError):
+                raise BurstwatchError(
+                    f"--encoding {self.encoding!r} is unknown; give one such as utf-8, utf-16 or cp1252."
+                ) from None
+
+
+def _check_choice(flag: str, value: str | None, choices: tuple[str, ...]) -> None:
+    if value is not None and value not in choices:
+        raise BurstwatchError(f"{flag} {value!r} is unknown; give one of {', '.join(map(repr, choices))}.")
+
+
+NO_OPTIONS = ReadOptions()

@@ -1,0 +1,160 @@
+"""An export as series in UTC and the store's units."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import MappingProxyType
+
+import numpy as np
+from numpy.typing import NDArray
+
+from burstwatch.arrays import Array, Indices
+from burstwatch.errors import BurstwatchError
+from burstwatch.exports.clock_changes import find_zone
+from burstwatch.exports.export import read_export
+from burstwatch.exports.headings import OTHER
+from burstwatch.exports.measures import KnownSensor, Measure, find_measure
+from burstwatch.exports.notes import Notes, counted, listing, quoted
+from burstwatch.exports.options import NO_OPTIONS, ReadOptions
+from burstwatch.exports.repeats import joined, tidy
+from burstwatch.exports.traces import Trace
+from burstwatch.exports.units import Unit
+from burstwatch.exports.vocabulary import INCREMENT, TOTAL
+from burstwatch.exports.volumes import increments_to_flow, is_total, total_to_flow
+
+_EXAMPLE_UNITS = {"flow": "L/s or m3/h", "volume": "m3 or gal", "pressure": "m, bar or psi", "head": "m", "level": "m"}
+
+
+@dataclass(frozen=True, eq=False)
+class SensorSeries:
+    name: str
+    kind: str  # flow, pressure, head or level
+    export_unit: str
+    times: NDArray[np.datetime64]  # UTC, sorted and unique
+    values: Array  # L/s or metres, all finite
+    last_total: tuple[np.datetime64, float] | None = None  # of a cumulative meter, in m3
+
+
+@dataclass(frozen=True)
+class Readings:
+    series: tuple[SensorSeries, ...]
+    notes: tuple[str, ...]
+    settled: ReadOptions  # what the file's evidence proved, for the site to remember
+
+
+def read_readings(
+    path: Path | str,
+    options: ReadOptions,
+    timezone: str,
+    known: Mapping[str, KnownSensor] = MappingProxyType({}),
+    remembered: ReadOptions = NO_OPTIONS,
+) -> Readings:
+    """Read a file, archive or folder. `known` and `remembered` settle only what the file and `options` leave open."""
+    notes = Notes()
+    export = read_export(path, options, remembered, find_zone(timezone), notes)
+    sensors = _sensors(export.traces, options, known, remembered, notes)
+    export.traces.clear()  # so that each sensor's raw rows are freed once it is done
+    series = []
+    for name in list(sensors):
+        kind, parts = sensors.pop(name)
+        series.append(_series(name, kind, parts, options.kind, known.get(name), remembered.kind, notes))
+    return Readings(tuple(series), notes.lines(), export.settled)
+
+
+def _sensors(
+    traces: list[Trace], options: ReadOptions, known: Mapping[str, KnownSensor], remembered: ReadOptions, notes: Notes
+) -> dict[str, tuple[str, list[tuple[Trace, Unit]]]]:
+    """The kind and the traces of each sensor that can be loaded."""
+    loadable: dict[tuple[str, str], list[tuple[Trace, Unit]]] = defaultdict(list)
+    unclear: list[tuple[Trace, Measure]] = []
+    for trace in traces:
+        name = trace.heading.name
+        measure = find_measure(trace, options, known.get(name), remembered)
+        if measure.kind == OTHER:
+            notes.add(name, "left out, not a sensor's flow, pressure, level or volume")
+        elif trace.is_rejected:
+            notes.add(name, f"left out {counted(int(np.isfinite(trace.values).sum()), 'reading')} marked as bad")
+        elif measure.kind and measure.unit:
+            loadable[name, measure.kind].append((trace, measure.unit))
+        else:
+            unclear.append((trace, measure))
+            notes.add(name, f"left out, {_lack(measure)}")
+    flows = [(trace, measure) for trace, measure in unclear if measure.kind == "flow" and not measure.is_guess]
+    if not loadable or (flows and not options.unit):
+        raise _nothing_to_load(traces, flows or unclear)
+    kinds = Counter(name for name, _ in loadable)
+    return {name if kinds[name] == 1 else f"{name} {kind}": (kind, parts) for (name, kind), parts in loadable.items()}
+
+
+def _lack(measure: Measure) -> str:
+    if measure.kind:
+        return f"the unit of this {measure.kind} is unknown; give --unit, such as {_EXAMPLE_UNITS[measure.kind]}"
+    if measure.unit:
+        return f"{measure.unit.name} may be a pressure, a head or a level; say which with --kind"
+    return "kind and unit are unknown; give --unit, such as L/s or bar, and for metres also --kind"
+
+
+def _nothing_to_load(traces: list[Trace], unclear: list[tuple[Trace, Measure]]) -> BurstwatchError:
+    if not unclear:
+        names = listing(dict.fromkeys(quoted(trace.heading.name) for trace in traces))
+        return BurstwatchError(
+            f"{traces[0].sheet.name} holds no usable flow, pressure, level or volume, only {names}; "
+            "if one of these is such a reading, give --column and --unit."
+        )
+    first, measure = unclear[0]
+    names = listing(dict.fromkeys(quoted(trace.heading.name) for trace, other in unclear if other == measure))
+    return BurstwatchError(f"{first.sheet.name}: for {names}, {_lack(measure)}.")
+
+
+def _series(
+    name: str,
+    kind: str,
+    parts: list[tuple[Trace, Unit]],
+    given_kind: str | None,
+    known: KnownSensor | None,
+    remembered_kind: str | None,
+    notes: Notes,
+) -> SensorSeries:
+    trace, unit = parts[-1]
+    times, values = joined(name, [tidy(part, part_unit.factor, notes) for part, part_unit in parts], notes)
+    if kind != "volume":
+        return SensorSeries(name, kind, unit.name, times.view("M8[us]"), values)
+    last_total = known.last_total if known else None
+    said = f"{trace.heading.name} {trace.heading.context}"
+    hint = (
+        True if last_total or TOTAL.within(said) else False if INCREMENT.within(said) else _STATED.get(remembered_kind)
+    )
+    cumulative = _STATED.get(given_kind, is_total(values, hint))
+    if cumulative is None or (not cumulative and len(times) < 2):
+        raise BurstwatchError(
+            f"{trace.sheet.name}: too few readings of {quoted(name)} tell whether it is a meter's running total or "
+            "the volume of each step; give --kind total or --kind increment, and at least two readings."
+        )
+    if cumulative:
+        return _from_total(name, unit, times, values, last_total, notes)
+    edge = "ends" if trace.is_end_stamped else "starts"
+    notes.add(name, f"read as the volume of the step that {edge} at each time, and turned into flow")
+    times, values = increments_to_flow(times, values, trace.is_end_stamped)
+    return SensorSeries(name, "flow", unit.name, times.view("M8[us]"), values)
+
+
+_STATED: dict[str | None, bool] = {"total": True, "increment": False}
+
+
+def _from_total(
+    name: str, unit: Unit, times: Indices, totals: Array, earlier: tuple[np.datetime64, float] | None, notes: Notes
+) -> SensorSeries:
+    last_total = (times.view("M8[us]")[-1], float(totals[-1]))
+    if earlier:
+        moment = earlier[0].astype("M8[us]").astype(np.int64)
+        last_total = earlier if moment > times[-1] else last_total
+        if moment < times[0]:
+            times, totals = np.insert(times, 0, moment), np.insert(totals, 0, earlier[1])
+    times, flows, roll_overs, resets = total_to_flow(times, totals, unit.factor)
+    notes.add(name, "read as a meter's running total, and turned into flow")
+    if roll_overs:
+        notes.add(name, f"counted across {counted(roll_overs, 'roll-over')} of the meter")
+    if resets:
+        notes.add(name, f"no flow is known across {counted(resets, 'reset')} of the meter")
+    return SensorSeries(name, "flow", unit.name, times.view("M8[us]"), flows, last_total)

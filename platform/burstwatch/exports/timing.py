@@ -1,0 +1,229 @@
+"""Which columns give a row's time, and how they are read."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from burstwatch.arrays import Array
+from burstwatch.exports.cells import DURATION, Look, look
+from burstwatch.exports.header import Column
+from burstwatch.exports.numbers import parse_numbers
+from burstwatch.exports.shapes import shape_of
+from burstwatch.exports.sheet import Batch
+from burstwatch.exports.stamps import (
+    DAY,
+    HOUR,
+    MINUTE,
+    NO_TIME,
+    SECOND,
+    SHARED_ZONES,
+    ZONE_HOURS,
+    Stamps,
+    parse_stamps,
+    stamp_form,
+)
+from burstwatch.exports.vocabulary import CLOCK, DATE_PARTS, LOCAL, TIME, UTC, Terms
+
+TEXT, PARTS, EPOCH, SERIAL, ELAPSED = "text", "parts", "epoch", "serial", "elapsed"
+
+# Numbers count as times only between these bounds, 1973 to 2099, so that a counter is not taken for one.
+EPOCH_SECONDS = (1e8, 4.1e9)
+SERIAL_DAYS = (26_665, 73_050)
+SERIAL_OF_1970 = 25_569
+EPOCH_TICKS = (SECOND, 1e3, 1, 1e-3)
+LONGEST_ELAPSED = 100 * 366 * DAY
+ELAPSED_TICKS = (
+    (Terms("ms millisec*"), 1e3),
+    (Terms("s sec secs second* sekunden"), SECOND),
+    (Terms("min mins minute*"), MINUTE),
+    (Terms("h hr hrs hour hours stunden"), HOUR),
+    (Terms("d day days tage"), DAY),
+)
+_HEADER_OFFSET = re.compile(r"(?:UTC|GMT)\s*([-+−])\s*(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
+_AFTER_CLOCK = re.compile(rf"[ap]\.?m\.?|[-+]\d\d:\d\d|{'|'.join([*ZONE_HOURS, *SHARED_ZONES])}", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Timing:
+    style: str
+    columns: tuple[int, ...]  # the date, then any that hold the time of day, AM or PM and the zone
+    text: str  # the header
+    tick: float = 0  # microseconds in a unit of a numeric time, or of a numeric time of day
+    offset: int | None = None  # from UTC, where the header gives one
+    is_packed_clock: bool = False  # 930 for 09:30
+
+    def cells(self, batch: Batch) -> pa.StringArray:
+        """Each row's time as one piece of text."""
+        first, *rest = (batch[column] for column in self.columns)
+        if self.style == PARTS:
+            date = pc.binary_join_element_wise(first, *rest[:2], "-")
+            clock = pc.binary_join_element_wise(*rest[2:], *["0"] * (5 - len(rest)), ":")
+            return pc.binary_join_element_wise(date, clock, " ")
+        if self.style != TEXT or not rest or self.tick:
+            return first
+        clock = pc.utf8_lpad(rest[0], 4, "0") if self.is_packed_clock else rest[0]
+        # Spreadsheets and databases pad a bare date with midnight, and a bare time with their day zero.
+        if pc.match_substring(first, ":").true_count:
+            first = pc.replace_substring_regex(first, r"[ T](?:00?:00|12:00)(?::00(?:\.0+)?)?(?: AM)?Z?$", "")
+        if pc.match_substring(clock, "-").true_count or pc.match_substring(clock, "/").true_count:
+            clock = pc.replace_substring_regex(clock, r"^\d+[-/]\d+[-/]\d+[ T]", "")
+            clock = pc.replace_substring_regex(clock, r"^(\d\d?:\d\d) ?- ?\d\d?:\d\d$", r"\1")
+        return pc.utf8_rtrim(pc.binary_join_element_wise(first, clock, *rest[1:], " "), " ")
+
+    def read(self, batch: Batch, order: str) -> Stamps:
+        """The rows' times. Elapsed time counts from zero."""
+        cells = self.cells(batch)
+        if self.style in (TEXT, PARTS):
+            stamps = parse_stamps(cells, order)
+            unread = np.flatnonzero(stamps.written == NO_TIME)  # a spreadsheet's date that lost its format
+            stamps.written[unread] = _serial_dates(cells.take(unread)).written
+        elif self.style == ELAPSED:
+            span = _numbers(cells) * self.tick if self.tick else _durations(cells)
+            stamps = _from_numbers(span, (0, LONGEST_ELAPSED))
+        elif self.style == EPOCH:
+            stamps = _from_numbers(_numbers(cells) * self.tick, (-EPOCH_SECONDS[1] * SECOND, EPOCH_SECONDS[1] * SECOND))
+        else:
+            stamps = _serial_dates(cells)
+        if self.style in (TEXT, SERIAL) and len(self.columns) > 1 and (self.tick or self.style == SERIAL):
+            clock = batch[self.columns[1]]
+            span = np.round(_numbers(clock) * self.tick / SECOND) * SECOND if self.tick else _durations(clock)
+            times = np.where(stamps.written == NO_TIME, np.nan, stamps.written) + span
+            stamps = replace(stamps, written=_from_numbers(times, (-np.inf, EPOCH_SECONDS[1] * SECOND)).written)
+        if self.offset is not None:
+            stamps.offset[~stamps.zoned] = self.offset
+            stamps.zoned[:] = True
+        return stamps
+
+
+def date_timing(column: Column, columns: list[Column], is_time: bool = False) -> Timing | None:
+    """How the column gives a date, if it does. A column of numbers must be headed as a time, or be `is_time`."""
+    if column.look is Look.DATE:
+        timing = Timing(TEXT, (column.index,), column.text)
+    elif column.look is Look.NUMBER and (is_time or _is_time_header(column)) and not column.heading.unit:
+        if (numeric := _numeric_timing(column)) is None:
+            return None
+        timing = numeric
+    else:
+        return None
+    if timing.style != EPOCH:
+        timing = _with_clock(timing, column, columns)
+    header = " ".join(other.text for other in columns if other.index in timing.columns)
+    return replace(timing, offset=0 if timing.style == EPOCH else stated_offset(header))
+
+
+def parts_timing(columns: list[Column]) -> Timing | None:
+    """Year, month, day and so on, each in a column of its own."""
+    parts: list[int] = []
+    for terms in DATE_PARTS:
+        found = [c.index for c in columns if terms.fill(c.text) and c.index not in parts and c.look is Look.NUMBER]
+        if not found:
+            break
+        parts.append(found[0])
+    if len(parts) == 3:
+        parts += [column.index for column in columns if column.look is Look.CLOCK][:1]
+    return Timing(PARTS, tuple(parts), columns[parts[0]].text) if len(parts) >= 3 else None
+
+
+def elapsed_timing(column: Column, is_time: bool = False) -> Timing | None:
+    if column.look in (Look.CLOCK, Look.DURATION):
+        return Timing(ELAPSED, (column.index,), column.text)
+    for terms, tick in ELAPSED_TICKS:
+        rest = terms.without(column.text)
+        if column.look is Look.NUMBER and terms.within(column.text) and (is_time or not rest or TIME.within(rest)):
+            return None if column.heading.unit else Timing(ELAPSED, (column.index,), column.text, tick)
+    return None
+
+
+def stated_offset(text: str) -> int | None:
+    """The offset in a header such as `Time (UTC)` or `Date Time, GMT-05:00`."""
+    if match := _HEADER_OFFSET.search(text):
+        return (1 if match[1] == "+" else -1) * (int(match[2]) * HOUR + int(match[3] or 0) * MINUTE)
+    return 0 if UTC.within(text) and not LOCAL.within(text) else None
+
+
+def _is_time_header(column: Column) -> bool:
+    return TIME.within(column.text) or (column.is_unnamed and column.index == 0)
+
+
+def _numeric_timing(column: Column) -> Timing | None:
+    cells = pa.array([cell for cell in column.sample if look(cell) is Look.NUMBER], pa.string())
+    if (parse_stamps(cells, "ymd").written > 0).all() and cells[0].as_py().isdigit():
+        return Timing(TEXT, (column.index,), column.text)  # 20240131, with or without a time
+    numbers = _numbers(cells)
+    low, high = np.quantile(np.nan_to_num(numbers), [0.05, 0.95], method="nearest")
+    for tick in EPOCH_TICKS:
+        if EPOCH_SECONDS[0] <= low * tick / SECOND and high * tick / SECOND <= EPOCH_SECONDS[1]:
+            return Timing(EPOCH, (column.index,), column.text, tick)
+    if SERIAL_DAYS[0] <= low and high <= SERIAL_DAYS[1] and not elapsed_timing(column):
+        return Timing(SERIAL, (column.index,), column.text)
+    return None
+
+
+def _with_clock(timing: Timing, date: Column, columns: list[Column]) -> Timing:
+    """Add the columns that hold the time of day and the zone, where the date's own has neither."""
+    nearest = sorted((c for c in columns if c is not date), key=lambda c: abs(c.index - date.index - 0.25))
+    is_bare = not any(_has_time_of_day(cell, timing.style) for cell in date.sample)
+    for column in nearest if is_bare else []:
+        if found := _clock_timing(timing, column):
+            timing = found
+            break
+    if timing.style != TEXT or timing.tick:
+        return timing
+    after = [c.index for c in nearest if c.index not in timing.columns and all(map(_AFTER_CLOCK.fullmatch, c.sample))]
+    has_clock = len(timing.columns) > 1 or any(":" in cell for cell in date.sample)
+    return replace(timing, columns=(*timing.columns, *sorted(after))) if has_clock else timing
+
+
+def _has_time_of_day(cell: str, style: str) -> bool:
+    if style == SERIAL:
+        return re.search(r"[.,]0*[1-9]", cell) is not None
+    form = stamp_form(shape_of(cell))
+    return bool(form and form.has_clock and parse_stamps(pa.array([cell]), form.orders[0]).written[0] % DAY)
+
+
+def _clock_timing(timing: Timing, column: Column) -> Timing | None:
+    joined = replace(timing, columns=(*timing.columns, column.index))
+    cells = [cell for cell in column.sample if cell]
+    if column.look is Look.CLOCK:
+        return None if re.search("(?i)dura|dauer|offset|zone", column.text) else joined
+    if not cells or not CLOCK.within(column.text) or column.heading.unit:
+        return None
+    if all(
+        re.fullmatch(r"\d\d?\.[0-5]\d(?:\.\d\d)?|(?:1899|1900|1970)-.*:.*|.*/1899 .*|\d\d? ?[AP]M", c) for c in cells
+    ):
+        return joined
+    if column.look is not Look.NUMBER or CLOCK.without(column.text) not in ("", "of day", "ending", "utc"):
+        return None
+    largest = np.nan_to_num(_numbers(pa.array(cells))).max()
+    if not all(map(str.isdigit, cells)):
+        return replace(joined, tick=DAY if largest <= 1 else HOUR) if largest <= 24 else None
+    if largest <= 24 and max(map(len, cells)) <= 2:
+        return replace(joined, tick=HOUR)
+    return replace(joined, is_packed_clock=True)
+
+
+def _numbers(cells: pa.StringArray) -> Array:
+    """Times have no thousands to group, so either mark is the decimal one."""
+    return parse_numbers(pc.replace_substring(cells, ",", "."), ".")
+
+
+def _serial_dates(cells: pa.StringArray) -> Stamps:
+    seconds = np.round((_numbers(cells) - SERIAL_OF_1970) * (DAY / SECOND))
+    return _from_numbers(seconds * SECOND, (EPOCH_SECONDS[0] * SECOND, EPOCH_SECONDS[1] * SECOND))
+
+
+def _durations(cells: pa.StringArray) -> Array:
+    parts = pc.extract_regex(cells, DURATION)
+    span = np.zeros(len(cells))
+    for field, tick in zip(parts.flatten(), (DAY, HOUR, MINUTE, SECOND), strict=True):
+        span += np.nan_to_num(parse_numbers(field.fill_null(""), ".")) * tick
+    return np.where(parts.is_valid().to_numpy(zero_copy_only=False), span, np.nan)
+
+
+def _from_numbers(times: Array, bounds: tuple[float, float]) -> Stamps:
+    valid = (times >= bounds[0]) & (times <= bounds[1])
+    written = np.where(valid, np.round(np.where(valid, times, 0)).astype(np.int64), NO_TIME)
+    return Stamps(written, np.zeros(len(times), np.int64), np.zeros(len(times), bool), ~valid & ~np.isnan(times))

@@ -1,0 +1,181 @@
+"""A table's rows as named runs of readings, still in the file's own units."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from burstwatch.arrays import Array, Indices
+from burstwatch.exports.headings import Heading, parse_heading, unit_in
+from burstwatch.exports.layout import Field, Layout
+from burstwatch.exports.months import month_number
+from burstwatch.exports.records import Group, Records
+from burstwatch.exports.sheet import Sheet
+from burstwatch.exports.vocabulary import BAD_STATUS, END, MEAN, VALUE
+
+COMPARED_READINGS = 5000  # of each run, to tell whether two runs are one sensor's
+DOMINANT_SHARE = 0.9  # a label on this many of the rows is a flag's usual state, not a sensor's name
+_DATE_IN_TITLE = re.compile(r"(?<!\d)(?:(?:19|20)\d\d(?:[-_. ]?\d\d){0,5}|(?:\d\d[-_.]){1,2}(?:19|20)\d\d)(?!\d)")
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Readings of one sensor from one table, in the order of their rows. A sensor may have several."""
+
+    sheet: Sheet
+    column: Field
+    heading: Heading
+    times: Indices
+    values: Array  # NaN where missing
+    is_rejected: bool  # the file's own quality column calls these readings bad
+    is_end_stamped: bool
+
+    @property
+    def is_anonymous(self) -> bool:
+        return is_placeholder(self.heading.name)
+
+    def renamed(self, name: str) -> "Trace":
+        return replace(
+            self, heading=replace(self.heading, name=name, context=self.heading.context or self.heading.name)
+        )
+
+
+def is_placeholder(name: str) -> bool:
+    """Whether a header such as `value` or `#2` says nothing of whose readings these are."""
+    if re.fullmatch(r"#\d+", name):
+        return True
+    return not re.search(r"\d", name) and (VALUE.fill(name) or MEAN.fill(name) or VALUE.fill(MEAN.without(name)))
+
+
+def table_traces(records: Records) -> list[Trace]:
+    layout, labels = records.layout, records.layout.labels
+    groups = list(records.groups.values())
+    keys = _sensor_keys(layout, groups)
+    measured = [f for f in layout.fields if not f.is_aside and any(g.values(f.index) is not None for g in groups)]
+    repeated = Counter(field.heading for field in measured)
+    traces = []
+    for group in groups:
+        sensor = parse_heading(" ".join(filter(None, (_label(group, key) for key in keys))))
+        parameter = parse_heading(_label(group, labels.parameter))
+        unit = _label(group, labels.unit)
+        times = group.times
+        for field in layout.fields:
+            if (values := group.values(field.index)) is None:
+                continue
+            heading = field.heading
+            if layout.has_slots:
+                heading = replace(heading, name="value")
+            elif repeated[heading] > 1:
+                heading = replace(heading, name=f"{heading.name} #{field.index + 1}")
+            if not field.is_aside:
+                in_cells = next(iter(records.oddities[field.index].units), "")
+                stated = (
+                    heading.unit_text or in_cells or unit_in(unit) or unit or parameter.unit_text or sensor.unit_text
+                )
+                is_alone = len(measured) == 1 or layout.has_slots
+                name = sensor.name if is_alone else f"{sensor.name} {heading.name}".strip()
+                heading = Heading(
+                    name or heading.name, stated, f"{parameter.name} {heading.name if sensor.name else ''}".strip()
+                )
+            is_rejected = BAD_STATUS.within(status := _label(group, labels.status)) and not status.lower().startswith(
+                "no"
+            )
+            traces.append(
+                Trace(layout.sheet, field, heading, times, values, is_rejected, END.within(layout.timing.text))
+            )
+    return traces
+
+
+def tell_apart(traces: list[Trace]) -> list[Trace]:
+    """Name after their file or sheet the runs that share a header but are different sensors' readings."""
+    named: dict[str, list[Trace]] = defaultdict(list)
+    for trace in traces:
+        named[trace.heading.name].append(trace)
+    result = []
+    for name, alike in named.items():
+        for title in (lambda _: "", _undated_title, lambda sheet: sheet.title, lambda sheet: sheet.name):
+            titled = defaultdict(list)
+            for trace in alike:
+                titled[title(trace.sheet)].append(trace)
+            if not any(map(_clash, titled.values())):
+                break
+        for prefix, same in titled.items():
+            new_name = prefix if is_placeholder(name) else f"{prefix} {name}"
+            result += [trace.renamed(new_name) if prefix else trace for trace in same]
+    return result
+
+
+def _label(group: Group, column: int | None) -> str:
+    label = "" if column is None else group.labels[column]
+    return re.sub(r"^(\d+)\.0$", r"\1", label)  # a number that went through a column of floats
+
+
+def _sensor_keys(layout: Layout, groups: list[Group]) -> list[int]:
+    """The fewest label columns that give each sensor a name of its own."""
+    labels = layout.labels
+    keys = list(labels.sensors[:1])
+    if not keys and labels.parameter is not None:
+        keys = [labels.parameter]
+    if not keys:
+        keys = [column for column in labels.others if _names_sensors(layout, column, groups)][:1]
+    for column in (labels.parameter, *labels.sensors[1:], *labels.others):
+        if column is None or column in keys:
+            continue
+        parts: dict[tuple[str, ...], dict[str, Group]] = defaultdict(dict)
+        for group in sorted(groups, key=lambda group: len(group.times)):
+            parts[tuple(_label(group, key) for key in keys)][_label(group, column)] = group
+        is_stated = column == labels.parameter or column in labels.sensors
+        if any(_are_concurrent(list(part.values()), is_stated) for part in parts.values()):
+            keys.append(column)
+    return keys
+
+
+def _names_sensors(layout: Layout, column: int, groups: list[Group]) -> bool:
+    rows: Counter[str] = Counter()
+    for group in groups:
+        rows[group.labels[column]] += len(group.times)
+    if "" in rows or not rows:
+        return False
+    if len(rows) == 1:
+        return layout.names is None and len(next(iter(rows))) > 1
+    return max(rows.values()) < DOMINANT_SHARE * rows.total() and max(map(len, rows)) > 1
+
+
+def _are_concurrent(groups: list[Group], by_period: bool) -> bool:
+    """Whether two of the groups were logged at the same stamps or, if that is enough, over the same period."""
+    groups = sorted(groups, key=lambda group: group.times.min())
+    for one, other in pairwise(groups):
+        if by_period and one.times.max() > other.times.min():
+            return True
+        few, many = sorted((one.times, other.times), key=len)
+        if np.isin(few[:COMPARED_READINGS], many).mean() > 0.5:
+            return True
+    return False
+
+
+def _undated_title(sheet: Sheet) -> str:
+    parts = re.split(r"([\W_]+)", _DATE_IN_TITLE.sub("", sheet.title))
+    return "".join(part for part in parts if not month_number(part)).strip(" -_.")
+
+
+def _clash(traces: list[Trace]) -> bool:
+    """Whether runs from different tables cover the same time with different values."""
+    if len({trace.sheet.name for trace in traces}) < 2:
+        return False
+    ordered = sorted(traces, key=lambda trace: trace.times.min())
+    latest = ordered[0]
+    for trace in ordered[1:]:
+        if trace.sheet is not latest.sheet and trace.heading.unit == latest.heading.unit and _disagree(latest, trace):
+            return True
+        latest = max(latest, trace, key=lambda trace: trace.times.max())
+    return False
+
+
+def _disagree(early: Trace, late: Trace) -> bool:
+    overlap = min(early.times.max(), late.times.max()) - late.times.min()
+    if 2 * overlap < min(np.ptp(early.times), np.ptp(late.times)):
+        return False
+    _, here, there = np.intersect1d(early.times, late.times[:COMPARED_READINGS], return_indices=True)
+    return not len(here) or np.isclose(early.values[here], late.values[there], equal_nan=True).mean() < 0.5

@@ -1,0 +1,144 @@
+"""Units of flow, volume, pressure and length, however they are spelled."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+STORE_UNITS = {"flow": "L/s", "pressure": "m", "head": "m", "level": "m"}
+
+LITRES_PER_M3 = 1000.0
+FOOT_M = 0.3048
+INCH_M = 0.0254
+US_GALLON_M3 = 231 * INCH_M**3
+IMPERIAL_GALLON_M3 = 4.54609e-3
+PASCAL_M = 1 / 9806.65  # the conventional metre of water
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    dimension: str  # flow, volume, pressure or length
+    factor: float  # to L/s, m3 or metres
+
+    def measures(self, kind: str) -> bool:
+        """Whether a sensor of this kind can report in this unit. Any water meter may count volume or flow."""
+        return (self.dimension in ("flow", "volume")) != (kind in ("pressure", "head", "level"))
+
+
+def _spelled(dimension: str, table: dict[str, tuple[float, str]]) -> dict[str, Unit]:
+    return {
+        spelling: Unit(name, dimension, factor)
+        for name, (factor, spellings) in table.items()
+        for spelling in (_squeeze(name), *spellings.split())
+    }
+
+
+def _squeeze(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).lower().replace("litre", "liter").replace("metre", "meter")
+    text = re.sub(r"[\s_](?:per|pro|par|por)[\s_]", "/", text)
+    text = re.sub(r"[\s.·*]+(s|min|h|d)\^?[-−]1$", r"/\1", text)
+    return re.sub(r"[\s.^*_()-]", "", text)
+
+
+_VOLUMES = _spelled(
+    "volume",
+    {
+        "L": (1e-3, "lt ltr ltrs lit liter liters litro litros litri dm3 л"),
+        "mL": (1e-6, "milliliter milliliters"),
+        "hL": (0.1, ""),
+        "m3": (1.0, "cbm cum mc kl kiloliter kiloliters cubicmeter cubicmeters meter3 м3"),
+        "megalitre": (1e3, "megaliters tcm 1000m3"),
+        "gal": (US_GALLON_M3, "gals gallon gallons usgal galus usg usgallons gallonsus"),
+        "kgal": (1e3 * US_GALLON_M3, "1000gal 1000gallons thousandgallons"),
+        "Mgal": (1e6 * US_GALLON_M3, "milliongallons"),
+        "imp gal": (IMPERIAL_GALLON_M3, "igal ukgal galuk galimp impgallons ukgallons imperialgallons"),
+        "imp Mgal": (1e6 * IMPERIAL_GALLON_M3, "mig"),
+        "ft3": (FOOT_M**3, "cf cuft cubicfeet cubicfoot"),
+        "ccf": (100 * FOOT_M**3, "hcf"),
+        "acre-ft": (43560 * FOOT_M**3, "af acft acrefeet acrefoot"),
+    },
+)
+_PERIODS = _spelled(
+    "time",
+    {
+        "s": (1, "sec secs second seconds seg sek с"),
+        "min": (60, "m mn mins minute minutes мин"),
+        "h": (3600, "hr hrs hour hours u uur std ora hora heure hod godz ч"),
+        "d": (86400, "day days j jour dia tag dag giorno сут"),
+    },
+)
+_HEIGHTS = _spelled(
+    "length",
+    {
+        "m": (1.0, "meter meters metros metri м"),
+        "cm": (0.01, "centimeter centimeters см"),
+        "mm": (0.001, "millimeter millimeters"),
+        "ft": (FOOT_M, "feet foot"),
+        "in": (INCH_M, "inch inches"),
+        "mAOD": (1.0, "mod masl mamsl mahd mnap m+nap mnn mnhn münn münhn müm mngf mslm msnm"),
+    },
+) | _spelled(
+    "pressure",
+    {
+        "mH2O": (1.0, "mwc mws mwk mca mce mwg mvp mhead meterhead metershead mofhead metersofhead metersofwater"),
+        "cmH2O": (0.01, "cmwc cmws"),
+        "mmH2O": (0.001, "mmwc mmws mmca"),
+        "ftH2O": (FOOT_M, "ftwc fthead feethead feetofhead feetofwater ftofwater"),
+        "inH2O": (INCH_M, "inwc"),
+        "bar": (1e5 * PASCAL_M, "bars barg бар"),
+        "mbar": (100 * PASCAL_M, "mbarg millibar"),
+        "Pa": (PASCAL_M, ""),
+        "hPa": (100 * PASCAL_M, ""),
+        "kPa": (1e3 * PASCAL_M, "kpag кпа"),
+        "MPa": (1e6 * PASCAL_M, "мпа"),
+        "psi": (6894.757293 * PASCAL_M, "psig lb/in2 lbf/in2"),
+        "atm": (101325 * PASCAL_M, ""),
+        "kgf/cm2": (10.0, "kg/cm2 kp/cm2"),
+    },
+)
+_SHORTHAND = {
+    spelling: meaning
+    for meaning, spellings in {
+        "l/s": "lps ls ls1 lsec",
+        "l/min": "lpm lmin",
+        "l/h": "lph lh",
+        "l/d": "lpd",
+        "m3/s": "cms m3s cumec cumecs",
+        "m3/h": "cmh m3h m3hr m3ph mch",
+        "m3/d": "cmd m3d m3day kld",
+        "ml/d": "mld tcmd",
+        "gal/min": "gpm usgpm gpmus",
+        "gal/h": "gph",
+        "gal/d": "gpd",
+        "mgal/d": "mgd usmgd mgdus",
+        "igal/min": "igpm ukgpm impgpm gpmuk gpmimp",
+        "igal/h": "igph",
+        "mig/d": "imgd migd ukmgd impmgd mgduk mgdimp",
+        "cf/s": "cfs cusec cusecs",
+        "cf/min": "cfm",
+        "af/d": "afd",
+    }.items()
+    for spelling in spellings.split()
+}
+_MEGALITRE = Unit("ML", "volume", _VOLUMES["megaliter"].factor)
+
+
+@lru_cache(maxsize=4096)
+def parse_unit(text: str) -> Unit | None:
+    """The unit that `text` spells, or None. A gallon is the US one unless it says otherwise."""
+    key = _squeeze(text)
+    if key in _HEIGHTS:
+        return _HEIGHTS[key]
+    if text.strip() == "MG":  # in lower case it is a milligram
+        return _VOLUMES["mgal"]
+    amount, slash, per = _SHORTHAND.get(key, key).partition("/")
+    volume, period = _VOLUMES.get(amount), _PERIODS.get(per)
+    # Nobody meters millilitres a day, so that is the megalitre in any letter case.
+    if amount == "ml" and (text.strip().startswith("M") or (period and period.name == "d")):
+        volume = _MEGALITRE
+    if not slash:
+        return volume
+    if volume is None or period is None:
+        return None
+    return Unit(f"{volume.name}/{period.name}", "flow", volume.factor * LITRES_PER_M3 / period.factor)

@@ -1,0 +1,113 @@
+"""The words that exports use in their headers, in the main European languages."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+
+def fold(text: str) -> str:
+    """Lower case without accents."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+@lru_cache(maxsize=16384)
+def words(text: str) -> str:
+    """`AvgFlowRate_2` as `avg flow rate`."""
+    return " ".join(re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))))
+
+
+class Terms:
+    """A list of words, in which `*` stands for the rest of a compound."""
+
+    def __init__(self, terms: str) -> None:
+        choices = "|".join(fold(term).replace("*", r"\w{0,30}") for term in terms.split())
+        self._pattern = re.compile(rf"\b(?:{choices})\b")
+
+    def last(self, text: str) -> int:
+        """Where the last of these words stands in the text, or -1."""
+        return max((match.start() for match in self._pattern.finditer(words(text))), default=-1)
+
+    def within(self, text: str) -> bool:
+        return self.last(text) >= 0
+
+    def without(self, text: str) -> str:
+        return " ".join(self._pattern.sub("", words(text)).split())
+
+    def fill(self, text: str) -> bool:
+        """Whether the text holds these words and no others."""
+        return self.within(text) and not self.without(text)
+
+
+QUANTITIES = {
+    "flow": Terms(
+        "*flow flows flowrate flowmeter flw discharge demand *durchfluss* *zufluss *abfluss *debiet afvoer débit "
+        "caudal* vazão portata przepływ* průtok* flöde virtaus vandføring расход παροχή debi volumenstrom"
+    ),
+    "pressure": Terms(
+        "pressure* press pres *druck *druk pression* presión pressão ciśnienie tlak tryck paine давление"
+    ),
+    "head": Terms("head hgl piezo* druckhöhe stijghoogte"),
+    "level": Terms(
+        "level levels waterlevel lvl depth stage füllstand wasserstand pegel* niveau* nivel livello waterhoogte "
+        "waterstand peil poziom hladina nivå уровень στάθμη"
+    ),
+    "volume": Terms(
+        "volume volumes volumen volumi vol totali* consumption usage zählerstand meterstand *verbrauch verbruik "
+        "consumo consommation objętość объем"
+    ),
+}
+# Symbols and instrument tags (ISA 5.1). Too short to be proof, so they only count when nothing else speaks.
+SYMBOLS = {"flow": Terms("q fit"), "pressure": Terms("p pt pit"), "level": Terms("l lt lit")}
+OTHER_QUANTITIES = Terms(
+    "temp temperat* turb turbid* trübung ph chlor* cl cloro toc cond conductiv* leitfähigkeit orp redox oxygen ntu "
+    "batt* bateria volt* spannung rssi signalstrength velocity speed geschw* vitesse rain rainfall precip* "
+    "niederschlag humidity power energy frequency rpm position setpoint runtime "
+    "lat latitude lon lng longitude easting northing epsg elevation diameter"
+)
+COUNTERS = Terms("record row rec seq sequence unnamed no nr num number index count samples year month day week hour")
+STATUS = Terms("status* state quality qual qualität qualité calidad kwaliteit* flag* valid* alarm* qc error")
+REMARKS = Terms("comment* remark* note notes bemerkung* opmerking* observ* weekday wochentag")
+BAD_STATUS = Terms("bad invalid fault faulty error fail failed failure ungültig schlecht ongeldig invalide")
+FLAGS = Terms(
+    "good ok valid normal uncertain suspect estimated interpolated measured actual raw checked unchecked approved "
+    "provisional manual auto true false yes no on off open closed running stopped gut gültig goed bon "
+    "mon tue wed thu fri sat sun *day"
+)
+
+VALUE = Terms("value values val reading readings result measurement *wert *waarde valeur valor valore wartość hodnota")
+MEAN = Terms("mean avg average mittel* gemiddeld* moyenne media medio")
+EXTREMES = Terms("min max minimum maximum minimo maximo std stdev stddev sd")
+TOTAL = Terms("total* cumul* accum* acumul* kumul* index register counter odometer reading *stand lectura lettura")
+INCREMENT = Terms("increment* interval delta consumption usage *verbrauch verbruik consumo consommation hourly daily")
+
+TIME = Terms(
+    "date* *date time* *time *stamp ts dt t epoch unix* utc elapsed *datum zeit* *zeit *tijd tijdstip heure horodat* "
+    "temps fecha* hora data ora tiempo tempo czas godzina čas dato tid aika дата время"
+)
+CLOCK = Terms("time hour hr hours hh hhmm *zeit stunde *tijd uur heure hora ora godzina klo kl время")
+UTC = Terms("utc gmt zulu")
+LOCAL = Terms("local lokal* bst cest")
+END = Terms("end ended ending to until stop bis ende fin fine eind* tot")
+BOOKKEEPING = Terms("created inserted updated modified edited exported received imported uploaded")
+DATE_PARTS = (
+    Terms("year yr yyyy jahr jaar année an año ano anno rok"),
+    Terms("month mon mo mm monat maand mois mes mese"),
+    Terms("day dd dy tag dag jour día giorno"),
+    Terms("hour hr hh stunde uur heure hora ora"),
+    Terms("minute min mi mn minuut minuto"),
+    Terms("second sec ss sekunde seconde segundo"),
+)
+
+UNIT = Terms("unit units uom *einheit eenheid unité unidad unidade unità jednostka")
+PARAMETER = Terms("parameter* param variable quantity measure metric kind type grootheid messgröße grandeur")
+# Headers of the column that names the sensor in a long table, the most telling first.
+SENSOR = (
+    Terms(
+        "sensor* tag tagname meter logger device point signal series meetpunt messstelle messpunkt zähler capteur "
+        "compteur contador medidor sensore misuratore czujnik"
+    ),
+    Terms("site station* location locatie standort estación stazione"),
+    Terms("id name naam nom nombre nome serial asset"),
+    Terms("dma district zone zona area sector secteur channel kanal"),
+)

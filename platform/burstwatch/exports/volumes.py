@@ -1,0 +1,67 @@
+"""Volumes as flows: a meter's running total, or the water of each step."""
+
+import numpy as np
+
+from burstwatch.arrays import Array, Indices
+from burstwatch.exports.stamps import SECOND
+from burstwatch.exports.units import LITRES_PER_M3
+
+# A total falls only at a reset; the water of a step falls about as often as it rises.
+TOTAL_FALLS, INCREMENT_FALLS = 0.1, 0.3  # shares of all changes
+FEWEST_CHANGES = 10  # with fewer, a rising demand looks like a total
+RESET_SHARE = 0.5  # a total that falls below this share of itself has started again; a smaller fall is reverse flow
+ROLL_OVER_MARGIN = 3  # times the usual highest rate, which the water across a roll-over may imply
+GAP_STEPS = 1.5  # a longer interval has rows missing
+
+
+def is_total(values: Array, said: bool | None) -> bool | None:
+    """Whether these are a register's readings. `said` is what the header or the site suggests; None is doubt."""
+    changes = np.diff(values)
+    falls, moves = np.count_nonzero(changes < 0), np.count_nonzero(changes)
+    if moves >= FEWEST_CHANGES and falls <= TOTAL_FALLS * moves:
+        return True
+    is_far_from_zero = values.min() > 10 * np.ptp(values)  # as is a register that runs both ways
+    if moves >= FEWEST_CHANGES and falls >= INCREMENT_FALLS * moves and not (said and is_far_from_zero):
+        return False
+    if said is not None:
+        return said
+    return False if not values.any() or (falls > 1 and falls >= INCREMENT_FALLS * moves) else None
+
+
+def total_to_flow(times: Indices, totals_m3: Array, unit_m3: float) -> tuple[Indices, Array, int, int]:
+    """L/s at the start of each interval, then the counts of roll-overs and resets. A reset's interval is unknown."""
+    seconds = np.diff(times) / SECOND
+    volumes = np.diff(totals_m3)
+    drops = np.flatnonzero((totals_m3[1:] < RESET_SHARE * totals_m3[:-1]) & (totals_m3[:-1] > 0))
+    roll_overs = 0
+    if len(drops):
+        rising = volumes > 0
+        usual = np.quantile(volumes[rising] / seconds[rising], 0.9, method="lower") if rising.any() else 0.0
+        for drop, next_drop in zip(drops, [*drops[1:], len(volumes)], strict=True):
+            before = totals_m3[drop]
+            back = drop + 1 + np.flatnonzero(totals_m3[drop + 2 : next_drop + 1] >= before)[:1]
+            if len(back) and volumes[back[0]] > max(RESET_SHARE * before, ROLL_OVER_MARGIN * usual * seconds[back[0]]):
+                volumes[drop : back[0] + 1] = np.nan  # the meter only dropped out, and came back where it was
+                continue
+            across = volumes[drop] + _capacity(before / unit_m3) * unit_m3
+            is_roll_over = across <= ROLL_OVER_MARGIN * usual * seconds[drop] and across < RESET_SHARE * before
+            volumes[drop] = across if is_roll_over else np.nan
+            roll_overs += is_roll_over
+    known = ~np.isnan(volumes)
+    return times[:-1][known], (volumes * LITRES_PER_M3 / seconds)[known], roll_overs, len(drops) - roll_overs
+
+
+def _capacity(reading: float) -> float:
+    """Where a register that shows this would wrap: at the next power of ten, or a 16 or 32-bit counter's end."""
+    return min(end for end in (10 ** (np.floor(np.log10(reading)) + 1), 2.0**16, 2.0**32) if end > reading)
+
+
+def increments_to_flow(times: Indices, volumes_m3: Array, is_end_stamped: bool) -> tuple[Indices, Array]:
+    """L/s at the start of each step. Needs two readings, to know the step."""
+    gaps = np.diff(times)
+    # The step is judged locally, since a logger's interval may be changed.
+    around = np.pad(gaps, 2, mode="reflect" if len(gaps) > 1 else "edge")
+    usual = np.maximum(np.minimum(around[:-4], around[1:-3]), np.minimum(around[3:-1], around[4:]))
+    steps = np.where(gaps > GAP_STEPS * usual, usual, gaps)
+    steps = np.concatenate([steps[:1], steps] if is_end_stamped else [steps, steps[-1:]])
+    return times - steps if is_end_stamped else times, volumes_m3 * LITRES_PER_M3 / (steps / SECOND)

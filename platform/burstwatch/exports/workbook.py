@@ -1,0 +1,110 @@
+"""Workbooks as sheets of text, so that one set of rules reads them and CSV alike."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, time, timedelta
+from functools import partial
+from itertools import islice
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+from burstwatch.errors import BurstwatchError
+from burstwatch.exports import limits
+from burstwatch.exports.sheet import Batch, Row, Sheet, check_width, head_of
+from burstwatch.exports.sources import Source
+
+BATCH_CELLS = 200_000
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d{1,10})"[^>/]*>')
+# A spreadsheet holds a time as a fraction of a day, so 00:15 may come back as 00:14:59.999.
+ROUNDING_ERROR = timedelta(milliseconds=1)
+
+
+def workbook_sheets(source: Source) -> list[Sheet]:
+    with source.open() as stream:
+        content = io.BytesIO(stream.read())
+        if zipfile.is_zipfile(content):
+            _check_extent(source.name, content)
+    with _readable(source.name):
+        content.seek(0)
+        book = CalamineWorkbook.from_filelike(content)
+    titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    sheets = []
+    for title in titles:
+        name = f"{source.name} [{title}]" if len(titles) > 1 else source.name
+        if head := head_of(_rows(book, title, name, 1)):
+            sheets.append(Sheet(name, title, None, head, partial(_batches, book, title, name)))
+    return sheets
+
+
+@contextmanager
+def _readable(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (BurstwatchError, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException as error:  # a panic in calamine is no Exception
+        raise BurstwatchError(
+            f"{name} cannot be read because the workbook is damaged or has a password; save it again as xlsx or CSV."
+        ) from error
+
+
+def _check_extent(name: str, content: io.BytesIO) -> None:
+    """Calamine allocates the whole rectangle around a sheet's values, so one far cell could take all memory."""
+    with zipfile.ZipFile(content) as archive:
+        for part in archive.namelist():
+            if "worksheets/" not in part:
+                continue
+            width = height = 0
+            with archive.open(part) as stream:
+                tail = b""
+                while block := stream.read(limits.MIB):
+                    if cells := _FILLED_CELL.findall(tail + block):
+                        letters, rows = zip(*cells, strict=True)
+                        width = max(width, *map(_column_number, set(letters)))
+                        height = max(height, *map(int, set(rows)))
+                    tail = block[-256:]
+                    check_width(name, width)
+                    if width * height > limits.MAX_SHEET_CELLS:
+                        raise BurstwatchError(
+                            f"{name} has a sheet that spans more than the limit of {limits.MAX_SHEET_CELLS:,} cells; "
+                            "save it as CSV."
+                        )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters[:4])))
+
+
+def _rows(book: CalamineWorkbook, title: str, name: str, first_line: int) -> Iterator[Row]:
+    with _readable(name):
+        sheet = book.get_sheet_by_name(title)
+        if sheet.start is None:
+            return
+        check_width(name, sheet.width)
+        for line, cells in enumerate(sheet.iter_rows(), start=1):
+            if line >= first_line:
+                yield Row(line, [_text(cell) for cell in cells])
+
+
+def _batches(book: CalamineWorkbook, title: str, name: str, first_line: int) -> Iterator[Batch]:
+    rows = _rows(book, title, name, first_line)
+    for first in rows:
+        yield Batch.of([first, *islice(rows, BATCH_CELLS // len(first.cells))])
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        text = repr(cell).removesuffix(".0")
+        return text + "0" if text[-4:-3] == "." else text  # 1.2340, which nobody takes for a thousand
+    if isinstance(cell, datetime):
+        near = cell + ROUNDING_ERROR
+        return str(near.replace(microsecond=0) if near.microsecond < ROUNDING_ERROR.microseconds * 1.5 else cell)
+    if isinstance(cell, time):
+        cell = timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond)
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return str(cell)
