@@ -68,7 +68,7 @@ class Network:
     """An EPANET model.
 
     For a network that differs from its file, use `dataclasses.replace` on `roughness`, `diameter_m`,
-    `length_m`, `minor_loss`, `closed` or `pressure_driven`: operations and the solver both follow them.
+    `length_m`, `minor_loss`, `closed`, `emitter` or `pressure_driven`: operations and the solver both follow them.
     """
 
     text: str  # the normalised EPANET file, which also holds the controls and rules
@@ -120,6 +120,10 @@ class Network:
     @cached_property
     def pipes(self) -> Indices:
         return np.flatnonzero(self.link_kinds == "pipe")
+
+    @cached_property
+    def valves(self) -> Indices:
+        return np.flatnonzero(np.isin(self.link_kinds, VALVE_KINDS))
 
     def nodes(self, names: Iterable[str]) -> Indices:
         """The numbers of the nodes with these names."""

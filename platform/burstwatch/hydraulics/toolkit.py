@@ -33,7 +33,6 @@ class Node(IntEnum):
     ELEVATION = 0
     EMITTER = 3
     INITIAL_LEVEL = 8
-    DEMAND = 9
     HEAD = 10
     TANK_DIAMETER = 17
     MIN_VOLUME = 18
@@ -51,11 +50,18 @@ class Link(IntEnum):
     INITIAL_STATUS = 4
     INITIAL_SETTING = 5
     FLOW = 8
-    STATUS = 11
     SETTING = 12
     STATE = 16
     POWER = 18
     HEAD_CURVE = 19
+
+
+class Status(IntEnum):
+    """Some values of `Link.STATE`. Those below CLOSED are links that the water has closed for the moment."""
+
+    CLOSED = 2
+    ACTIVE = 4
+    SHORT_OF_FLOW = 6
 
 
 class Option(IntEnum):
@@ -71,7 +77,6 @@ class Option(IntEnum):
 
 class Time(IntEnum):
     DURATION = 0
-    HYDRAULIC_STEP = 1
     PATTERN_STEP = 3
     PATTERN_START = 4
     REPORT_STEP = 5
@@ -102,10 +107,9 @@ class Project:
         self._handle = handle
         self._names = {alias: name for name, alias in aliases.items()}
 
-    def call(self, function: str, *arguments: object) -> int:
-        """Make a call, and return its warning code."""
+    def call(self, function: str, *arguments: object) -> None:
         typed = [ctypes.c_double(value) if isinstance(value, float) else value for value in arguments]
-        return _checked(getattr(_library(), f"EN_{function}")(self._handle, *typed))
+        _checked(getattr(_library(), f"EN_{function}")(self._handle, *typed))
 
     def get(self, function: str, *arguments: int, kind: type = ctypes.c_double) -> Any:
         """The one value that a call gives."""
@@ -147,6 +151,31 @@ class Project:
         """Set the first category of demand at every junction. This runs at every step, hence the bare loop."""
         write, handle, double = _library().EN_setbasedemand, self._handle, ctypes.c_double
         _checked(max(write(handle, node, 1, double(value)) for node, value in enumerate(demands.tolist(), start=1)))
+
+    def set_demand_model(self, model: tuple[float, float, float] | None) -> None:
+        """The inverse of `demand_model`."""
+        self.call("setdemandmodel", int(model is not None), *map(float, model or (0, 1, 0.5)))
+
+    def set_time(self, code: Time, seconds: int) -> None:
+        self.call("settimeparam", code, ctypes.c_long(seconds))
+
+    def set_link_type(self, link: int, code: int) -> None:
+        self.call("setlinktype", ctypes.byref(ctypes.c_int(link + 1)), code, 0)
+
+    @contextmanager
+    def hydraulics(self) -> Iterator[None]:
+        """Open the solver, at time 0 and saving nothing."""
+        self.call("openH")
+        try:
+            self.call("initH", 0)
+            yield
+        finally:
+            self.call("closeH")
+
+    def run_hydraulics(self) -> int:
+        """Solve at the present time, and return the number of trials that it took."""
+        self.seconds("runH")
+        return int(self.get("getstatistic", 0))
 
     def link_ends(self, link: int) -> tuple[int, int]:
         start, end = ctypes.c_int(), ctypes.c_int()
@@ -210,10 +239,9 @@ def _input_text(sections: Sections, aliases: dict[str, str]) -> str:
     return "\n".join([*lines, "[END]", ""])
 
 
-def _checked(code: int) -> int:
+def _checked(code: int) -> None:
     if code >= FIRST_ERROR_CODE:
         raise EpanetError(code)
-    return code
 
 
 @cache

@@ -1,0 +1,33 @@
+"""How the kernel is compiled: without the interpreter lock, without allocation, and once."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+# Python allocates every array, so Numba's reference counting (`_nrt`) would be pure cost in the inner loops.
+OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """A function that only compiled code calls."""
+    return njit(no_cpython_wrapper=True, **OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A formula of an inner loop."""
+    return njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function)
+
+
+def entry_point(function: Callable[..., Any]) -> Any:
+    """A function that Python calls. It is cached on disk together with all that it calls."""
+    # Numba watches only the function's own file for changes, but names the cache after the function.
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
+    dispatcher = njit(**OPTIONS)(function)
+    with suppress(RuntimeError):  # neither the package's folder nor the user's cache folder is writable
+        dispatcher.enable_caching()
+    return dispatcher

@@ -1,0 +1,167 @@
+"""How a network is run through time: tank levels, controls, rules, and pump and reservoir patterns, all by EPANET."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from burstwatch.arrays import Array, Indices
+from burstwatch.errors import BurstwatchError
+from burstwatch.hydraulics.network import Network
+from burstwatch.hydraulics.sections import Sections, read_sections
+from burstwatch.hydraulics.state import Mode, State
+from burstwatch.hydraulics.toolkit import EpanetError, Link, Node, Option, Project, Status, Time, open_project
+
+# EPANET stops at this relative change of flow. Its rounding keeps some networks from reaching a tight one, and it
+# then leaves its valves unchecked, so a run that fails is loosened tenfold at a time.
+TIGHTEST_ACCURACY, ACCURACY, LOOSEST_ACCURACY = 1e-8, 1e-6, 1e-3
+TRIALS, EXTRA_TRIALS = 60, 10
+LONGEST_RUN_S = 2**31 - 2**24  # EPANET's clock has 32 bits on Windows
+PLAIN_PIPE = 1  # the toolkit's code
+
+
+class Operations:
+    """One run of EPANET, from time 0 in steps of `step_s`. Between them it takes its own steps, to every event."""
+
+    def __init__(self, network: Network, sections: Sections, project: Project, step_s: int) -> None:
+        self.network, self.project, self.step_s = network, project, step_s
+        self.time_s = 0
+        self.balanced = True  # whether EPANET met its accuracy at this time
+        self._solved = False
+        named = {field.strip('"') for row in sections.of("CONTROLS", "RULES") for field in row.fields}
+        is_named = np.array([name in named for name in network.link_names])
+        self._switched = np.flatnonzero((is_named & ~network.check_valve) | (network.link_kinds == "pump"))
+        self._setting_units = np.array([network.units.setting(kind) for kind in network.link_kinds[self._switched]])
+        regulating = np.isfinite(network.setting) & (network.link_kinds != "pump")
+        self._first_mode = np.select([network.closed, regulating], [Mode.SHUT, Mode.REGULATING], Mode.OPEN)
+        self._has_file_demands = True
+
+    def state(self) -> State:
+        """The state at the present time, once the controls have acted."""
+        self._solve()
+        mode, setting = self._first_mode.astype(np.int8), np.nan_to_num(self.network.setting)
+        mode[self._switched], setting[self._switched] = self._switched_links()
+        return State(self.head_m(self.network.sources), mode, setting)
+
+    def head_m(self, nodes: Indices) -> Array:
+        """EPANET's own heads at the present time."""
+        self._solve()
+        return self.project.values(Node.HEAD, nodes) * self.network.units.length_m
+
+    def flow_m3s(self, links: Indices) -> Array:
+        self._solve()
+        return self.project.values(Link.FLOW, links) * self.network.units.flow_m3s
+
+    def draw(self, outflow_m3s: Array) -> None:
+        """From now on take these fixed flows from the nodes, in place of the file's demands and emitters."""
+        if self._has_file_demands:
+            if self.time_s > 0:
+                raise ValueError("a run that is given its outflows must have them from time 0")
+            self._clear_demands()
+        self.project.set_demands(outflow_m3s[self.network.junctions] / self.network.units.flow_m3s)
+        self._solved = False
+
+    def advance(self) -> None:
+        """Go on by one step."""
+        target_s = self.time_s + self.step_s
+        while self.time_s < target_s:
+            self._solve()
+            taken_s = self.project.seconds("nextH")
+            if taken_s == 0:
+                raise BurstwatchError(f"EPANET cannot run on past {self.time_s} s; ask for a shorter period.")
+            self.time_s += taken_s
+            self._solved = False
+
+    def _solve(self) -> None:
+        if self._solved:
+            return
+        try:
+            while not self._try() and (accuracy := self.project.get("getoption", Option.ACCURACY)) < LOOSEST_ACCURACY:
+                self.project.call("setoption", Option.ACCURACY, min(10 * accuracy, LOOSEST_ACCURACY))
+        except EpanetError as error:
+            raise BurstwatchError(
+                f"EPANET cannot solve the network at hour {self.time_s / 3600:g} ({error}); "
+                "check its diameters, and that every part has a source."
+            ) from None
+        self._solved = True
+
+    def _try(self) -> bool:
+        self.balanced = self.project.run_hydraulics() <= self.project.get("getoption", Option.TRIALS)
+        return self.balanced
+
+    def _switched_links(self) -> tuple[Indices, Array]:
+        """EPANET's status mixes what was ordered with what the water did. Only the orders are kept."""
+        kinds = self.network.link_kinds[self._switched]
+        status = self.project.values(Link.STATE, self._switched)
+        setting = self.project.values(Link.SETTING, self._switched) * self._setting_units
+        # A valve that is fixed open or shut reports a setting of 0.
+        has_setting = (setting != 0) | (status == Status.ACTIVE) | (status == Status.SHORT_OF_FLOW)
+        regulating = has_setting & (kinds != "pipe") & (kinds != "pump") & (kinds != "gpv")
+        shut = (status == Status.CLOSED) & ~(regulating & ((kinds == "prv") | (kinds == "psv")))
+        mode = np.where(shut, Mode.SHUT, np.where(regulating, Mode.REGULATING, Mode.OPEN))
+        return mode, np.where(regulating | (kinds == "pump"), setting, 0.0)
+
+    def _clear_demands(self) -> None:
+        project, junctions = self.project, self.network.junctions
+        for node in junctions.tolist():
+            for category in range(1, project.integer("getnumdemands", node + 1) + 1):
+                project.call("setbasedemand", node + 1, category, 0.0)
+                project.call("setdemandpattern", node + 1, category, 0)
+        project.set_values(Node.EMITTER, junctions, np.zeros(len(junctions)))
+        project.call("setoption", Option.DEMAND_MULTIPLIER, 1.0)
+        project.set_demand_model(None)
+        project.call("initH", 0)
+        self._has_file_demands = False
+
+
+@contextmanager
+def open_operations(network: Network, step_s: int = 3600, accuracy: float = ACCURACY) -> Iterator[Operations]:
+    """Start a run. Runs share nothing, so any number can go on at once, in threads or processes."""
+    if step_s < 1 or step_s != int(step_s):
+        raise ValueError(f"the step must be a whole number of seconds, not {step_s}")
+    sections = read_sections(network.text)
+    with open_project(sections) as project:
+        _follow_changes(project, network)
+        project.call("setoption", Option.ACCURACY, accuracy)
+        project.call("setoption", Option.TRIALS, max(float(TRIALS), project.get("getoption", Option.TRIALS)))
+        project.call("setoption", Option.EXTRA_TRIALS, float(EXTRA_TRIALS))
+        project.set_time(Time.DURATION, LONGEST_RUN_S)
+        project.set_time(Time.REPORT_START, 0)
+        project.set_time(Time.REPORT_STEP, int(step_s))  # EPANET stops at every report time
+        with project.hydraulics():
+            yield Operations(network, sections, project, int(step_s))
+
+
+def operate(network: Network, steps: int = 24, step_s: int = 3600) -> State:
+    """The states at times 0, `step_s`, ... under the file's own demands."""
+    states = []
+    with open_operations(network, step_s) as operations:
+        for step in range(steps):
+            if step:
+                operations.advance()
+            states.append(operations.state())
+    return State.stacked(states)
+
+
+def _follow_changes(project: Project, network: Network) -> None:
+    """Tell EPANET where the network's arrays differ from its text."""
+    units, pipes, links = network.units, network.pipes, np.arange(len(network.link_names))
+    bored = np.concatenate([pipes, network.valves])
+    for link in np.flatnonzero(network.check_valve & network.closed).tolist():
+        project.set_link_type(link, PLAIN_PIPE)  # EPANET will not shut a check valve
+    emitter = network.emitter / units.flow_m3s * units.pressure_m**network.emitter_exponent
+    properties: list[tuple[Node | Link, Indices, Array]] = [
+        (Link.LENGTH, pipes, network.length_m / units.length_m),
+        (Link.DIAMETER, bored, network.diameter_m / units.diameter_m),
+        (Link.ROUGHNESS, pipes, network.roughness / units.roughness),
+        (Link.MINOR_LOSS, bored, np.maximum(network.minor_loss, 1e-15)),  # EPANET refuses a change to 0
+        (Link.INITIAL_STATUS, links, np.where(network.closed, 0.0, 1.0)),
+        (Node.EMITTER, network.junctions, emitter),
+    ]
+    for code, elements, values in properties:
+        changed = elements[~np.isclose(project.values(code, elements), values[elements], rtol=1e-12, atol=1e-14)]
+        project.set_values(code, changed, values[changed])
+    law = network.pressure_driven
+    project.set_demand_model(
+        (law.minimum_m / units.pressure_m, law.required_m / units.pressure_m, law.exponent) if law else None
+    )
