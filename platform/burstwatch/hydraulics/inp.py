@@ -12,7 +12,7 @@ from burstwatch.hydraulics.decoding import decode
 from burstwatch.hydraulics.mistakes import check_outline, explain_refusal, mistake
 from burstwatch.hydraulics.network import VALVE_KINDS, Demand, Network, PressureDriven, Pump, Tank
 from burstwatch.hydraulics.sections import Sections, read_sections
-from burstwatch.hydraulics.toolkit import Count, EpanetError, Link, Node, Option, Project, Time, open_project
+from burstwatch.hydraulics.toolkit import Count, EpanetError, Link, Node, Option, Project, Status, Time, open_project
 from burstwatch.hydraulics.units import FLOWS_PER_CFS, WATER_VISCOSITY_M2S, Units, file_units
 
 # In the order of the toolkit's codes. Its first kind of link is a pipe with a check valve.
@@ -66,9 +66,9 @@ def _network(project: Project, sections: Sections) -> Network:
     places, bends = _points(sections, "COORDINATES"), _points(sections, "VERTICES")
     emitter_exponent = project.get("getoption", Option.EMITTER_EXPONENT)
     patterns = _patterns(project)
-    # EPANET marks a valve that is fixed open or shut by a hugely negative setting.
     setting = project.values(Link.INITIAL_SETTING, links) * [units.setting(kind) for kind in link_kinds]
-    has_setting = ~is_pipe & (link_kinds != "gpv") & (setting > -1e3)
+    with project.hydraulics():  # only the solver tells a valve that is fixed open from one that is set to 0
+        regulating = (project.values(Link.STATE, links) == Status.ACTIVE) & (link_kinds != "gpv")
     return Network(
         text=sections.text(),
         title=" ".join(sections.rows["TITLE"][0].fields) if sections.rows["TITLE"] else "",
@@ -94,7 +94,7 @@ def _network(project: Project, sections: Sections) -> Network:
         minor_loss=project.values(Link.MINOR_LOSS, links),
         check_valve=link_codes == 0,
         closed=project.values(Link.INITIAL_STATUS, links) == 0,
-        setting=np.where(has_setting, setting, np.nan),
+        setting=np.where(regulating | (link_kinds == "pump"), setting, np.nan),
         vertices=tuple(np.array(bends.get(name, []), dtype=float).reshape(-1, 2) for name in link_names),
         pumps=tuple(_pump(project, link, units) for link in links if link_kinds[link] == "pump"),
         valve_curves={

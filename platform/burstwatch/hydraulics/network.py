@@ -68,7 +68,8 @@ class Network:
     """An EPANET model.
 
     For a network that differs from its file, use `dataclasses.replace` on `roughness`, `diameter_m`,
-    `length_m`, `minor_loss`, `closed`, `emitter` or `pressure_driven`: operations and the solver both follow them.
+    `length_m`, `minor_loss`, `closed`, `emitter`, `pressure_driven` or a tank's `can_overflow`:
+    operations and the solver both follow them.
     """
 
     text: str  # the normalised EPANET file, which also holds the controls and rules
@@ -97,7 +98,7 @@ class Network:
     minor_loss: Array  # velocity heads
     check_valve: Mask
     closed: Mask  # at time 0, before any control acts
-    setting: Array  # at time 0: a pump's speed, or a valve's metres, m3/s or velocity heads; NaN for other links
+    setting: Array  # at time 0: a pump's speed, or a valve's metres, m3/s or velocity heads; NaN if it has none
     vertices: tuple[Array, ...]  # for each link, rows of (x, y) between its ends
     pumps: tuple[Pump, ...]
     valve_curves: Mapping[int, Array]  # for each GPV's link, rows of (flow_m3s, loss_m)

@@ -161,6 +161,8 @@ def _follow_changes(project: Project, network: Network) -> None:
     for code, elements, values in properties:
         changed = elements[~np.isclose(project.values(code, elements), values[elements], rtol=1e-12, atol=1e-14)]
         project.set_values(code, changed, values[changed])
+    tanks = network.tanks
+    project.set_values(Node.CAN_OVERFLOW, [tank.node for tank in tanks], [tank.can_overflow for tank in tanks])
     law = network.pressure_driven
     project.set_demand_model(
         (law.minimum_m / units.pressure_m, law.required_m / units.pressure_m, law.exponent) if law else None

@@ -9,7 +9,7 @@ from burstwatch.hydraulics.lanes import Lanes, low_bits_as_exponent, split_float
 ROOT_2 = float(np.sqrt(2))
 ROUNDER = 1.5 * 2.0**52 + 1023  # adding it rounds to an integer, and leaves that in the low bits as an exponent field
 
-# With s = (m - sqrt 2) / (m + sqrt 2), log2(m) = 1/2 + s * 2 artanh(s) / (s ln 2), and the last factor is smooth in s^2.
+# For s = (m - sqrt 2) / (m + sqrt 2), log2(m) = 1/2 + s * 2 artanh(s) / (s ln 2), whose last factor is smooth in s^2.
 L0, L1, L2, L3, L4 = (
     Chebyshev.interpolate(lambda z: 2 / np.log(2) * np.arctanh(z**0.5) / z**0.5, 4, domain=[0, (3 - 2 * ROOT_2) ** 2])
     .convert(kind=Polynomial)

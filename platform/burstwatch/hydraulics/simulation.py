@@ -23,10 +23,8 @@ def simulate(solver: Solver, steps: Iterable[Loads], step_s: int = 3600) -> Iter
     with open_operations(network, step_s) as operations:
         for step, loads in enumerate(steps):
             if step == 0:
-                along = np.zeros(len(network.link_names)) + (
-                    0 if loads.pipe_demand_m3s is None else loads.pipe_demand_m3s
-                )
-                operations.draw(loads.demand_m3s + _at_pipe_ends(network, along))
+                along_m3s = np.zeros(1) if loads.pipe_demand_m3s is None else loads.pipe_demand_m3s
+                operations.draw(loads.demand_m3s + _at_pipe_ends(network, along_m3s))
             else:
                 operations.advance()
             state = operations.state()
