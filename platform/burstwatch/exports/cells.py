@@ -1,6 +1,7 @@
 """What a single cell looks like, for finding a table's parts in its first rows."""
 
 import re
+from collections import Counter
 from enum import Enum, auto
 from functools import lru_cache
 
@@ -28,6 +29,7 @@ class Look(Enum):
 TEMPORAL = (Look.DATE, Look.CLOCK, Look.DURATION)
 
 
+@lru_cache(maxsize=65536)
 def look(cell: str) -> Look:
     return Look.NUMBER if is_number(cell) else _look(shape_of(cell))
 
@@ -43,7 +45,12 @@ def _look(shape: str) -> Look:
     return Look.DURATION if re.match(DURATION, shape) else Look.TEXT
 
 
+def as_label(cell: str) -> str:
+    """A name or ID with single spaces, and without the `.0` that a number gains in a column of floats."""
+    return re.sub(r"^(\d+)\.0$", r"\1", " ".join(cell.split()))
+
+
 def usual_look(cells: list[str]) -> Look:
     """The commonest look among the cells that are not blank."""
-    looks = [seen for seen in map(look, cells) if seen is not Look.BLANK]
-    return max(Look, key=looks.count)
+    looks: Counter[Look] = Counter(seen for seen in map(look, cells) if seen is not Look.BLANK)
+    return max(Look, key=lambda seen: looks.get(seen, 0))

@@ -48,8 +48,9 @@ def gather_dates(name: str, header: str, batches: Iterable[pa.StringArray]) -> D
         if evidence.form is None:
             evidence.form, evidence.example = doubtful[0][0], cells[doubtful[0][1][0]].as_py()
             evidence.days = {order: set() for order in evidence.form.orders}
-        cells = cells.take(np.concatenate([rows for _, rows in doubtful]))
-        times = {order: parse_stamps(cells, order).written for order in evidence.days}
+        is_doubtful = np.zeros(len(cells), bool)
+        is_doubtful[np.concatenate([rows for _, rows in doubtful])] = True
+        times = {order: parse_stamps(cells.filter(is_doubtful), order).written for order in evidence.days}
         failures = {order: int((written == NO_TIME).sum()) for order, written in times.items()}
         for order, written in times.items():
             if failures[order] > min(failures.values()):
@@ -59,9 +60,26 @@ def gather_dates(name: str, header: str, batches: Iterable[pa.StringArray]) -> D
             days = np.unique(valid // DAY)
             evidence.days[order].update(days.tolist())
             evidence.has_times |= len(valid) > len(days)
+        if len(evidence.days) == 1:
+            _check_not_swapped(evidence, cells.filter(~is_doubtful))
         if len(evidence.days) == 1 or max(map(len, evidence.days.values())) >= ENOUGH_DAYS:
             break
     return evidence
+
+
+def _check_not_swapped(evidence: DateEvidence, others: pa.StringArray) -> None:
+    """A spreadsheet that expects the other order converts the days up to the 12th wrongly, and leaves the rest."""
+    written = parse_stamps(others, "ymd").written
+    converted = np.unique(written[written != NO_TIME] // DAY).astype("M8[D]").tolist()
+    left = np.array(sorted(*evidence.days.values()), "M8[D]").tolist()
+    if not converted or not left or any(day.day > 12 for day in converted) or any(day.day <= 12 for day in left):
+        return
+    as_read, swapped = left + converted, left + [day.replace(month=day.day, day=day.month) for day in converted]
+    if len({day.replace(day=1) for day in swapped}) < len({day.replace(day=1) for day in as_read}):
+        raise BurstwatchError(
+            f"{evidence.name}: a spreadsheet seems to have swapped day and month in dates such as {converted[-1]}, "
+            f"and left those such as {quoted(evidence.example)} as text; load the original export."
+        )
 
 
 def settle_orders(

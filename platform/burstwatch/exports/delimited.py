@@ -18,11 +18,12 @@ from burstwatch.exports import limits
 from burstwatch.exports.cells import TEMPORAL, look
 from burstwatch.exports.encoding import WESTERN_FALLBACK, detect_encoding
 from burstwatch.exports.notes import Notes
-from burstwatch.exports.sheet import HEAD_ROWS, Batch, NoTableError, Row, Sheet, check_width, head_of
+from burstwatch.exports.sheet import HEAD_ROWS, Batch, NoTableError, Row, Sheet, check_width, head_of, narrow_digits
 from burstwatch.exports.sources import Source
 
 BLOCK_CHARS = 2 * limits.MIB
 HEAD_CHARS = limits.MIB // 4
+HEAD_BLOCKS = 8
 LINES_IN_A_CELL = 200
 SNIFFED_LINES = 60
 SNIFFED_CELLS = 30
@@ -34,14 +35,15 @@ _GAPS = {
     separator: re.compile(rf'("[^"\n]*")|(?<=\S)(?:{separator} *| *\t[ \t]*)(?![\s(\[]|\d\d?:\d\d|[AaPp][Mm]\b)')
     for separator in (ALIGNED, SPACED)
 }
+_WRAPPED = re.compile(r'^"((?=.*[,;\t])(?:[^"\n]|"")*+)"$', re.MULTILINE)
 _CONTROLS = re.compile(r"[\x01-\x08\x0e-\x19]")
 BINARY_SHARE = 0.01
 
 
-def text_sheet(source: Source, encoding: str | None, notes: Notes) -> Sheet:
+def text_sheet(source: Source, encoding: str | None, usual_code_page: str | None, notes: Notes) -> Sheet:
     if encoding is None:
         with source.open() as stream:
-            encoding = detect_encoding(stream.read(BLOCK_CHARS))
+            encoding = detect_encoding(stream.read(BLOCK_CHARS), usual_code_page)
         if not encoding.startswith("utf"):
             notes.add(source.name, f"read as {encoding} text; if names look wrong, give --encoding")
     start = next((block for block in _blocks(source, encoding, 1, HEAD_CHARS) if block.strip()), "")
@@ -83,12 +85,20 @@ def _blocks(source: Source, encoding: str, first_line: int, size: int) -> Iterat
                     if more.count('"') % 2:
                         break
             # A logger that loses power pads its file with zero bytes.
-            yield block.replace("\0", "").replace("\ufeff", "")
+            block = block.replace("\0", "").replace("\ufeff", "")
+            yield _unwrapped(block if block.isascii() else narrow_digits(block))
+
+
+def _unwrapped(block: str) -> str:
+    """A spreadsheet that took each line for one cell saves it in quotes."""
+    if all(_WRAPPED.fullmatch(line) for line in block.rstrip("\n").split("\n", SNIFFED_LINES)[:SNIFFED_LINES]):
+        return _WRAPPED.sub(lambda line: line[1].replace('""', '"'), block)
+    return block
 
 
 def _first_rows(source: Source, encoding: str, separator: str) -> Iterator[Row]:
     line = 1
-    for block in islice(_blocks(source, encoding, line, HEAD_CHARS), BLOCK_CHARS // HEAD_CHARS):
+    for block in islice(_blocks(source, encoding, line, HEAD_CHARS), HEAD_BLOCKS):
         yield from _rows(*_delimited(block, separator), line)
         line += block.count("\n")
 

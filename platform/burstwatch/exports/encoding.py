@@ -17,11 +17,23 @@ MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 WESTERN = "cp1252"
-CODE_PAGES = (WESTERN, "cp1250", "cp1251", "cp850", "mac_roman", "iso8859_2", "cp1253", "cp1254", "cp866", "koi8_r")
-ASIAN_CODE_PAGES = ("cp932", "gb18030", "cp949", "big5")
+CODE_PAGES: tuple[str, ...] = (
+    WESTERN,
+    "cp1250",
+    "cp1251",
+    "cp850",
+    "mac_roman",
+    "iso8859_2",
+    "cp1253",
+    "cp1254",
+    "cp866",
+    "koi8_r",
+)
+CODE_PAGES += ("cp932", "gb18030", "cp949", "big5")
 SAMPLE_WORDS = 200
+VALID_PER_STRAY = 2
 # Western text has its accents singly or in pairs, and few signs beyond these.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÿœŒ°²³µ€£§±·ºª«»–—‘’“”…©®™´½¼\xa0]|[À-ÿ]{4}|[a-ln-su-z][³¹]")
+_NOT_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÿœŒ°²³µ€£§±·ºª«»–—‘’“”…©®™´½¼\xa0]|[^\x00-\x7f]{4}|[a-ln-su-z][³¹]")
 
 # A file that starts as UTF-8 may go on in a code page, as when two exports are joined.
 WESTERN_FALLBACK = "burstwatch-western"
@@ -35,7 +47,7 @@ def _read_as_western(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(WESTERN_FALLBACK, _read_as_western)
 
 
-def detect_encoding(head: bytes) -> str:
+def detect_encoding(head: bytes, usual_code_page: str | None) -> str:
     """The encoding of a file that starts with these bytes."""
     for mark, encoding in MARKS:
         if head.startswith(mark):
@@ -43,11 +55,13 @@ def detect_encoding(head: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 4:  # digits in UTF-16 have every other byte zero
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return _code_page(head)
-    return "utf-8"
+    # Text in a code page is seldom valid UTF-8 by chance, so a stray byte does not outweigh what is.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    strays = text.count("\ufffd")
+    valid = len(text) - len(text.encode("ascii", "ignore")) - strays
+    if valid >= VALID_PER_STRAY * strays:
+        return "utf-8"
+    return usual_code_page if usual_code_page and "utf" not in usual_code_page.lower() else _code_page(head)
 
 
 def _code_page(head: bytes) -> str:
@@ -58,7 +72,7 @@ def _code_page(head: bytes) -> str:
     best = max(known, key=known.__getitem__)
     if known[best] or not _NOT_WESTERN.search(sample.decode(WESTERN, "replace")):
         return best
-    guess = from_bytes(sample, cp_isolation=[*CODE_PAGES, *ASIAN_CODE_PAGES]).best()
+    guess = from_bytes(sample, cp_isolation=list(CODE_PAGES)).best()
     return guess.encoding if guess else WESTERN
 
 

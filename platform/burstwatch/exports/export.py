@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -13,13 +14,14 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.exports.clock_changes import to_utc
 from burstwatch.exports.date_order import DateEvidence, gather_dates, settle_orders
 from burstwatch.exports.decimal_mark import gather_marks, proved_mark, settle_marks
+from burstwatch.exports.headings import OTHER
 from burstwatch.exports.layout import Layout, find_layouts
 from burstwatch.exports.notes import Notes, counted, listing, quoted
 from burstwatch.exports.numbers import blank_sentinels
 from burstwatch.exports.opening import open_tables
 from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.records import Group, Records
-from burstwatch.exports.stamps import NO_TIME, parse_stamps
+from burstwatch.exports.stamps import DAY, NO_TIME, parse_stamps
 from burstwatch.exports.timing import ELAPSED, EPOCH, SERIAL, TEXT
 from burstwatch.exports.traces import Trace, table_traces, tell_apart
 
@@ -36,7 +38,8 @@ def read_export(
     path: Path | str, options: ReadOptions, remembered: ReadOptions, zone: ZoneInfo | None, notes: Notes
 ) -> Export:
     """Times are in UTC, or as written where there is no `zone`."""
-    with open_tables(path, options.encoding, notes, lambda s: find_layouts(s, options, remembered, notes)) as sheets:
+    recognise = partial(find_layouts, options=options, remembered=remembered, notes=notes)
+    with open_tables(path, notes, recognise, options.encoding, remembered.encoding) as sheets:
         layouts = [layout for sheet in sheets for layout in sheet]
         starts = [_start(layout, options, zone) for layout in layouts]
         orders, proved_order = _date_orders(layouts, options, remembered, notes)
@@ -149,6 +152,8 @@ def _place_in_time(group: Group, layout: Layout, start: int | None, zone: ZoneIn
     if layout.timing.style in _STYLE_NOTES:
         notes.add(layout.sheet.name, _STYLE_NOTES[layout.timing.style])
     if start is not None:
+        if times.max() < DAY:  # a time of day, which starts again at midnight
+            times[1:] += DAY * np.cumsum(np.diff(times) < -DAY / 2)
         times += start
     elif zone is not None:
         skipped = to_utc(times, group.local, zone)
@@ -179,7 +184,7 @@ def _chosen(traces: list[Trace], options: ReadOptions, name: str) -> list[Trace]
 
 
 def _with_sensor_name(traces: list[Trace], options: ReadOptions, remembered: ReadOptions, notes: Notes) -> list[Trace]:
-    series = {trace.heading.name for trace in traces if not trace.column.is_aside and trace.heading.kind != "other"}
+    series = {trace.heading.name for trace in traces if not trace.column.is_aside and trace.heading.kind != OTHER}
     if options.sensor and len(series) != 1:
         raise BurstwatchError(
             f"{traces[0].sheet.name} holds {len(series)} series, and --sensor names only one; choose it with --column."

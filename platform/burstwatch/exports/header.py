@@ -13,7 +13,7 @@ from burstwatch.exports.units import parse_unit
 from burstwatch.exports.vocabulary import TIME, UNIT, VALUE
 
 HEADER_ROWS = 6  # names, units, descriptions and the like
-SAMPLE_CELLS = 20_000
+SAMPLE_CELLS = 10_000
 FEWEST_SAMPLE_ROWS = 50
 
 
@@ -55,10 +55,12 @@ def find_header(sheet: Sheet, notes: Notes) -> Header:
     filled = [index for index in range(width) if any(row[index] for row in records)]
     numeric = [index for index in filled if usual_look([row[index] for row in records]) is Look.NUMBER]
     nearby = [row for row in above if not _is_alike(look(row[anchor]), anchor_look)][-HEADER_ROWS:]
-    units = [row for row in nearby if _is_unit_row(row, [index for index in range(width) if index != anchor])]
+    units = [row for row in nearby if _is_unit_row(row, anchor)]
     names = _names_row([row for row in nearby if row not in units], filled, numeric) or next(iter(units), None)
     if names and sheet.separator in (ALIGNED, SPACED):
         names = _spaced_names(names, len(filled))
+    if names and _lacks_first_name(names, rows[start], anchor):
+        names = Row(names.line, ["", *names.cells])
     if names:
         width = max(index + 1 for row in (names, *units) for index, cell in enumerate(row.cells) if cell)
         width = max(width, min(len(names.cells), filled[-1] + 1))
@@ -70,6 +72,8 @@ def find_header(sheet: Sheet, notes: Notes) -> Header:
             heading = replace(heading, unit_text=heading.unit_text or stated)
         sample = [row[index] for row in records]
         columns.append(Column(index, text, heading, sample, usual_look(sample)))
+    repeated = Counter(column.heading for column in columns)
+    columns = [_numbered(column) if repeated[column.heading] > 1 else column for column in columns]
     titles = [" ".join(filter(None, row.cells)) for row in above if row.line < (names or rows[start]).line]
     if titles:
         notes.add(sheet.name, f"skipped {counted(len(titles), 'title row')}")
@@ -91,6 +95,10 @@ def title_unit(titles: list[str], is_only_series: bool) -> str:
             found.add("" if re.search(r"(?i)range|m(?:in|ax)\b|limit|total", heading.name) else heading.unit_text)
     found.discard("")
     return found.pop() if len(found) == 1 else ""
+
+
+def _numbered(column: Column) -> Column:
+    return replace(column, heading=replace(column.heading, name=f"{column.heading.name} #{column.index + 1}"))
 
 
 def _is_alike(one: Look, other: Look) -> bool:
@@ -125,8 +133,9 @@ def _first_record(rows: list[Row]) -> tuple[int, int] | None:
     return (anchored[0], anchor) if len(anchored) > len(rows) / 2 else None
 
 
-def _is_unit_row(row: Row, columns: list[int]) -> bool:
-    cells = [row[index] for index in columns if look(row[index]) is not Look.BLANK and not TIME.within(row[index])]
+def _is_unit_row(row: Row, anchor: int) -> bool:
+    cells = [cell for index, cell in enumerate(row.cells) if index != anchor or parse_unit(unit_in(cell))]
+    cells = [cell for cell in cells if look(cell) is not Look.BLANK and not TIME.within(cell)]
     units = [cell for cell in cells if unit_in(cell)]
     if all(len(cell) == 1 and cell.isupper() for cell in units) or all(cell.lower() == "ph" for cell in units):
         return False  # sensors called A, B and C
@@ -145,7 +154,14 @@ def _names_row(rows: list[Row], filled: list[int], numeric: list[int]) -> Row | 
         and (len(row.cells) > 1 or len(filled) == 1)
     ]
     timed = [row for row in full if any(TIME.within(row[index]) for index in filled)]
-    return (timed or full or [None])[-1]
+    return (timed or full)[-1] if full else None
+
+
+def _lacks_first_name(names: Row, record: Row, anchor: int) -> bool:
+    """R writes no header over its row names, which puts each name one column too far left."""
+    if len(names.cells) != len(record.cells) - 1 or TIME.within(names[anchor]):
+        return False
+    return TIME.within(names[anchor - 1]) if anchor else parse_heading(names[0]).kind is not None
 
 
 def _spaced_names(names: Row, width: int) -> Row:
@@ -160,6 +176,11 @@ def _spaced_names(names: Row, width: int) -> Row:
     return Row(names.line, cells)
 
 
+def _within_group(group: str, text: str) -> str:
+    name = parse_heading(text).name
+    return text.replace(name, group, 1) if group and VALUE.fill(name) else f"{group} {text}".strip()
+
+
 def _distinct_names(names: Row | None, nearby: list[Row], width: int) -> list[str]:
     """The headers. Those that repeat take the name above them, which may span several columns."""
     texts = [" ".join(names[index].split()) if names else "" for index in range(width)]
@@ -171,7 +192,7 @@ def _distinct_names(names: Row | None, nearby: list[Row], width: int) -> list[st
         group, joined = "", []
         for index, text in enumerate(texts):
             group = row[index] or group
-            joined.append(text if TIME.fill(text) else group if VALUE.fill(text) else f"{group} {text}".strip())
+            joined.append(text if TIME.fill(text) else _within_group(group, text))
         if len(set(joined)) > len(set(texts)):
             texts = joined
             break

@@ -13,7 +13,7 @@ _OTHER_UNITS = re.compile(
     r"|[km]?wh|kw|hz|rpm|dbm?|pulses?",
     re.IGNORECASE,
 )
-_OTHER_SYMBOLS = ("V", "A", "W", "K", "C", "F", "s", "h", "-")  # units only in square brackets or a row of units
+_OTHER_SYMBOLS = ("V", "A", "W", "K", "C", "F", "s", "h")  # units only in square brackets or a row of units
 LONGEST_HEADING = 200
 
 
@@ -63,12 +63,14 @@ def symbol_kind(name: str) -> str | None:
 
 
 def is_other_unit(text: str) -> bool:
-    return text in _OTHER_SYMBOLS[:-1] or _OTHER_UNITS.fullmatch(text) is not None
+    return text in _OTHER_SYMBOLS or _OTHER_UNITS.fullmatch(text) is not None
 
 
 def unit_in(cell: str) -> str:
     """The unit that fills a cell, without its brackets, or nothing."""
     text = re.sub(r"^[\[({]\s*(.*?)\s*[\])}]$", r"\1", cell[:LONGEST_HEADING])
+    if text.lower() == "meter":  # far more often the instrument
+        return ""
     return text if parse_unit(text) or is_other_unit(text) else ""
 
 

@@ -1,5 +1,6 @@
 """The role of each column: time, value, or a label that says whose value it is."""
 
+import re
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -17,6 +18,7 @@ from burstwatch.exports.vocabulary import (
     EXTREMES,
     FLAGS,
     MEAN,
+    NOT_SENSORS,
     PARAMETER,
     REMARKS,
     SENSOR,
@@ -28,6 +30,7 @@ from burstwatch.exports.vocabulary import (
 )
 
 FEWEST_SLOTS = 4  # headers that are times of day, in a table with a row for each day
+FEW_ROWS = 20
 NUMERIC_SHARE = 0.2  # of a column's filled cells; the rest may be a historian's words for a fault
 
 
@@ -81,9 +84,11 @@ def find_layouts(sheet: Sheet, options: ReadOptions, remembered: ReadOptions, no
         slots = [column for column in rest if look(column.text) is Look.CLOCK]
         has_slots = len(slots) >= FEWEST_SLOTS
         named = _named(sheet, rest, "--sensor-column", options.sensor_column, remembered.sensor_column)
-        labels = _labels(rest, columns[timing.columns[0] - columns[0].index], named, options, has_slots)
+        labels = _labels(rest, header.columns[timing.columns[0]], named, options, has_slots)
         numeric = slots if has_slots else [c for c in rest if c.index not in labels.columns and _is_numeric(c)]
-        fields = _fields(numeric, labels, options, has_slots)
+        fields = _fields(numeric, labels, options.columns, has_slots)
+        if any(field.is_aside and field.text in remembered.columns for field in fields):
+            fields = _fields(numeric, labels, remembered.columns, has_slots)
         if unit := title_unit(header.titles, has_slots or len(fields) == 1):
             fields = [replace(f, heading=replace(f.heading, unit_text=f.heading.unit_text or unit)) for f in fields]
         for column in rest:
@@ -146,7 +151,7 @@ def _timed_blocks(
 def _merit(timing: Timing, columns: list[Column]) -> tuple[bool, int, bool, bool]:
     """Of several times in a row: the reading's own, the finest, the interval's start, and the one in UTC."""
     distinct = len(set(zip(*(columns[index].sample for index in timing.columns), strict=True)))
-    coarseness = (len(columns[0].sample) / distinct).__round__()
+    coarseness = round(len(columns[0].sample) / distinct)
     return not BOOKKEEPING.within(timing.text), -coarseness, not END.within(timing.text), timing.offset is not None
 
 
@@ -154,6 +159,8 @@ def _side_by_side(dated: list[Timing], columns: list[Column]) -> list[tuple[Timi
     starts = [min(timing.columns) for timing in dated]
     if len(dated) < 2 or len(set(starts)) < len(starts) or any(BOOKKEEPING.within(timing.text) for timing in dated):
         return []
+    if all(columns[start - starts[0]].look is Look.TEXT for start in starts):  # each block opens with its sensor's name
+        starts = [start - starts[0] for start in starts]
     blocks = [columns[start:stop] for start, stop in pairwise([*starts, len(columns)])]
     pairs = list(zip(dated, blocks, strict=True))
     has_values = all(any(c.look is Look.NUMBER and c.index not in t.columns for c in block) for t, block in pairs)
@@ -162,12 +169,15 @@ def _side_by_side(dated: list[Timing], columns: list[Column]) -> list[tuple[Timi
 
 def _is_numeric(column: Column) -> bool:
     looks = [seen for seen in map(look, column.sample) if seen is not Look.BLANK]
-    return looks.count(Look.NUMBER) >= NUMERIC_SHARE * len(looks) or column.heading.unit is not None
+    is_stated = column.heading.unit is not None or VALUE.fill(column.text)
+    return is_stated or looks.count(Look.NUMBER) >= NUMERIC_SHARE * len(looks)
 
 
 def _sensor_rank(column: Column) -> int | None:
     """How surely the header says that the column names sensors; 0 is surest."""
     rank = next((rank for rank, terms in enumerate(SENSOR) if terms.within(column.text)), None)
+    if NOT_SENSORS.within(column.text):
+        return None
     if rank is None or column.look is Look.TEXT:
         return rank
     # `Meter 2` and `Zone flow` head readings; `meter` and `dma_id` head numbers that are names.
@@ -180,16 +190,24 @@ def _sensor_rank(column: Column) -> int | None:
     return rank + len(SENSOR) if is_name and is_whole and not has_number else None
 
 
+def _may_be_label(column: Column, times_repeat: bool) -> bool:
+    """Labels repeat, though with many sensors or few rows the first rows may not show it."""
+    rows, distinct = len(column.sample), len(set(column.sample))
+    if 2 * distinct <= rows + 1 or times_repeat:
+        return True
+    return column.look is Look.TEXT and (rows < FEW_ROWS or _sensor_rank(column) in (0, 1))
+
+
 def _labels(columns: list[Column], time: Column, named: Column | None, options: ReadOptions, has_slots: bool) -> Labels:
-    rows = len(time.sample)
-    times_repeat = len(set(time.sample)) <= rows / 2
+    times_repeat = 2 * len(set(time.sample)) <= len(time.sample)
     usable = [
         column
         for column in columns
         if column is not named
         and column.look in (Look.TEXT, Look.NUMBER)
         and not any(map(column.answers_to, options.columns))
-        and (len(set(column.sample)) <= max(1, rows / 2) or (column.look is Look.TEXT and (times_repeat or rows < 20)))
+        and not VALUE.fill(column.heading.name)
+        and _may_be_label(column, times_repeat)
     ]
     texts = [column for column in usable if column.look is Look.TEXT and column.heading.unit is None]
     unit = next((c for c in texts if UNIT.within(c.text) and any(map(unit_in, c.sample))), None) or next(
@@ -216,9 +234,9 @@ def _labels(columns: list[Column], time: Column, named: Column | None, options: 
     )
 
 
-def _fields(columns: list[Column], labels: Labels, options: ReadOptions, has_slots: bool) -> list[Field]:
-    if options.columns and any(column.answers_to(name) for column in columns for name in options.columns):
-        return [Field(c.index, c.text, c.heading) for c in columns if any(map(c.answers_to, options.columns))]
+def _fields(columns: list[Column], labels: Labels, wanted: tuple[str, ...], has_slots: bool) -> list[Field]:
+    if chosen := [column for column in columns if any(map(column.answers_to, wanted))]:
+        return [Field(column.index, column.text, column.heading) for column in chosen]
     means = {MEAN.without(column.heading.name) for column in columns if not EXTREMES.within(column.heading.name)}
     means |= {""} if any(VALUE.fill(name) for name in means) else set()
     aside = [c for c in columns if EXTREMES.within(c.heading.name) and EXTREMES.without(c.heading.name) in means]
@@ -229,6 +247,6 @@ def _fields(columns: list[Column], labels: Labels, options: ReadOptions, has_slo
         plain = [column for column in plain if column.look is Look.NUMBER] or plain
         if labels.unit is not None or labels.parameter is not None:
             measured = [] if plain else measured
-        kept = [*measured, *plain[:1]] or rest
+        kept = [*measured, *plain[:1], *(column for column in plain if re.search(r"\d", column.text))] or rest
         aside = [column for column in columns if column not in kept]
     return [Field(column.index, column.text, column.heading, column in aside) for column in columns]

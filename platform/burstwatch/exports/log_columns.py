@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pyarrow.compute as pc
 
-from burstwatch.exports.cells import Look, look, usual_look
+from burstwatch.exports.cells import Look, usual_look
 from burstwatch.exports.header import Column
 from burstwatch.exports.headings import Heading
 from burstwatch.exports.layout import find_column
@@ -126,5 +126,5 @@ def _roles(table: PlainTable, columns: list[Column]) -> dict[str, tuple[int, ...
 def _is_own_id(table: PlainTable, column: Column) -> bool:
     if any(terms.within(column.text) for terms in (HOUSE_NUMBER, PLACE, NOT_EVENTS)):
         return False
-    is_code = all(look(cell) is Look.NUMBER or any(map(str.isdigit, cell)) for cell in column.sample[:5])
+    is_code = 2 * sum(any(map(str.isdigit, cell)) for cell in column.sample) > len(column.sample)
     return is_code and len(table.rows[column.index].unique()) >= UNIQUE_SHARE * len(table.rows.lines)

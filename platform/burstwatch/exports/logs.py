@@ -9,6 +9,7 @@ import pandas as pd
 
 from burstwatch.arrays import Indices, Mask
 from burstwatch.errors import BurstwatchError
+from burstwatch.exports.cells import as_label
 from burstwatch.exports.clock_changes import find_zone, to_utc
 from burstwatch.exports.date_order import gather_dates, settle_orders
 from burstwatch.exports.decimal_mark import MarkEvidence
@@ -34,7 +35,7 @@ class Log:
 def read_log(path: Path | str, options: ReadOptions, timezone: str) -> Log:
     """A row with only a day gets the start of that day on the site's clock, and `has_time` False."""
     notes, zone = Notes(), find_zone(timezone)
-    with open_tables(path, options.encoding, notes, lambda s: find_log_columns(plain_table(s), options)) as logs:
+    with open_tables(path, notes, lambda s: find_log_columns(plain_table(s), options), options.encoding) as logs:
         orders = _date_orders(logs, options, notes)
         frames = [_entries(log, order, options, zone, notes) for log, order in zip(logs, orders, strict=True)]
     return Log(pd.concat(frames, ignore_index=True), notes.lines())
@@ -119,7 +120,7 @@ def _check_dates(table: PlainTable, timing: Timing, times: Indices) -> None:
 
 def _text(table: PlainTable, columns: tuple[int, ...], between: str) -> pd.Series:
     rows = zip(*(table.rows[column].to_pylist() for column in columns), strict=True)
-    texts = [between.join(cell for cell in row if not _is_blank(cell)) or None for row in rows]
+    texts = [between.join(as_label(cell) for cell in row if not _is_blank(cell)) or None for row in rows]
     return pd.Series(texts if columns else [None] * len(table.rows.lines), dtype="str")
 
 

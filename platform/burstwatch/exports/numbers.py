@@ -14,7 +14,8 @@ from burstwatch.exports.units import parse_unit
 
 _MISSING = re.compile(
     r"[-–—?*#./_ ]*|#.*|\\n|n[./]?[adcv]\.?|nan|nat|<na>|null|none|nil|[-+]?inf(?:inity)?|missing|k\.a\."
-    r"|no ?data|no value|bad(?: \w+)?|err(?:or)?|invalid|offline|comm? fail\w*|i/o timeout|pt created|shutdown|undefined",
+    r"|no ?data|no value|bad(?: \w+)?|err(?:or)?|invalid|offline|comm? fail\w*|i/o timeout"
+    r"|pt created|shutdown|undefined",
     re.IGNORECASE,
 )
 _NUMBER = re.compile(

@@ -17,7 +17,11 @@ T = TypeVar("T")
 
 @contextmanager
 def open_tables(
-    path: Path | str, encoding: str | None, notes: Notes, recognise: Callable[[Sheet], T]
+    path: Path | str,
+    notes: Notes,
+    recognise: Callable[[Sheet], T],
+    encoding: str | None = None,
+    usual_code_page: str | None = None,
 ) -> Iterator[list[T]]:
     """What `recognise` makes of each sheet. Sheets with no table are left out, unless all are such."""
     tables: list[T] = []
@@ -34,7 +38,11 @@ def open_tables(
     with ExitStack() as stack:
         for source in find_sources(Path(path), stack, notes):
             with optional(source.name):
-                for sheet in workbook_sheets(source) if source.is_workbook else [text_sheet(source, encoding, notes)]:
+                for sheet in (
+                    workbook_sheets(source)
+                    if source.is_workbook
+                    else [text_sheet(source, encoding, usual_code_page, notes)]
+                ):
                     with optional(sheet.name):
                         tables.append(recognise(sheet))
                     sheet.head.clear()  # a folder may hold thousands of files

@@ -81,7 +81,8 @@ def _sensors(
             unclear.append((trace, measure))
             notes.add(name, f"left out, {_lack(measure)}")
     flows = [(trace, measure) for trace, measure in unclear if measure.kind == "flow" and not measure.is_guess]
-    if not loadable or (flows and not options.unit):
+    # A unit or a choice of columns shows that the user is after the other series.
+    if not loadable or (flows and not (options.unit or remembered.unit or remembered.columns)):
         raise _nothing_to_load(traces, flows or unclear)
     kinds = Counter(name for name, _ in loadable)
     return {name if kinds[name] == 1 else f"{name} {kind}": (kind, parts) for (name, kind), parts in loadable.items()}

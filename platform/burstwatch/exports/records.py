@@ -73,6 +73,7 @@ class Records:
     _first_untimed: tuple[int, str] = (0, "")
     _broken: tuple[int, str] | None = None  # forgiven only as the last row, where a copy was cut short
     _last_date: str = ""
+    _has_extra_cells: bool = False
 
     def add(self, batch: Batch) -> None:
         batch = self._with_dates_filled(batch)
@@ -85,6 +86,8 @@ class Records:
         }
         self._check_times(batch, stamps, timed)
         self._check_cells(batch, timed)
+        beyond = range(self.layout.width, len(batch.columns))
+        self._has_extra_cells = self._has_extra_cells or any(pc.not_equal(batch[c], "").true_count for c in beyond)
         times = (stamps.written - stamps.offset if self.applies_offsets else stamps.written)[timed]
         local = ~stamps.zoned[timed]
         values = {column: numbers for column, numbers in values.items() if not np.isnan(numbers).all()}
@@ -100,6 +103,8 @@ class Records:
             notes.add(
                 sheet.place(line), f"skipped {counted(self._untimed, 'row')} with no time, such as {quoted(cell)}"
             )
+        if self._has_extra_cells:
+            notes.add(sheet.name, "left out cells to the right of the header's last column")
         for column in self.layout.fields:
             odd = self.oddities.get(column.index, Oddities())
             if odd.grouped and odd.contrary and not is_mark_given:
@@ -161,7 +166,7 @@ class Records:
                 raise self._unreadable(int(batch.lines[-1]), self.layout.timing.cells(batch)[-1].as_py())
         if timed.all():
             return
-        rest = Batch(batch.lines[~timed], [column.filter(~timed) for column in batch.columns])
+        rest = batch.filter(~timed)
         self._check_headers(rest)
         has_number = np.zeros(len(rest.lines), bool)
         for column, mark in self.marks.items():

@@ -1,5 +1,7 @@
 """A grid of text cells, whether it comes from a text file or a workbook."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -8,13 +10,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from burstwatch.arrays import Indices
+from burstwatch.arrays import Indices, Mask
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports import limits
+from burstwatch.exports.shapes import text_bytes
 
 # The start of a sheet, in which its header and its columns' roles are looked for.
 HEAD_ROWS = 1000
 PADDING = " \t\n\xa0\u202f\u200b\ufeff\x1a"
+_WIDE_NUMBER = re.compile("[－０-９][－．／：０-９]*")
 
 
 class NoTableError(BurstwatchError):
@@ -45,7 +49,12 @@ class Batch:
     def __getitem__(self, column: int) -> pa.StringArray:
         if column >= len(self.columns):
             return pa.repeat("", len(self.lines))
-        return pc.utf8_trim(self.columns[column], PADDING)
+        cells = self.columns[column]
+        is_plain = np.frombuffer(text_bytes(cells), np.int8).min(initial=ord("0")) > ord(" ")
+        return cells if is_plain else pc.utf8_trim(cells, PADDING)
+
+    def filter(self, rows: Mask) -> "Batch":
+        return Batch(self.lines[rows], [column.filter(rows) for column in self.columns])
 
     def row(self, index: int) -> Row:
         return Row(int(self.lines[index]), [column[index].as_py().strip(PADDING) for column in self.columns])
@@ -72,6 +81,11 @@ def head_of(rows: Iterator[Row]) -> list[Row]:
         if len(head) == HEAD_ROWS:
             break
     return head
+
+
+def narrow_digits(text: str) -> str:
+    """Numbers typed on an East Asian keyboard, in ASCII."""
+    return _WIDE_NUMBER.sub(lambda number: unicodedata.normalize("NFKC", number[0]), text)
 
 
 def check_width(name: str, columns: int) -> None:

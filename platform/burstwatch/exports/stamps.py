@@ -87,7 +87,7 @@ class Stamps:
 
 @lru_cache(maxsize=16384)
 def stamp_form(shape: str) -> StampForm | None:
-    if len(shape) > LONGEST_STAMP or "0" not in shape:
+    if len(shape) > LONGEST_STAMP or "0" not in shape or "\t" in shape:
         return None
     for clock in filter(None, (pattern.search(shape) for pattern in _CLOCKS)):
         rest = shape[: clock.start()] + " " * len(clock[0]) + shape[clock.end() :]

@@ -28,7 +28,7 @@ class PlainTable:
 
 def read_table(path: Path | str) -> pd.DataFrame:
     """The first table in a file, as trimmed text under lower-case headers. An empty cell is an empty string."""
-    with open_tables(path, None, Notes(), plain_table) as tables:
+    with open_tables(path, Notes(), plain_table) as tables:
         table = tables[0]
     names = [name.lower() for name in table.names]
     return pd.DataFrame({name: table.rows[names.index(name)].to_pandas() for name in names})

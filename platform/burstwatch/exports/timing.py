@@ -188,14 +188,14 @@ def _clock_timing(timing: Timing, column: Column) -> Timing | None:
     joined = replace(timing, columns=(*timing.columns, column.index))
     cells = [cell for cell in column.sample if cell]
     if column.look is Look.CLOCK:
-        return None if re.search("(?i)dura|dauer|offset|zone", column.text) else joined
-    if not cells or not CLOCK.within(column.text) or column.heading.unit:
+        return None if re.search(r"(?i)dura|dauer|offset|zone|run|max|peak|of min", column.text) else joined
+    if not cells or not CLOCK.within(column.text) or CLOCK.without(column.text) not in ("", "of day", "ending", "utc"):
         return None
     if all(
         re.fullmatch(r"\d\d?\.[0-5]\d(?:\.\d\d)?|(?:1899|1900|1970)-.*:.*|.*/1899 .*|\d\d? ?[AP]M", c) for c in cells
     ):
         return joined
-    if column.look is not Look.NUMBER or CLOCK.without(column.text) not in ("", "of day", "ending", "utc"):
+    if column.look is not Look.NUMBER:
         return None
     largest = np.nan_to_num(_numbers(pa.array(cells))).max()
     if not all(map(str.isdigit, cells)):

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from burstwatch.arrays import Array, Indices
+from burstwatch.exports.cells import as_label
 from burstwatch.exports.headings import Heading, parse_heading, unit_in
 from burstwatch.exports.layout import Field, Layout
 from burstwatch.exports.months import month_number
@@ -54,7 +55,6 @@ def table_traces(records: Records) -> list[Trace]:
     groups = list(records.groups.values())
     keys = _sensor_keys(layout, groups)
     measured = [f for f in layout.fields if not f.is_aside and any(g.values(f.index) is not None for g in groups)]
-    repeated = Counter(field.heading for field in measured)
     traces = []
     for group in groups:
         sensor = parse_heading(" ".join(filter(None, (_label(group, key) for key in keys))))
@@ -67,8 +67,6 @@ def table_traces(records: Records) -> list[Trace]:
             heading = field.heading
             if layout.has_slots:
                 heading = replace(heading, name="value")
-            elif repeated[heading] > 1:
-                heading = replace(heading, name=f"{heading.name} #{field.index + 1}")
             if not field.is_aside:
                 in_cells = next(iter(records.oddities[field.index].units), "")
                 stated = (
@@ -109,14 +107,14 @@ def tell_apart(traces: list[Trace]) -> list[Trace]:
 
 def _label(group: Group, column: int | None) -> str:
     label = "" if column is None else group.labels[column]
-    return re.sub(r"^(\d+)\.0$", r"\1", label)  # a number that went through a column of floats
+    return as_label(label)
 
 
 def _sensor_keys(layout: Layout, groups: list[Group]) -> list[int]:
     """The fewest label columns that give each sensor a name of its own."""
     labels = layout.labels
     keys = list(labels.sensors[:1])
-    if not keys and labels.parameter is not None:
+    if not keys and labels.parameter is not None and any(is_placeholder(f.heading.name) for f in layout.fields):
         keys = [labels.parameter]
     if not keys:
         keys = [column for column in labels.others if _names_sensors(layout, column, groups)][:1]
@@ -125,7 +123,8 @@ def _sensor_keys(layout: Layout, groups: list[Group]) -> list[int]:
             continue
         parts: dict[tuple[str, ...], dict[str, Group]] = defaultdict(dict)
         for group in sorted(groups, key=lambda group: len(group.times)):
-            parts[tuple(_label(group, key) for key in keys)][_label(group, column)] = group
+            if label := _label(group, column):
+                parts[tuple(_label(group, key) for key in keys)][label] = group
         is_stated = column == labels.parameter or column in labels.sensors
         if any(_are_concurrent(list(part.values()), is_stated) for part in parts.values()):
             keys.append(column)
@@ -140,7 +139,12 @@ def _names_sensors(layout: Layout, column: int, groups: list[Group]) -> bool:
         return False
     if len(rows) == 1:
         return layout.names is None and len(next(iter(rows))) > 1
-    return max(rows.values()) < DOMINANT_SHARE * rows.total() and max(map(len, rows)) > 1
+    if max(rows.values()) >= DOMINANT_SHARE * rows.total() or max(map(len, rows)) < 2:
+        return False
+    # Sensors take turns in time. A season, or a pump's state, holds for a run of rows.
+    largest = {group.labels[column]: group.times for group in sorted(groups, key=lambda group: len(group.times))}
+    few, many = sorted(largest.values(), key=len)[-2:]
+    return 2 * len(np.unique(np.searchsorted(np.sort(many), few))) > len(few)
 
 
 def _are_concurrent(groups: list[Group], by_period: bool) -> bool:

@@ -14,7 +14,7 @@ def fold(text: str) -> str:
 @lru_cache(maxsize=16384)
 def words(text: str) -> str:
     """`AvgFlowRate_2` as `avg flow rate`."""
-    return " ".join(re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))))
+    return " ".join(re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text))))
 
 
 class Terms:
@@ -42,15 +42,15 @@ class Terms:
 QUANTITIES = {
     "flow": Terms(
         "*flow flows flowrate flowmeter flw discharge demand *durchfluss* *zufluss *abfluss *debiet afvoer débit "
-        "caudal* vazão portata przepływ* průtok* flöde virtaus vandføring расход παροχή debi volumenstrom"
+        "caudal* vazão portata przepływ* průtok* flöde virtaus vandføring расход παροχή debi volumenstrom *流量 *유량"
     ),
     "pressure": Terms(
-        "pressure* press pres *druck *druk pression* presión pressão ciśnienie tlak tryck paine давление"
+        "pressure* press pres *druck *druk pression* presión pressão ciśnienie tlak tryck paine давление *压力 *圧力"
     ),
     "head": Terms("head hgl piezo* druckhöhe stijghoogte"),
     "level": Terms(
         "level levels waterlevel lvl depth stage füllstand wasserstand pegel* niveau* nivel livello waterhoogte "
-        "waterstand peil poziom hladina nivå уровень στάθμη"
+        "waterstand peil poziom hladina nivå уровень στάθμη *水位"
     ),
     "volume": Terms(
         "volume volumes volumen volumi vol totali* consumption usage zählerstand meterstand *verbrauch verbruik "
@@ -83,9 +83,9 @@ INCREMENT = Terms("increment* interval delta consumption usage *verbrauch verbru
 
 TIME = Terms(
     "date* *date time* *time *stamp ts dt t epoch unix* utc elapsed *datum zeit* *zeit *tijd tijdstip heure horodat* "
-    "temps fecha* hora data ora tiempo tempo czas godzina čas dato tid aika дата время"
+    "temps fecha* hora data ora tiempo tempo czas godzina čas dato tid aika дата время 时间 日期 日時"
 )
-CLOCK = Terms("time hour hr hours hh hhmm *zeit stunde *tijd uur heure hora ora godzina klo kl время")
+CLOCK = Terms("time hour hr hh hhmm *zeit stunde *tijd uur heure hora ora godzina klo kl время")
 UTC = Terms("utc gmt zulu")
 LOCAL = Terms("local lokal* bst cest")
 END = Terms("end ended ending to until stop bis ende fin fine eind* tot")
@@ -101,6 +101,7 @@ DATE_PARTS = (
 
 UNIT = Terms("unit units uom *einheit eenheid unité unidad unidade unità jednostka")
 PARAMETER = Terms("parameter* param variable quantity measure metric kind type grootheid messgröße grandeur")
+NOT_SENSORS = Terms("time day month file user operator method")
 # Headers of the column that names the sensor in a long table, the most telling first.
 SENSOR = (
     Terms(

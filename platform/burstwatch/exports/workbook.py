@@ -13,7 +13,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports import limits
-from burstwatch.exports.sheet import Batch, Row, Sheet, check_width, head_of
+from burstwatch.exports.sheet import Batch, Row, Sheet, check_width, head_of, narrow_digits
 from burstwatch.exports.sources import Source
 
 BATCH_CELLS = 200_000
@@ -34,8 +34,9 @@ def workbook_sheets(source: Source) -> list[Sheet]:
     sheets = []
     for title in titles:
         name = f"{source.name} [{title}]" if len(titles) > 1 else source.name
-        if head := head_of(_rows(book, title, name, 1)):
-            sheets.append(Sheet(name, title, None, head, partial(_batches, book, title, name)))
+        batches = list(_batches(book, title, name))
+        if head := head_of(batch.row(index) for batch in batches for index in range(len(batch.lines))):
+            sheets.append(Sheet(name, title, None, head, partial(_from_line, batches)))
     return sheets
 
 
@@ -78,21 +79,19 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters[:4])))
 
 
-def _rows(book: CalamineWorkbook, title: str, name: str, first_line: int) -> Iterator[Row]:
+def _batches(book: CalamineWorkbook, title: str, name: str) -> Iterator[Batch]:
     with _readable(name):
         sheet = book.get_sheet_by_name(title)
         if sheet.start is None:
             return
         check_width(name, sheet.width)
-        for line, cells in enumerate(sheet.iter_rows(), start=1):
-            if line >= first_line:
-                yield Row(line, [_text(cell) for cell in cells])
+        rows = (Row(line, [_text(cell) for cell in cells]) for line, cells in enumerate(sheet.iter_rows(), start=1))
+        while chunk := list(islice(rows, BATCH_CELLS // sheet.width)):
+            yield Batch.of(chunk)
 
 
-def _batches(book: CalamineWorkbook, title: str, name: str, first_line: int) -> Iterator[Batch]:
-    rows = _rows(book, title, name, first_line)
-    for first in rows:
-        yield Batch.of([first, *islice(rows, BATCH_CELLS // len(first.cells))])
+def _from_line(batches: list[Batch], line: int) -> Iterator[Batch]:
+    return (batch.filter(batch.lines >= line) for batch in batches if batch.lines[-1] >= line)
 
 
 def _text(cell: object) -> str:
@@ -107,4 +106,4 @@ def _text(cell: object) -> str:
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return str(cell)
+    return narrow_digits(str(cell))
