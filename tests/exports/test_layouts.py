@@ -80,6 +80,22 @@ TABLES = {
         "Unit: L/s\nmeter,date,00:00,06:00,12:00,18:00\nNorth,2024-03-15,1,2,3,4\nNorth,2024-03-16,5,,7,8\n",
         {"North": [1, 2, 3, 4, 5, 7, 8]},
     ),
+    "settings in place of a header": (f"Site,North\nChannel,1\nUnits,l/s\nStep,00:15\n\n{T1},1.5\n{T2},2.5\n", ONE),
+    "row names with no header": (f'"time","North (L/s)"\n"1","{T1}",1.5\n"2","{T2}",2.5\n', ONE),
+    "single quotes": (f"'time','North (L/s)'\n'{T1}','1.5'\n'{T2}','2.5'\n", ONE),
+    "a name, time and value for each signal": (
+        f"tag,time,L/s,tag,time,L/s\nNorth,{T1},1.5,South,{T1},3.5\nNorth,{T2},2.5,South,{T2},4.5\n",
+        TWO,
+    ),
+    "times along the header": (
+        f"sensor,{T1},{T2},{T3},2024-03-15 00:45\nNorth (L/s),1.5,2.5,,\nSouth (L/s),,,3.5,4.5\n",
+        TWO,
+    ),
+    "a pump's mode is no sensor": (
+        "time,North (L/s),mode\n"
+        + "".join(f"2024-03-15 0{h}:00,{h},{'fill' if h < 3 else 'drain'}\n" for h in range(6)),
+        {"North": [0, 1, 2, 3, 4, 5]},
+    ),
     "numbers for headers": (f"time,101,102\n,L/s,L/s\n{T1},1.5,3.5\n", {"101": [1.5], "102": [3.5]}),
     "the same header twice": (f"time,Q (L/s),Q (L/s)\n{T1},1.5,3.5\n", {"Q #2": [1.5], "Q #3": [3.5]}),
     "one name, two kinds": (f"time,A (L/s),A (mH2O)\n{T1},1.5,30\n", {"A flow": [1.5], "A pressure": [30]}),

@@ -80,6 +80,14 @@ def test_midnight_in_all_its_forms(times):
     assert times(table(*stamps)) == ["2024-03-15 00:00", "2024-03-15 12:00", "2024-03-16 00:00", "2024-03-17 00:00"]
 
 
+def test_midnight_beside_a_column_of_zones(times):
+    assert times(table("2024-03-15 00:00;EDT", header="time;zone")) == ["2024-03-15 04:00"]
+
+
+def test_times_of_day_alone_run_past_midnight(times):
+    assert times(table("23:00", "00:00"), start="2024-03-15") == ["2024-03-15 23:00", "2024-03-16 00:00"]
+
+
 def test_hours_numbered_to_24(times):
     assert times(table("2024-03-15;23", "2024-03-15;24", header="date;hour")) == [
         "2024-03-15 23:00",

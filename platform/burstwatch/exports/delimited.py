@@ -47,8 +47,6 @@ def text_sheet(source: Source, encoding: str | None, usual_code_page: str | None
         if not encoding.startswith("utf"):
             notes.add(source.name, f"read as {encoding} text; if names look wrong, give --encoding")
     start = next((block for block in _blocks(source, encoding, 1, HEAD_CHARS) if block.strip()), "")
-    if not start:
-        raise NoTableError(f"{source.name} is empty; export it again.")
     if len(_CONTROLS.findall(start)) > BINARY_SHARE * len(start) or re.match(
         r"\s*(?:<[?!a-zA-Z]|%PDF|\[?\s*\{\s*\")", start
     ):
@@ -56,7 +54,9 @@ def text_sheet(source: Source, encoding: str | None, usual_code_page: str | None
     separator = _separator(start)
     batches = partial(_batches, source, encoding, separator)
     head = head_of(_first_rows(source, encoding, separator))
-    check_width(source.name, max((len(row.cells) for row in head), default=0))
+    if not head:
+        raise NoTableError(f"{source.name} is empty; export it again.")
+    check_width(source.name, max(len(row.cells) for row in head))
     title = re.sub(r"(?i)(?:\.[a-z]{3})?(?:\.gz)?$", "", PurePath(source.name).name, count=1)
     return Sheet(source.name, title, separator, head, batches)
 

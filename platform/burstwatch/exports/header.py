@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from burstwatch.exports.cells import TEMPORAL, Look, look, usual_look
 from burstwatch.exports.delimited import ALIGNED, SPACED
 from burstwatch.exports.headings import Heading, named_kind, parse_heading, unit_in
-from burstwatch.exports.notes import Notes, counted
+from burstwatch.exports.notes import Notes, counted, quoted
 from burstwatch.exports.sheet import NoTableError, Row, Sheet
 from burstwatch.exports.units import parse_unit
 from burstwatch.exports.vocabulary import TIME, UNIT, VALUE
 
 HEADER_ROWS = 6  # names, units, descriptions and the like
+FEWEST_SLOTS = 4  # headers that are times of day, in a table with a row for each day
 SAMPLE_CELLS = 10_000
 FEWEST_SAMPLE_ROWS = 50
 
@@ -42,12 +43,13 @@ class Header:
 
 
 def find_header(sheet: Sheet, notes: Notes) -> Header:
-    width = max((len(row.cells) for row in sheet.head), default=1)
+    width = max(len(row.cells) for row in sheet.head)
     rows = sheet.head[: max(FEWEST_SAMPLE_ROWS, SAMPLE_CELLS // width)]
     start, anchor = _first_record(rows) or _first_record(rows := sheet.head) or (None, 0)
     if start is None:
         raise NoTableError(
-            f"{sheet.name} has no rows with a time and a number; check that it is an export of readings."
+            f"{sheet.name} has no rows with a time and a number, only such as {quoted(' '.join(sheet.head[-1].cells))}; "
+            "export it with full dates, such as 2024-01-31 23:45."
         )
     above = rows[:start]
     anchor_look = look(rows[start][anchor])
@@ -137,6 +139,8 @@ def _is_unit_row(row: Row, anchor: int) -> bool:
     cells = [cell for index, cell in enumerate(row.cells) if index != anchor or parse_unit(unit_in(cell))]
     cells = [cell for cell in cells if look(cell) is not Look.BLANK and not TIME.within(cell)]
     units = [cell for cell in cells if unit_in(cell)]
+    if row.cells[:2] == ["TS", "RN"]:  # Campbell's TOA5 format
+        return True
     if all(len(cell) == 1 and cell.isupper() for cell in units) or all(cell.lower() == "ph" for cell in units):
         return False  # sensors called A, B and C
     is_clear = any(parse_unit(unit_in(cell)) and not cell.isalnum() for cell in units)
@@ -146,15 +150,17 @@ def _is_unit_row(row: Row, anchor: int) -> bool:
 def _names_row(rows: list[Row], filled: list[int], numeric: list[int]) -> Row | None:
     """The nearest row that names the time, or else the nearest that names most columns."""
     wanted = numeric or filled
+    unfit = (Look.DATE,) if len(wanted) >= FEWEST_SLOTS else TEMPORAL
     full = [
         row
         for row in rows
-        if 2 * sum(bool(row[index]) and look(row[index]) is not Look.DATE for index in wanted) >= len(wanted)
+        if 2 * sum(bool(row[index]) and look(row[index]) not in unfit for index in wanted) >= len(wanted)
         and not row[0].endswith(":")
         and (len(row.cells) > 1 or len(filled) == 1)
     ]
     timed = [row for row in full if any(TIME.within(row[index]) for index in filled)]
-    return (timed or full)[-1] if full else None
+    worded = [row for row in full if not (row[0] and all(look(row[index]) is Look.NUMBER for index in wanted))]
+    return (timed or worded or full)[-1] if full else None
 
 
 def _lacks_first_name(names: Row, record: Row, anchor: int) -> bool:
@@ -184,6 +190,7 @@ def _within_group(group: str, text: str) -> str:
 def _distinct_names(names: Row | None, nearby: list[Row], width: int) -> list[str]:
     """The headers. Those that repeat take the name above them, which may span several columns."""
     texts = [" ".join(names[index].split()) if names else "" for index in range(width)]
+    texts = [re.sub(r"^'([^']*)'$", r"\1", text) for text in texts]
     if texts[0].startswith("#"):
         texts[0] = texts[0].lstrip("# ") or "No"
     repeated = {text for text, count in Counter(texts).items() if count > 1 and text}

@@ -89,7 +89,12 @@ def parse_heading(text: str) -> Heading:
         unknown = unknown or next(filter(_is_plain_unit, re.split(r"[,;] *", inside)), "")
         if re.fullmatch(r"[^/]{1,12}/\w{1,6}", inside) and named_kind(name):
             unknown = unknown or inside
-    return Heading(text, unknown) if unknown else _trailing_unit(text)
+    if unknown:
+        return Heading(text, unknown)
+    before = _trailing_unit(text.partition(" (")[0])  # as in `Pressure, kPa (serial 12)`
+    if before.unit_text and " (" in text:
+        return Heading(before.name + text[text.index(" (") :], before.unit_text)
+    return _trailing_unit(text)
 
 
 def _is_plain_unit(text: str) -> bool:

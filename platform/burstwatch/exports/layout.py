@@ -6,11 +6,12 @@ from itertools import pairwise
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.cells import Look, look
-from burstwatch.exports.header import Column, find_header, title_unit
+from burstwatch.exports.header import FEWEST_SLOTS, Column, find_header, title_unit
 from burstwatch.exports.headings import OTHER, Heading, named_kind, unit_in
 from burstwatch.exports.notes import Notes, listing, quoted
 from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.sheet import NoTableError, Row, Sheet
+from burstwatch.exports.sideways import upright
 from burstwatch.exports.timing import Timing, date_timing, elapsed_timing, parts_timing, stated_offset
 from burstwatch.exports.vocabulary import (
     BOOKKEEPING,
@@ -29,7 +30,6 @@ from burstwatch.exports.vocabulary import (
     words,
 )
 
-FEWEST_SLOTS = 4  # headers that are times of day, in a table with a row for each day
 FEW_ROWS = 20
 NUMERIC_SHARE = 0.2  # of a column's filled cells; the rest may be a historian's words for a fault
 
@@ -74,13 +74,14 @@ class Layout:
 
 def find_layouts(sheet: Sheet, options: ReadOptions, remembered: ReadOptions, notes: Notes) -> list[Layout]:
     """One layout, or one for each signal where every signal has a time column of its own."""
+    sheet = upright(sheet)
     header = find_header(sheet, notes)
     zone = next(filter(lambda title: "zone" in words(title), header.titles), "")
     layouts = []
     for timing, columns in _timed_blocks(sheet, header.columns, options, remembered):
         if timing.offset is None and "(" not in zone:  # Windows names a zone with summer time as (UTC+01:00) Rome
             timing = replace(timing, offset=stated_offset(zone))
-        rest = [column for column in columns if column.index not in timing.columns]
+        rest = [column for column in columns if column.index not in (*timing.columns, *timing.zone_columns)]
         slots = [column for column in rest if look(column.text) is Look.CLOCK]
         has_slots = len(slots) >= FEWEST_SLOTS
         named = _named(sheet, rest, "--sensor-column", options.sensor_column, remembered.sensor_column)
@@ -132,20 +133,25 @@ def _timed_blocks(
         return blocks
     if dated:
         return [(max(dated, key=lambda timing: _merit(timing, columns)), columns)]
-    first = columns[0]
-    is_rising = first.sample == sorted(first.sample) and len(first.sample[0]) >= 8 and first.heading.kind is None
+    unheaded = (date_timing(column, columns, is_time=True) for column in columns if _may_be_time(column))
     timing = (
         parts_timing(columns)
         or next(filter(None, map(elapsed_timing, columns)), None)
-        or (date_timing(first, columns, is_time=True) if is_rising else None)
+        or next(filter(None, unheaded), None)
     )
     if timing is None:
-        example = next((column for column in columns if TIME.within(column.text)), first)
+        example = next((column for column in columns if TIME.within(column.text)), columns[0])
         raise NoTableError(
             f"{sheet.name} has no column of dates or times ({quoted(example.text)} holds {quoted(example.sample[0])}); "
             "name it with --time-column, or head elapsed time with its unit, as in 'time (s)'."
         )
     return [(timing, columns)]
+
+
+def _may_be_time(column: Column) -> bool:
+    """Long numbers in order, under a header that says nothing against it."""
+    is_ordered = sorted(column.sample) in (column.sample, column.sample[::-1]) and len(set(column.sample)) > 1
+    return is_ordered and max(map(len, column.sample)) >= len("20240131") and column.heading.kind is None
 
 
 def _merit(timing: Timing, columns: list[Column]) -> tuple[bool, int, bool, bool]:
@@ -237,6 +243,8 @@ def _labels(columns: list[Column], time: Column, named: Column | None, options: 
 def _fields(columns: list[Column], labels: Labels, wanted: tuple[str, ...], has_slots: bool) -> list[Field]:
     if chosen := [column for column in columns if any(map(column.answers_to, wanted))]:
         return [Field(column.index, column.text, column.heading) for column in chosen]
+    if labels.sensors and [words(column.text) for column in columns] == ["state"]:  # as in home automation
+        return [Field(columns[0].index, columns[0].text, Heading("value"))]
     means = {MEAN.without(column.heading.name) for column in columns if not EXTREMES.within(column.heading.name)}
     means |= {""} if any(VALUE.fill(name) for name in means) else set()
     aside = [c for c in columns if EXTREMES.within(c.heading.name) and EXTREMES.without(c.heading.name) in means]

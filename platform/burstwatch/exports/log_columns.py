@@ -65,8 +65,8 @@ def find_log_columns(table: PlainTable, options: ReadOptions) -> LogColumns:
         )
     ends = [t for t in dated if t.columns[0] != time.columns[0] and ENDED.within(t.text) and not BEGAN.within(t.text)]
     end = ends[0] if ends else None
-    if end and end.columns[1:] == time.columns[1:]:  # one time of day cannot serve both dates
-        end = Timing(end.style, end.columns[:1], end.text, end.tick if len(end.columns) == 1 else 0, end.offset)
+    if end and time.columns[1:] and end.columns[1:] == time.columns[1:]:  # one time of day cannot serve both dates
+        end = Timing(end.style, end.columns[:1], end.text, offset=end.offset)
     taken = {*time.columns, *(index for timing in dated for index in timing.columns)}
     rest = [column for column in columns if column.index not in taken and column.look is not Look.BLANK]
     return LogColumns(table, time, end, _roles(table, rest))

@@ -19,8 +19,8 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(
-    r"'?(?P<sign>[-+−–(]?) ?(?P<body>[.,]?0[0.,'’_\s]*?)(?P<exponent>[eE][-+]?0+)?(?P<minus>[-)]?)"
-    r"\s*(?P<suffix>[^\W\d_].*|[%°].*)?"
+    r"(?:'|=\")?(?P<sign>[-+−–(]?) ?(?P<body>[.,]?0[0.,'’_\s]*?)(?P<exponent>[eE][-+]?0+)?(?P<minus>[-)]?)"
+    r"['\"]?\s*(?P<suffix>[^\W\d_].*|[%°].*)?"
 )
 _DIGITS = {
     ".": re.compile(r"(?:0*|0{1,3}(?:[,'’_\s]000)+|00?(?:,00)+,000)(?:\.0*)?"),

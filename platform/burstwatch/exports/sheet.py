@@ -67,9 +67,10 @@ class Sheet:
     separator: str | None  # None in a workbook
     head: list[Row]  # without blank rows
     batches: Callable[[int], Iterator[Batch]]  # every row from this line on
+    line_word: str = "line"
 
     def place(self, line: int) -> str:
-        return f"{self.name}, {'line' if self.separator else 'row'} {line}"
+        return f"{self.name}, {self.line_word} {line}"
 
 
 def head_of(rows: Iterator[Row]) -> list[Row]:

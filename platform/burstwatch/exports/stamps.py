@@ -51,7 +51,7 @@ _CLOCKS = [
 ]
 _GAP = r"(?!0)(?:st|nd|rd|th|er|º)?(?:[-/.,\s_年月년월]|de\b|of\b)*"
 _DATES = [
-    re.compile(rf"[\s'#,-]*{pattern}(?:[\s.,:T_日일#@-]|at\b|à|um\b|klo?\b|r\.|г\.)*", re.IGNORECASE)
+    re.compile(rf"[\s'\"=\[#,-]*{pattern}(?:[\s.,:T_日일'\"\]#@-]|at\b|à|um\b|klo?\b|r\.|г\.)*", re.IGNORECASE)
     for pattern in (
         rf"(?:[^\W\d_][^\d\s,]+,?\s+)??(?P<a>0{{1,4}}|{_WORD}){_GAP}(?P<b>00?|{_WORD}){_GAP}(?P<c>0{{1,4}})",
         rf"(?P<a>00?)(?P<b>{_WORD})(?P<c>00|0000)",

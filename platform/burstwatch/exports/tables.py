@@ -13,7 +13,7 @@ from burstwatch.exports import limits
 from burstwatch.exports.cells import Look, look
 from burstwatch.exports.notes import Notes
 from burstwatch.exports.opening import open_tables
-from burstwatch.exports.sheet import Batch, NoTableError, Sheet
+from burstwatch.exports.sheet import Batch, Sheet
 
 HEADER_SEARCH_ROWS = 50
 HEADER_FILL = 0.6  # a title fills a smaller share of the columns
@@ -36,8 +36,6 @@ def read_table(path: Path | str) -> pd.DataFrame:
 
 def plain_table(sheet: Sheet) -> PlainTable:
     rows = sheet.head[:HEADER_SEARCH_ROWS]
-    if not rows:
-        raise NoTableError(f"{sheet.name} is empty; export it again.")
     fullest = max(sum(map(bool, row.cells)) for row in rows)
     full = [row for row in rows if sum(map(bool, row.cells)) > HEADER_FILL * fullest]
     header = next((row for row in full[:3] if not {Look.DATE, Look.NUMBER} & set(map(look, row.cells))), full[0])

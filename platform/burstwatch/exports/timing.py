@@ -11,7 +11,7 @@ from burstwatch.arrays import Array
 from burstwatch.exports.cells import DURATION, Look, look
 from burstwatch.exports.header import Column
 from burstwatch.exports.numbers import parse_numbers
-from burstwatch.exports.shapes import shape_of
+from burstwatch.exports.shapes import shape_of, text_bytes
 from burstwatch.exports.sheet import Batch
 from burstwatch.exports.stamps import (
     DAY,
@@ -49,11 +49,12 @@ _AFTER_CLOCK = re.compile(rf"[ap]\.?m\.?|[-+]\d\d:\d\d|{'|'.join([*ZONE_HOURS, *
 @dataclass(frozen=True)
 class Timing:
     style: str
-    columns: tuple[int, ...]  # the date, then any that hold the time of day, AM or PM and the zone
+    columns: tuple[int, ...]  # the date, then the time of day if that stands apart
     text: str  # the header
     tick: float = 0  # microseconds in a unit of a numeric time, or of a numeric time of day
     offset: int | None = None  # from UTC, where the header gives one
-    is_packed_clock: bool = False  # 930 for 09:30
+    clock_digits: int = 0  # where the time of day is a bare number: 4 if 930 is 09:30
+    zone_columns: tuple[int, ...] = ()  # AM or PM, and the zone
 
     def cells(self, batch: Batch) -> pa.StringArray:
         """Each row's time as one piece of text."""
@@ -62,16 +63,11 @@ class Timing:
             date = pc.binary_join_element_wise(first, *rest[:2], "-")
             clock = pc.binary_join_element_wise(*rest[2:], *["0"] * (5 - len(rest)), ":")
             return pc.binary_join_element_wise(date, clock, " ")
-        if self.style != TEXT or not rest or self.tick:
+        if self.style != TEXT or self.tick or not (rest or self.zone_columns):
             return first
-        clock = pc.utf8_lpad(rest[0], 4, "0") if self.is_packed_clock else rest[0]
-        # Spreadsheets and databases pad a bare date with midnight, and a bare time with their day zero.
-        if pc.match_substring(first, ":").true_count:
-            first = pc.replace_substring_regex(first, r"[ T](?:00?:00|12:00)(?::00(?:\.0+)?)?(?: AM)?Z?$", "")
-        if pc.match_substring(clock, "-").true_count or pc.match_substring(clock, "/").true_count:
-            clock = pc.replace_substring_regex(clock, r"^\d+[-/]\d+[-/]\d+[ T]", "")
-            clock = pc.replace_substring_regex(clock, r"^(\d\d?:\d\d) ?- ?\d\d?:\d\d$", r"\1")
-        return pc.utf8_rtrim(pc.binary_join_element_wise(first, clock, *rest[1:], " "), " ")
+        pieces = [_bare_date(first), _bare_clock(pc.utf8_lpad(rest[0], self.clock_digits, "0"))] if rest else [first]
+        pieces += [batch[column] for column in self.zone_columns]
+        return pc.utf8_rtrim(pc.binary_join_element_wise(*pieces, " "), " ")
 
     def read(self, batch: Batch, order: str) -> Stamps:
         """The rows' times. Elapsed time counts from zero."""
@@ -174,7 +170,7 @@ def _with_clock(timing: Timing, date: Column, columns: list[Column]) -> Timing:
         return timing
     after = [c.index for c in nearest if c.index not in timing.columns and all(map(_AFTER_CLOCK.fullmatch, c.sample))]
     has_clock = len(timing.columns) > 1 or any(":" in cell for cell in date.sample)
-    return replace(timing, columns=(*timing.columns, *sorted(after))) if has_clock else timing
+    return replace(timing, zone_columns=tuple(sorted(after))) if has_clock else timing
 
 
 def _has_time_of_day(cell: str, style: str) -> bool:
@@ -202,7 +198,22 @@ def _clock_timing(timing: Timing, column: Column) -> Timing | None:
         return replace(joined, tick=DAY if largest <= 1 else HOUR) if largest <= 24 else None
     if largest <= 24 and max(map(len, cells)) <= 2:
         return replace(joined, tick=HOUR)
-    return replace(joined, is_packed_clock=True)
+    return replace(joined, clock_digits=4 if max(map(len, cells)) <= 4 else 6)
+
+
+def _bare_date(cells: pa.StringArray) -> pa.StringArray:
+    """Without the midnight that spreadsheets and databases add to a date."""
+    if b":" not in text_bytes(cells):
+        return cells
+    return pc.replace_substring_regex(cells, r"[ T](?:00?:00|12:00)(?::00(?:\.0+)?)?(?: AM)?Z?$", "")
+
+
+def _bare_clock(cells: pa.StringArray) -> pa.StringArray:
+    """Without the day zero that they add to a time, and without the end of an interval."""
+    if not re.search(rb"[-/]", text_bytes(cells)):
+        return cells
+    cells = pc.replace_substring_regex(cells, r"^\d+[-/]\d+[-/]\d+[ T]", "")
+    return pc.replace_substring_regex(cells, r"^(\d\d?:\d\d) ?- ?\d\d?:\d\d$", r"\1")
 
 
 def _numbers(cells: pa.StringArray) -> Array:

@@ -36,7 +36,7 @@ def workbook_sheets(source: Source) -> list[Sheet]:
         name = f"{source.name} [{title}]" if len(titles) > 1 else source.name
         batches = list(_batches(book, title, name))
         if head := head_of(batch.row(index) for batch in batches for index in range(len(batch.lines))):
-            sheets.append(Sheet(name, title, None, head, partial(_from_line, batches)))
+            sheets.append(Sheet(name, title, None, head, partial(_from_line, batches), "row"))
     return sheets
 
 
