@@ -1,0 +1,1 @@
+"""From a sensor's raw readings to a district's hourly balance."""

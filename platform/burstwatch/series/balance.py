@@ -1,0 +1,63 @@
+"""A district's water balance: what came in, less what went out, was metered or went into storage."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from burstwatch.arrays import Array, Indices
+from burstwatch.series.clock import HOUR_US, Clock
+from burstwatch.series.hourly import hourly_last, hourly_mean
+from burstwatch.series.trace import Trace
+
+NIGHT_ENDS = 6  # o'clock; the night starts at midnight
+MIN_NIGHT_HOURS = 4
+
+
+@dataclass(frozen=True)
+class Storage:
+    """A tank inside the district."""
+
+    level: Trace
+    volume_m3: Callable[[Array], Array]
+
+
+def water_balance(
+    inflows: Sequence[Trace], outflows: Sequence[Trace], tanks: Sequence[Storage], start: int, end: int
+) -> Array:
+    """Hourly use and loss in L/s. An hour with any meter missing is NaN, never a low balance."""
+    signed = [(1.0, trace) for trace in inflows] + [(-1.0, trace) for trace in outflows]
+    if not tanks:
+        return sum((sign * hourly_mean(trace, start, end) for sign, trace in signed), np.zeros(end - start))
+
+    # A tank's level at the very end of an hour is stamped in the next, which is not known yet. So the hour
+    # runs from one hour's last level to the next one's, and the flows are averaged over the same time.
+    balance = np.zeros(end - start)
+    for tank in tanks:
+        level_m, edge_us = hourly_last(tank.level, start - 1, end)
+        known = ~np.isnan(level_m)
+        volume_m3 = np.where(known, tank.volume_m3(np.where(known, level_m, 0.0)), np.nan)
+        balance -= np.diff(volume_m3) * 1e9 / np.maximum(np.diff(edge_us), 1)
+    for sign, trace in signed:
+        seen = np.isfinite(hourly_mean(trace, start, end))
+        balance += sign * np.where(seen, _mean_between(trace.sound(), edge_us), np.nan)
+    return balance
+
+
+def _mean_between(trace: Trace, edge_us: Indices) -> Array:
+    """The mean flow between successive edges, each reading holding until the next; NaN where none was in force."""
+    if not len(trace):
+        return np.full(len(edge_us) - 1, np.nan)
+    passed = np.append(0.0, np.cumsum(trace.value[:-1] * (np.diff(trace.time_us) / HOUR_US)))
+    latest = np.searchsorted(trace.time_us, edge_us, side="right") - 1
+    since_h = (edge_us - trace.time_us[latest]) / HOUR_US
+    total = np.where((latest >= 0) & (since_h < 1), passed[latest] + trace.value[latest] * since_h, np.nan)
+    return np.diff(total) * HOUR_US / np.maximum(np.diff(edge_us), 1)
+
+
+def night_flows(balance: Array, clock: Clock) -> tuple[Indices, Array]:
+    """The local days whose night was seen, and each one's minimum night flow."""
+    night = (clock.hour_of_day < NIGHT_ENDS) & np.isfinite(balance)
+    days, first, hours = np.unique(clock.day[night], return_index=True, return_counts=True)
+    seen = hours >= MIN_NIGHT_HOURS
+    return days[seen], np.minimum.reduceat(balance[night], first)[seen]

@@ -1,0 +1,68 @@
+"""Time as the science counts it, and as a site's people live it.
+
+Readings are stamped in microseconds since 1970 (UTC). Everything hourly counts whole hours since then,
+so a clock change is only a matter of which local hour an index falls in.
+"""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from burstwatch.arrays import Indices, Mask
+
+MINUTE_US = 60_000_000
+HOUR_US = 60 * MINUTE_US
+DAY_H = 24
+WEEK_H = 7 * DAY_H
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+SATURDAY = 5
+
+
+def to_hour(time: datetime) -> int:
+    """The hour that holds `time`."""
+    return (time - EPOCH) // timedelta(hours=1)
+
+
+def to_time(hour: int) -> datetime:
+    """The instant at which `hour` begins."""
+    return EPOCH + timedelta(hours=int(hour))
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The local calendar of a run of consecutive hours."""
+
+    start: int
+    hour_of_day: Indices
+    day: Indices  # local days since 1970
+    weekday: Indices  # Monday is 0
+
+    @classmethod
+    def between(cls, start: int, end: int, timezone: str) -> "Clock":
+        instants = pd.DatetimeIndex(np.arange(start, end).astype("datetime64[h]").astype("datetime64[s]"), tz=UTC)
+        local = instants.tz_convert(timezone).tz_localize(None).to_numpy().astype("datetime64[h]").astype(np.int64)
+        day, hour_of_day = np.divmod(local, DAY_H)
+        return cls(start, hour_of_day, day, (day + EPOCH.weekday()) % 7)
+
+    def __len__(self) -> int:
+        return len(self.day)
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self)
+
+    @property
+    def hour_of_week(self) -> Indices:
+        return self.weekday * DAY_H + self.hour_of_day
+
+    @property
+    def weekend(self) -> Mask:
+        return self.weekday >= SATURDAY
+
+    def window(self, start: int, end: int) -> "Clock":
+        if start < self.start or end > self.end:
+            raise IndexError(f"hours {start} to {end} lie outside {self.start} to {self.end}")
+        part = slice(start - self.start, end - self.start)
+        return Clock(start, self.hour_of_day[part], self.day[part], self.weekday[part])

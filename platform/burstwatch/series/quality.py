@@ -1,0 +1,150 @@
+"""When is a sensor lying? Flat lines, spikes, impossible values and gaps.
+
+A reading is judged by the sensor's habits over the week before its hour, and by the rest of that hour.
+So the flags of an hour are final when the hour is scored, however the readings were split between files.
+"""
+
+import numpy as np
+
+from burstwatch.arrays import Array, Indices, Mask
+from burstwatch.series.clock import DAY_H, HOUR_US, MINUTE_US
+from burstwatch.series.habits import GAP_STEPS, Hours, usual_step_us
+from burstwatch.series.trace import Quality, Trace
+
+# The flags of a reading depend on this much of the past: a week of habits, and the longest run that they allow.
+CONTEXT_US = 12 * DAY_H * HOUR_US
+
+POSSIBLE = {  # in L/s and metres; no water stands a lower gauge pressure than vacuum
+    "flow": (-1e5, 1e5),
+    "pressure": (-10.4, 2000.0),
+    "head": (-500.0, 6000.0),
+    "level": (-500.0, 6000.0),
+}
+RARE_SHARE = 0.02  # of a week's readings: backward flow or a repeated value below this is no habit
+ZERO_DRIFT = 0.02  # of the usual peak: a meter at rest may read this far below zero
+
+SPIKE_JUMPS = 4.5  # a spike jumps this many times the mean change between readings of a lively hour
+SPIKE_READINGS = 3
+SPIKE_US = 30 * MINUTE_US  # from the reading before a spike of several readings to its last
+# A jump that the hour ends on is a spike if it lands this many usual ranges outside the usual range.
+# Dropping an hour's only reading would delay a large burst's alarm, so that takes more.
+OUTSIDE_RANGES, OUTSIDE_RANGES_ALONE = 0.75, 3.0
+
+FLAT_RUNS = 3.0  # a flat line lasts this many times the sensor's usual long run
+FLAT_US = 30 * MINUTE_US  # at least, and far longer on a sensor so coarse that it often repeats a value
+FLAT_READINGS = 3
+LONGEST_USUAL_RUN_US = DAY_H * HOUR_US
+
+FILL_STEPS, FILL_US, LONGEST_FILL_US = 3, HOUR_US, 3 * HOUR_US
+
+
+def check(trace: Trace, kind: str, since_us: int) -> Trace:
+    """Flag the measured readings from `since_us` on, fill their short gaps, and return that part.
+
+    The readings before `since_us` keep their flags and serve as the past; give `CONTEXT_US` of them.
+    """
+    quality = np.zeros(len(trace), np.int16)
+    impossible = _impossible(trace, kind)
+    quality[impossible] = Quality.IMPOSSIBLE
+    if (possible := np.flatnonzero(~impossible)).size:
+        rest = trace[possible]
+        hours = Hours(rest.time_us)
+        flat, repeated = _flat(rest, hours, since_us)
+        quality[possible[repeated]] = Quality.REPEATED
+        quality[possible[_spikes(rest, hours)]] = Quality.SPIKE
+        quality[possible[flat]] = Quality.FLAT
+    quality = np.where(trace.time_us < since_us, trace.quality, quality)
+    return _mark_gaps(Trace(trace.time_us, trace.value, quality)).since(since_us)
+
+
+def _impossible(trace: Trace, kind: str) -> Mask:
+    low, high = POSSIBLE[kind]
+    impossible = (trace.value < low) | (trace.value > high)
+    if kind == "flow" and (backward := trace.value < 0).any():
+        hours = Hours(trace.time_us)
+        peak = hours.past_quantile(hours.reduce(np.maximum, trace.value), 0.9)
+        one_way = hours.past_share(backward) < RARE_SHARE
+        impossible |= hours.spread(one_way & (peak > 0)) & (trace.value < -ZERO_DRIFT * hours.spread(peak))
+    return impossible
+
+
+def _spikes(trace: Trace, hours: Hours) -> Mask:
+    """Readings that leap away and come straight back. A leap that stays is a step, and may be a burst."""
+    time_us, value = trace.time_us, trace.value
+    jump = np.diff(value, prepend=value[0])
+    limit = hours.spread(SPIKE_JUMPS * hours.past_quantile(hours.mean(np.abs(jump)), 0.9))
+    spike = np.zeros(len(trace), bool)
+    leap = np.flatnonzero((np.abs(jump) > limit) & (limit > 0))
+    if not leap.size:
+        return spike
+
+    hour = hours.spread(np.arange(len(hours.hour)))
+    low = hours.past_quantile(hours.reduce(np.minimum, value), 0.05)
+    high = hours.past_quantile(hours.reduce(np.maximum, value), 0.95)
+    margin = (high - low) * np.where(hours.count > 1, OUTSIDE_RANGES, OUTSIDE_RANGES_ALONE)
+
+    def away(leap: Indices, reading: Indices) -> Mask:
+        return (value[reading] - value[leap - 1]) / jump[leap] > 0.5
+
+    for width in range(1, SPIKE_READINGS + 1):
+        leap = leap[leap + width <= len(trace)]
+        last = leap + width - 1
+        brief = (width == 1) | (time_us[last] - time_us[leap - 1] <= SPIKE_US)
+        leap, last = (index[brief & away(leap, last)] for index in (leap, last))
+        its_hour = hour[last]
+        outside = np.maximum(value[last] - high[its_hour], low[its_hour] - value[last]) > margin[its_hour]
+        back = ~away(leap, np.minimum(last + 1, len(trace) - 1))
+        found = np.where(last == hours.last[its_hour], outside, back)
+        for reading in (leap[found] + offset for offset in range(width)):
+            spike[reading[hour[reading] == its_hour[found]]] = True
+    return spike
+
+
+def _flat(trace: Trace, hours: Hours, since_us: int) -> tuple[Mask, Mask]:
+    """Readings on a flat line, and those that may be the start of one."""
+    time_us, index = trace.time_us, np.arange(len(trace))
+    same = np.diff(trace.value, prepend=np.nan) == 0
+    if not same.any():
+        return same, same
+    start = np.maximum.accumulate(np.where(same, 0, index))
+    lasted_us = time_us - time_us[start]
+
+    # A run counts towards the habit once it is over, so a meter that stays stuck never makes it usual.
+    ended_us = np.where(same, 0, np.roll(lasted_us, 1))
+    ended_us[0] = 0
+    usual_us = np.minimum(hours.past_quantile(hours.reduce(np.maximum, ended_us), 0.99), LONGEST_USUAL_RUN_US)
+    rests = hours.past_total(hours.reduce(np.add, ~same & (np.roll(trace.value, 1) == 0) & (index > 0))) >= 2
+    repeats = hours.past_share(same)
+    may_stick = hours.spread(repeats < 1)[start] & ~(hours.spread(rests)[start] & (trace.value == 0))
+    least_us = np.minimum(FLAT_US / np.maximum(1 - repeats, 0.01) ** 3, LONGEST_USUAL_RUN_US)
+    limit_us = hours.spread(np.maximum(FLAT_RUNS * usual_us, least_us))[start]
+    stuck = may_stick & (lasted_us >= limit_us) & (index - start + 1 >= FLAT_READINGS)
+
+    # A line that began before the context goes on as flat if it was flat.
+    known = np.flatnonzero((time_us < since_us) & (trace.quality == Quality.FLAT))
+    stuck |= np.isin(start, start[known[-1:]]) & (time_us >= since_us)
+
+    run_end = np.minimum.accumulate(np.where(np.append(same[1:], False), len(trace), index)[::-1])[::-1]
+    seen_to = np.minimum(run_end, hours.spread(hours.last))
+    repeated = may_stick & (lasted_us >= HOUR_US) & hours.spread(repeats < RARE_SHARE)[start]
+    return stuck[seen_to] & same, repeated
+
+
+def _mark_gaps(trace: Trace) -> Trace:
+    hours = Hours(trace.time_us)
+    step_us: Array = hours.spread(usual_step_us(trace.time_us, hours))
+    pause_us = np.diff(trace.time_us, prepend=trace.time_us[0])
+    gap = pause_us > GAP_STEPS * step_us
+    if not gap.any():
+        return trace
+    short = pause_us <= np.clip(FILL_STEPS * step_us, FILL_US, LONGEST_FILL_US)
+    sound = trace.quality <= Quality.AFTER_GAP
+    trace.quality[gap & ~short & sound] = Quality.AFTER_GAP
+
+    after = np.flatnonzero(gap & short & sound & np.roll(sound, 1))
+    steps = np.rint(pause_us[after] / step_us[after]).astype(np.int64)
+    after, parts = np.repeat(after, steps - 1), np.repeat(steps, steps - 1)
+    part = np.arange(len(after)) - np.searchsorted(after, after) + 1
+    time_us = trace.time_us[after - 1] + pause_us[after] * part // parts
+    value = trace.value[after - 1] + (trace.value[after] - trace.value[after - 1]) * part / parts
+    return trace.updated(Trace(time_us, value, np.full(len(after), Quality.FILLED, np.int16)))

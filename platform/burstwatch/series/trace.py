@@ -1,0 +1,64 @@
+"""One sensor's readings, each with its quality."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from burstwatch.arrays import Array, Indices, Mask
+
+
+class Quality(IntEnum):
+    """What a reading is worth. The numbers are stored, so they never change."""
+
+    GOOD = 0
+    AFTER_GAP = 1  # sound, and the first after a gap too long to fill
+    FILLED = 2  # not measured: interpolated across a short gap
+    REPEATED = 3  # unchanged after an hour, on a sensor that hardly ever is: perhaps the start of a flat line
+    FLAT = 4
+    SPIKE = 5
+    IMPOSSIBLE = 6
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Readings in time order, in the store's units."""
+
+    time_us: Indices
+    value: Array
+    quality: NDArray[np.int16]
+
+    @classmethod
+    def unchecked(cls, time_us: Indices, value: Array) -> "Trace":
+        return cls(time_us, value, np.zeros(len(value), np.int16))
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __getitem__(self, part: slice | Mask | Indices) -> "Trace":
+        return Trace(self.time_us[part], self.value[part], self.quality[part])
+
+    def measured(self) -> "Trace":
+        return self[self.quality != Quality.FILLED]
+
+    def sound(self) -> "Trace":
+        return self[self.quality <= Quality.AFTER_GAP]
+
+    def since(self, time_us: int) -> "Trace":
+        return self[int(np.searchsorted(self.time_us, time_us)) :]
+
+    def updated(self, newer: "Trace") -> "Trace":
+        """These readings with `newer` merged in; at the same instant the newer one stands."""
+        time_us = np.concatenate([self.time_us, newer.time_us])
+        order = np.argsort(time_us, kind="stable")
+        last = np.append(np.diff(time_us[order]) != 0, True)[: len(order)]
+        both = Trace(time_us, np.concatenate([self.value, newer.value]), np.concatenate([self.quality, newer.quality]))
+        return both[order[last]]
+
+    def agrees(self, other: "Trace") -> Mask:
+        """Which of these readings stand in `other` with the same value and quality."""
+        if not len(other):
+            return np.zeros(len(self), bool)
+        twin = other[np.minimum(np.searchsorted(other.time_us, self.time_us), len(other) - 1)]
+        return (twin.time_us == self.time_us) & (twin.value == self.value) & (twin.quality == self.quality)
