@@ -1,0 +1,1 @@
+"""Multi-case evolutionary polynomial regression (Laucelli, Romano, Savić and Giustolisi)."""

@@ -1,0 +1,38 @@
+"""An alarm: one incident, however many hours and methods saw it."""
+
+from dataclasses import dataclass, field
+
+from burstwatch.detect.baseline import Baseline
+
+
+@dataclass
+class Tracking:
+    """What the policy needs to follow an open alarm's flow and to notice its repair."""
+
+    baseline: Baseline
+    since: int  # the flow has been steady, apart from this leak, since this hour
+    least_lps: float  # the leak is over when its flow falls well below this
+    # For each open alarm, keyed by the hour it was raised: the evidence that it has stopped, and the hour it did.
+    stopping: dict[str, tuple[float, int]] = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class Alarm:
+    """Times are hours. `raised` and `ended` are when a job said so; `onset` and `stopped` are estimates."""
+
+    raised: int
+    onset: int
+    flow_lps: float
+    margin_lps: float
+    methods: list[str]  # the first raised it
+    reason: str
+    tracking: Tracking | None  # None once it has ended
+    probability: float | None = None
+    stopped: int | None = None
+    ended: int | None = None
+    verdict: str | None = None
+    judged: int | None = None
+    id: int | None = None
+
+    def dismissed_by(self, hour: int) -> bool:
+        return self.verdict == "dismissed" and self.judged is not None and self.judged < hour

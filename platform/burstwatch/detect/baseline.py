@@ -1,0 +1,81 @@
+"""What a district would have drawn without a burst, fixed at the burst's onset so that it never becomes normal."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from burstwatch.arrays import Array
+from burstwatch.detect.forecast import SIGMA_FLOOR, hourly_sigma
+from burstwatch.detect.history import History
+from burstwatch.series.clock import DAY_H, WEEK_H
+from burstwatch.series.usual import MEMORY_H, week_ahead
+
+ERRORS_H = 4 * WEEK_H
+LEVEL_H = 36  # the hours before the onset that set the baseline's level
+MARGIN_QUANTILE = 0.9
+
+
+@dataclass(frozen=True)
+class Excess:
+    """Flow above a baseline in a run of hours, NaN where unknown, with each hour's standard error."""
+
+    lps: Array
+    sigma_lps: Array
+
+    def __getitem__(self, part: slice) -> "Excess":
+        return Excess(self.lps[part], self.sigma_lps[part])
+
+    @property
+    def weight(self) -> Array:
+        return np.isfinite(self.lps) / self.sigma_lps**2
+
+    def mean(self) -> float:
+        """Weighted towards the quiet hours, when a leak shows best, and away from odd ones. NaN if none is known."""
+        known = np.isfinite(self.lps)
+        if not known.any():
+            return np.nan
+        lps, variance = self.lps[known], self.sigma_lps[known] ** 2
+        mean = np.median(lps)
+        for _ in range(3):
+            weight = 1 / (variance + (lps - mean) ** 2 / 4)
+            mean = (weight * lps).sum() / weight.sum()
+        return float(mean)
+
+    def standard_error(self) -> float:
+        return float(max(self.weight.sum(), 1e-18) ** -0.5)
+
+
+@dataclass(frozen=True)
+class Baseline:
+    flow_lps: list[float]  # for each hour of the week
+    sigma_lps: list[float]  # for each hour of the day
+    margin_lps: float  # how far a whole day's mean may stray from it, with no burst
+
+    @classmethod
+    def before(cls, history: History, onset: int) -> "Baseline | None":
+        if onset <= history.clock.start:
+            return None
+        past = history.window(onset - MEMORY_H, onset)
+        week = week_ahead(past.flow.value, past.clock)
+        past = past.latest(ERRORS_H)
+        known = np.flatnonzero(np.isfinite(past.flow.excess))
+        if len(known) < DAY_H or np.isnan(week).all():
+            return None
+        week = np.interp(np.arange(WEEK_H), np.flatnonzero(np.isfinite(week)), week[np.isfinite(week)])
+        floor = max(SIGMA_FLOOR * float(np.abs(week).mean()), 1e-6)
+        hour, error = past.clock.hour_of_day[known], past.flow.excess[known]
+        sigma = np.maximum(hourly_sigma(error, hour, np.ones(len(known))), floor)
+
+        days = [Excess(error, sigma[hour])[max(end - DAY_H, 0) : end].mean() for end in range(len(known), 0, -DAY_H)]
+        margin = max(float(np.quantile(np.abs(np.diff(days, append=0.0)), MARGIN_QUANTILE, method="lower")), floor)
+        baseline = cls(week.tolist(), sigma.tolist(), margin)
+        level = baseline.excess(history, onset - LEVEL_H, onset).mean()
+        return baseline if np.isnan(level) else baseline.shifted(level)
+
+    def shifted(self, lps: float) -> "Baseline":
+        return replace(self, flow_lps=[flow + lps for flow in self.flow_lps])
+
+    def excess(self, history: History, start: int, end: int) -> Excess:
+        clock = history.clock.window(max(start, history.clock.start), end)
+        flow = history.flow.value[clock.start - history.clock.start :][: len(clock)]
+        return Excess(flow - np.take(self.flow_lps, clock.hour_of_week), np.take(self.sigma_lps, clock.hour_of_day))

@@ -1,0 +1,87 @@
+"""MCS-EPR as a detector: one formula for all training weeks, whose weekly coefficients make a band."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from burstwatch.arrays import Array, Indices, Mask
+from burstwatch.detect.epr import formula, search
+from burstwatch.detect.epr.inputs import Sources, ranges, scaled
+from burstwatch.detect.history import History
+from burstwatch.detect.protocol import Fit, Scores
+from burstwatch.detect.weeks import MIN_WEEKS, TRAINING_WEEKS, judge_band, judge_leaky_band, latest_weeks
+
+ALARM_HOURS = 6  # the paper acts on "a continuous sequence", and gives no length
+LEAKY_WEEK_SHARE = 0.25  # of a week's hours under an alarm
+DAY_TYPES = ("working days", "weekends")
+
+
+@dataclass(frozen=True)
+class Epr:
+    """As `published`, it also takes the inlets' flows as inputs, and trains on every week, leaky or not."""
+
+    name: str = "epr"
+    published: bool = False
+
+    def fit(self, history: History, leaky: Mask, previous: Fit | None) -> Fit | None:
+        usable = np.isfinite(history.flow.value) & (self.published | ~leaky)
+        count = len(history) if self.published else TRAINING_WEEKS
+        weeks = latest_weeks(usable, np.ones(len(history), bool), count)
+        cases = [latest_weeks(usable, days, count) for days in (~history.clock.weekend, history.clock.weekend)]
+        if min(len(weeks), *map(len, cases)) < MIN_WEEKS:
+            return None
+
+        sources = Sources.choose(history, weeks, with_inlets=self.published)
+        names, inputs = sources.inputs(history)
+        limits = ranges(inputs[:, np.concatenate(weeks)])
+        last_week = previous.parameters if previous else {}
+        models = {
+            days: _fit_days(names, scaled(inputs, limits), history, its_cases, last_week.get(days))
+            for days, its_cases in zip(DAY_TYPES, cases, strict=True)
+        }
+        has_leak = any(leaky[week].mean() > LEAKY_WEEK_SHARE for week in weeks)
+        return Fit(
+            {"sources": asdict(sources), "limits": limits.tolist(), "leaky": bool(has_leak), **models},
+            "; ".join(f"{days}: flow = {model['formula']}" for days, model in models.items()),
+            float(np.average([model["cod"] for model in models.values()], weights=(5, 2))),
+        )
+
+    def score(self, fit: Fit, history: History) -> Scores:
+        _, inputs = Sources(**fit.parameters["sources"]).inputs(history)
+        inputs = scaled(inputs, np.array(fit.parameters["limits"]))
+        working, weekend = (_band(fit.parameters[days], inputs) for days in DAY_TYPES)
+        mean, sigma, top = np.where(history.clock.weekend, weekend, working)
+        if fit.parameters["leaky"]:
+            return judge_leaky_band(history.flow.value, mean, sigma, ALARM_HOURS)
+        return judge_band(history.flow.value, mean, sigma, top, ALARM_HOURS)
+
+
+def _fit_days(
+    names: list[str], inputs: Array, history: History, cases: list[Indices], previous: dict[str, Any] | None
+) -> dict[str, Any]:
+    last_front = [_renamed(np.array(s), previous["inputs"], names) for s in previous["front"]] if previous else []
+    last_choice = _renamed(np.array(previous["structure"]), previous["inputs"], names) if previous else None
+    seeds = [structure for structure in last_front if structure is not None]
+    front = search.pareto_front(inputs, history.flow.value, cases, seeds, seed=history.clock.end)
+    choice = search.preferred(front, last_choice)
+    return {
+        "formula": formula.as_text(choice.structure, names),
+        "cod": choice.cod,
+        "inputs": names,
+        "structure": choice.structure.tolist(),
+        "coefficients": formula.coefficients(choice.structure, inputs, history.flow.value, cases).tolist(),
+        "front": [candidate.structure.tolist() for candidate in front],
+    }
+
+
+def _renamed(structure: Indices, old_names: list[str], names: list[str]) -> Indices | None:
+    """Last week's structure over this week's inputs, unless it uses one that is gone."""
+    columns = dict(zip(old_names, structure.T, strict=True))
+    renamed = np.array([columns.get(name, np.zeros(len(structure), np.int64)) for name in names]).T
+    return renamed if np.count_nonzero(renamed) == np.count_nonzero(structure) else None
+
+
+def _band(model: dict[str, Any], inputs: Array) -> Array:
+    by_week = formula.predictions(np.array(model["structure"]), inputs, np.array(model["coefficients"]))
+    return np.array([by_week.mean(axis=0), by_week.std(axis=0, ddof=1), by_week.max(axis=0)])

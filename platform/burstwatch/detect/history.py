@@ -1,0 +1,59 @@
+"""All that a detector may look at: a district's hourly balance, and what was measured around it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from burstwatch.arrays import Array
+from burstwatch.series.clock import Clock
+from burstwatch.series.usual import usual
+
+
+@dataclass(frozen=True)
+class Signal:
+    """An hourly series, NaN where unknown, beside what was usual at each hour."""
+
+    value: Array
+    usual: Array
+
+    @classmethod
+    def of(cls, value: Array, clock: Clock) -> "Signal":
+        return cls(value, usual(value, clock))
+
+    def __getitem__(self, part: slice) -> "Signal":
+        return Signal(self.value[part], self.usual[part])
+
+    @property
+    def excess(self) -> Array:
+        return self.value - self.usual
+
+    @property
+    def filled(self) -> Array:
+        return np.where(np.isnan(self.value), self.usual, self.value)
+
+
+@dataclass(frozen=True)
+class History:
+    clock: Clock
+    flow: Signal  # the district's balance, L/s
+    peers: Mapping[str, Signal] = field(default_factory=dict)  # districts that share no meter with it, L/s
+    pressures: Mapping[str, Signal] = field(default_factory=dict)  # m
+    inlets: Mapping[str, Signal] = field(default_factory=dict)  # L/s; none if the one inlet is the balance itself
+
+    def __len__(self) -> int:
+        return len(self.clock)
+
+    def window(self, start: int, end: int) -> "History":
+        """The hours from `start`, or from the first there is, to `end`."""
+        start = max(start, self.clock.start)
+        part = slice(start - self.clock.start, end - self.clock.start)
+
+        def cut(signals: Mapping[str, Signal]) -> dict[str, Signal]:
+            return {name: signal[part] for name, signal in signals.items()}
+
+        clock = self.clock.window(start, end)
+        return History(clock, self.flow[part], cut(self.peers), cut(self.pressures), cut(self.inlets))
+
+    def latest(self, hours: int) -> "History":
+        return self.window(self.clock.end - hours, self.clock.end)

@@ -1,0 +1,188 @@
+"""The alarm policy: when the detectors' calls are a new incident, how much it is losing, and when it is over.
+
+Open alarms form a stack. Each has its own baseline, which holds the older ones' flow, so the newest is measured
+against its baseline while the older ones keep the flow that they had.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from burstwatch.detect.alarm import Alarm, Tracking
+from burstwatch.detect.baseline import Baseline, Excess
+from burstwatch.detect.history import History
+from burstwatch.series.clock import DAY_H, WEEK_H
+
+FLOW_H = 48  # a leak's flow is its mean over this long
+STOP_EVIDENCE = 7.0  # natural logarithm of the likelihood ratio that ends an alarm
+STOP_HOUR_EVIDENCE = 2.5  # the most that one hour may give, so that it takes three
+STOP_TAIL = 4.0  # degrees of freedom of the errors' Student distribution
+LEAST_SHARE = 0.7  # of the flow that raised it
+SECOND_STEP_H = range(3, 31)  # how long ago a second burst may have begun
+SECOND_STEP_SHARE = 0.25  # of the running leak's flow: a leak varies by less than this on its own
+# Standard errors by which the flow must have risen again: if a detector dates the step, and if we search for it.
+DATED_STEP_SIGMAS, SEARCHED_STEP_SIGMAS = 1.5, 4.0
+FRESH_BASELINE_H = 2 * WEEK_H
+SAME_ALARM_H = DAY_H  # an alarm raised again within this of a withdrawn one is that one
+
+
+@dataclass(frozen=True)
+class Call:
+    """A detector's word that a burst is running."""
+
+    onset: int
+    probability: float | None = None
+
+
+@dataclass
+class Policy:
+    history: History
+    alarms: list[Alarm]  # oldest first
+    withdrawn: list[Alarm] = field(default_factory=list)
+    losses: dict[Alarm, dict[int, tuple[float, float]]] = field(default_factory=dict)  # by hour: L/s, and its sigma
+
+    def __post_init__(self) -> None:
+        self.open = [alarm for alarm in self.alarms if alarm.ended is None]
+        self.losses = {alarm: {} for alarm in self.open}
+
+    def observe(self, hour: int, calls: Mapping[str, Call], raising: Sequence[str]) -> None:
+        """Take in one hour, which has just ended."""
+        for alarm in [alarm for alarm in self.open if alarm.dismissed_by(hour + 1)]:
+            self._end(alarm, hour, hour, lawful=True)
+        if self.open:
+            self._follow(hour)
+        for method in raising:
+            if method in calls and self._raise(hour + 1, method, calls[method]):
+                break
+        if self.open:
+            newest = self.open[-1]
+            newest.methods += [method for method in calls if method not in newest.methods]
+
+    def _follow(self, hour: int) -> None:
+        newest = self.open[-1]
+        tracking = _tracking(newest)
+        excess = tracking.baseline.excess(self.history, hour, hour + 1)
+        self._record(hour, excess)
+        lps, sigma = float(excess.lps[0]), float(excess.sigma_lps[0])
+        if np.isnan(lps):
+            return
+
+        # One cumulative sum for each open alarm weighs "its flow has gone" against "nothing has changed".
+        running = max(newest.flow_lps, tracking.least_lps)
+        for alarm in self.open:
+            gone = running if alarm is newest else max(alarm.flow_lps, _tracking(alarm).least_lps)
+            as_before, without = (lps - running) / sigma, (lps - running + gone) / sigma
+            gain = (STOP_TAIL + 1) / 2 * np.log((STOP_TAIL + as_before**2) / (STOP_TAIL + without**2))
+            evidence, since = tracking.stopping.pop(str(alarm.raised), (0.0, hour))
+            if (evidence := evidence + min(float(gain), STOP_HOUR_EVIDENCE)) > 0:
+                tracking.stopping[str(alarm.raised)] = (evidence, since)
+
+        stopping = [alarm for alarm in self.open if tracking.stopping.get(str(alarm.raised), (0,))[0] > STOP_EVIDENCE]
+        if stopping:
+            self._end_likeliest(stopping, hour + 1)
+        elif str(newest.raised) not in tracking.stopping:
+            self._measure(newest, hour + 1)
+
+    def _end_likeliest(self, stopping: list[Alarm], now: int) -> None:
+        """End the alarm whose flow best matches the fall."""
+        newest = self.open[-1]
+        tracking = _tracking(newest)
+        since = {alarm: tracking.stopping[str(alarm.raised)][1] for alarm in stopping}
+        after = tracking.baseline.excess(self.history, max(*since.values(), now - FLOW_H), now).mean()
+        alarm = min(stopping, key=lambda alarm: abs(newest.flow_lps - after - alarm.flow_lps))
+        self._end(alarm, since[alarm], now, lawful=False)
+
+    def _end(self, alarm: Alarm, stopped: int, now: int, lawful: bool) -> None:
+        place = self.open.index(alarm)
+        if lawful:  # its flow goes on, so the older leaks must not be charged with it
+            for older in map(_tracking, self.open[:place]):
+                older.baseline = older.baseline.shifted(alarm.flow_lps)
+        else:
+            for newer in map(_tracking, self.open[place + 1 :]):
+                newer.baseline = newer.baseline.shifted(-alarm.flow_lps)
+        alarm.stopped, alarm.ended, alarm.tracking = stopped, now, None
+        self.open.remove(alarm)
+        for tracking in map(_tracking, self.open):
+            tracking.since, tracking.stopping = max(stopped, tracking.since), {}
+
+    def _measure(self, alarm: Alarm, until: int) -> None:
+        tracking = _tracking(alarm)
+        excess = tracking.baseline.excess(self.history, max(tracking.since, until - FLOW_H), until)
+        if (flow_lps := excess.mean()) > 0:
+            alarm.flow_lps = flow_lps
+            alarm.margin_lps = float(np.hypot(tracking.baseline.margin_lps, excess.standard_error()))
+
+    def _record(self, start: int, excess: Excess) -> None:
+        """Charge the newest alarm with the excess of these hours, and the older ones with their own flow."""
+        for alarm in self.open:
+            for hour, (lps, sigma) in enumerate(
+                zip(excess.lps.tolist(), excess.sigma_lps.tolist(), strict=True), start
+            ):
+                seen = alarm is self.open[-1] and not np.isnan(lps)
+                guess = (alarm.flow_lps, max(alarm.flow_lps, sigma))
+                self.losses[alarm][hour] = (lps, sigma) if seen else guess
+
+    def _raise(self, now: int, method: str, call: Call) -> bool:
+        onset = self._new_onset(now, call.onset)
+        if onset is None or not (baseline := Baseline.before(self.history, onset)):
+            return False
+        excess = baseline.excess(self.history, onset, now)
+        if not (flow_lps := excess.mean()) > 0:
+            return False
+        if self.open:
+            self._measure(self.open[-1], onset)
+        tracking = Tracking(baseline, onset, LEAST_SHARE * flow_lps)
+        reason = _reason(flow_lps, float(np.mean(baseline.flow_lps)), now - onset)
+        alarm = Alarm(now, onset, flow_lps, 0.0, [method], reason, tracking, call.probability)
+        self._measure(alarm, now)
+        self._adopt(alarm)
+        self.alarms.append(alarm)
+        self.open.append(alarm)
+        self.losses[alarm] = {}
+        self._record(onset, excess)
+        return True
+
+    def _new_onset(self, now: int, onset: int) -> int | None:
+        """When the burst that is called began, unless it is one that has an alarm already."""
+        settled = max((alarm.stopped or alarm.raised for alarm in self.alarms), default=onset)
+        if not self.open:
+            return onset if onset >= settled else None
+
+        newest = self.open[-1]
+        tracking = _tracking(newest)
+        start = max(tracking.since, now - SECOND_STEP_H.stop - FLOW_H)
+        excess = tracking.baseline.excess(self.history, start, now)
+        if now - newest.onset > FRESH_BASELINE_H:  # the season has moved on, and by now the usual flow holds the leak
+            excess = Excess(self.history.window(start, now).flow.excess, excess.sigma_lps)
+
+        # The rise in the weighted mean at each hour that could be the onset, in standard errors.
+        weight = np.cumsum(excess.weight)
+        total = np.cumsum(excess.weight * np.nan_to_num(excess.lps))
+        before, after = np.maximum(weight[:-1], 1e-18), np.maximum(weight[-1] - weight[:-1], 1e-18)
+        rise = (total[-1] - total[:-1]) / after - total[:-1] / before
+        sigmas = rise / np.sqrt(1 / before + 1 / after + (tracking.baseline.margin_lps / 2) ** 2)
+        hours = np.arange(start + 1, now)
+        possible = (hours >= max(settled, start + SECOND_STEP_H.start)) & (rise > SECOND_STEP_SHARE * newest.flow_lps)
+        if (possible & (hours == onset) & (sigmas > DATED_STEP_SIGMAS)).any():
+            return onset
+        found = possible & (now - hours >= SECOND_STEP_H.start) & (now - hours < SECOND_STEP_H.stop)
+        found &= sigmas > SEARCHED_STEP_SIGMAS
+        return int(hours[found][sigmas[found].argmax()]) if found.any() else None
+
+    def _adopt(self, alarm: Alarm) -> None:
+        """Give an alarm that a replay raises again its old number and its verdict."""
+        former = min(self.withdrawn, key=lambda former: abs(former.raised - alarm.raised), default=None)
+        if former and abs(former.raised - alarm.raised) <= SAME_ALARM_H:
+            alarm.id, alarm.verdict, alarm.judged = former.id, former.verdict, former.judged
+            self.withdrawn.remove(former)
+
+
+def _tracking(alarm: Alarm) -> Tracking:
+    assert alarm.tracking, "only an open alarm is tracked"
+    return alarm.tracking
+
+
+def _reason(flow_lps: float, mean_lps: float, hours: int) -> str:
+    share = f", {flow_lps / mean_lps:.0%} of the district's mean" if mean_lps > 0 else ""
+    return f"For {hours} hours the flow has been {flow_lps:.3g} L/s above the expected{share}."

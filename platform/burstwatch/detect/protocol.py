@@ -1,0 +1,71 @@
+"""What every detector is: something fitted once a week, that then scores each hour from the past alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, Protocol
+
+import numpy as np
+
+from burstwatch.arrays import Array, Indices, Mask
+from burstwatch.detect.history import History
+
+NO_BURST = -1
+
+
+class Level(IntEnum):
+    """The numbers are stored, so they never change."""
+
+    NORMAL = 0
+    ANOMALY = 1
+    ALARM = 2
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What a detector learned."""
+
+    parameters: Mapping[str, Any]  # plain JSON, so that no library upgrade can strand it
+    description: str
+    cod: float | None = None  # coefficient of determination on the training data
+
+
+@dataclass(frozen=True)
+class Scores:
+    """One entry for each hour of a history, in L/s. An hour whose `observed` or `expected` is NaN has no score."""
+
+    observed: Array
+    expected: Array
+    band_top: Array  # the top of the normal band
+    threshold: Array  # what the flow had to pass for level ALARM
+    level: Indices
+    burst_age_h: Indices  # where the detector calls a burst, the hours since the one it began in; else NO_BURST
+    probability: Array | None = None
+
+    @property
+    def scored(self) -> Mask:
+        return np.isfinite(self.observed) & np.isfinite(self.expected)
+
+
+class Detector(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def fit(self, history: History, leaky: Mask, previous: Fit | None) -> Fit | None:
+        """Learn from `history`, whose `leaky` hours were under an alarm. None if there is too little of it."""
+
+    def score(self, fit: Fit, history: History) -> Scores:
+        """Score every hour, each from that hour and earlier ones only."""
+
+
+def judge(observed: Array, expected: Array, band_top: Array, anomaly: Array, threshold: Array, hours: int) -> Scores:
+    """Levels against the two lines, calling a burst once `hours` scored hours in a row are at level ALARM."""
+    threshold = np.maximum(threshold, anomaly)
+    level = (observed > anomaly).astype(np.int64) + (observed > threshold)
+    scored = np.flatnonzero(np.isfinite(observed) & np.isfinite(expected))
+    place = np.arange(len(scored))
+    run_start = np.maximum.accumulate(np.where(level[scored] == Level.ALARM, 0, place + 1))
+    lasting = place - run_start + 1 >= hours
+    age_h = np.full(len(observed), NO_BURST)
+    age_h[scored[lasting]] = scored[lasting] - scored[run_start[lasting]]
+    return Scores(observed, expected, band_top, threshold, level, age_h)
