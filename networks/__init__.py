@@ -1,0 +1,1 @@
+"""The project's own example networks and scenario files."""

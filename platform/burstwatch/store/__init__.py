@@ -1,0 +1,1 @@
+"""PostgreSQL, the single source of truth. No other package speaks SQL."""

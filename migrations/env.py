@@ -1,0 +1,8 @@
+"""Runs the migrations in the transaction that `store.schema` holds."""
+
+from alembic import context
+
+from burstwatch.store.tables import SCHEMA
+
+context.configure(context.config.attributes["connection"], version_table="version", version_table_schema=SCHEMA)
+context.run_migrations()

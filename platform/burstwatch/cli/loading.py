@@ -1,0 +1,139 @@
+"""Commands that read the user's files."""
+
+import json
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from burstwatch.csvfile import write_csv
+from burstwatch.errors import BurstwatchError
+from burstwatch.exports import ReadOptions
+from burstwatch.progress import log
+
+app = typer.Typer()
+
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Zone = Annotated[str | None, Option("--tz", metavar="ZONE", help="Zone of times that name none, such as Europe/Rome.")]
+Kind = Annotated[str | None, Option(help="flow, pressure, head, level or volume, for columns that do not say.")]
+Unit = Annotated[str | None, Option(help="Unit of columns that give none, such as L/s, m3/h, gpm, bar or psi.")]
+Start = Annotated[str | None, Option(metavar="TIME", help="When a column of elapsed time starts.")]
+DateOrder = Annotated[str | None, Option(help="dmy, mdy or ymd, where the dates leave it open.")]
+Decimal = Annotated[str | None, Option(help="The decimal mark, where the numbers leave it open.")]
+Encoding = Annotated[str | None, Option(help="The text's encoding, such as cp1252.")]
+TimeColumn = Annotated[str | None, Option(help="The column that holds the time.")]
+SensorColumn = Annotated[str | None, Option(help="In a long table, the column that names the sensor.")]
+Columns = Annotated[list[str] | None, Option("--column", help="Read only this column; may be repeated.")]
+Sensor = Annotated[str | None, Option(help="A name for the series of a file that holds just one.")]
+
+
+class Contents(StrEnum):
+    READINGS = "readings"
+    CONTACTS = "contacts"
+    REPAIRS = "repairs"
+
+
+def _read_options(context: typer.Context) -> ReadOptions:
+    return ReadOptions(**{name: context.params[name] for name in ReadOptions.__dataclass_fields__})
+
+
+def _require(*paths: Path) -> None:
+    for path in paths:
+        if not path.exists():
+            raise BurstwatchError(f"There is no file {path}: check the path.")
+
+
+@app.command()
+def ingest(
+    context: typer.Context,
+    files: Annotated[list[Path], Argument(help="Exports: CSV, text, xlsx, gzip or zip, or folders of them.")],
+    site: Annotated[str, Option(metavar="NAME", help="The site; made if it is new.")],
+    contents: Annotated[Contents, Option("--as", help="What the files hold.")] = Contents.READINGS,
+    tz: Zone = None,
+    kind: Kind = None,
+    unit: Unit = None,
+    start: Start = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    time_column: TimeColumn = None,
+    sensor_column: SensorColumn = None,
+    columns: Columns = None,
+    sensor: Sensor = None,
+) -> None:
+    """Load exports. If one is refused, none loads."""
+    options = _read_options(context)
+    _require(*files)
+    from burstwatch.jobs.ingest import ingest_readings
+    from burstwatch.jobs.logs import ingest_log
+    from burstwatch.store.connection import connect
+
+    with connect() as db:
+        if contents is Contents.READINGS:
+            print(ingest_readings(db, files, site, tz, options))
+        else:
+            print(ingest_log(db, files, site, tz, options, contents.value))
+
+
+@app.command()
+def preview(
+    context: typer.Context,
+    file: Path,
+    as_json: Json = False,
+    tz: Zone = None,
+    kind: Kind = None,
+    unit: Unit = None,
+    start: Start = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    time_column: TimeColumn = None,
+    sensor_column: SensorColumn = None,
+    columns: Columns = None,
+    sensor: Sensor = None,
+) -> None:
+    """Show how a file would be read, with its times as written. Needs no database."""
+    from burstwatch import exports
+    from burstwatch.site.names import checked_timezone
+
+    _require(file)
+    if tz:
+        checked_timezone(tz)
+    found: dict[str, Any] = exports.preview(file, _read_options(context))
+    if as_json:
+        print(json.dumps(found, indent=2))
+        return
+    header = ("name", "kind", "unit", "readings", "first", "last", "mean")
+    write_csv([header, *([series[key] for key in header] for series in found["series"])], sys.stdout)
+    for note in found["notes"]:
+        log.info("%s", note)
+
+
+@app.command()
+def site(file: Annotated[Path, Argument(metavar="FILE.toml")]) -> None:
+    """Create or update a site from its file."""
+    _require(file)
+    from burstwatch.jobs.site import apply_site_file
+    from burstwatch.store.connection import connect
+
+    with connect() as db:
+        print(apply_site_file(db, file))
+
+
+@app.command()
+def network(file: Annotated[Path, Argument(metavar="FILE.inp")], as_json: Json = False) -> None:
+    """Say what is in an EPANET model, and what looks wrong. Needs no database."""
+    _require(file)
+    from burstwatch.hydraulics.check import check_network
+    from burstwatch.hydraulics.inp import read_network
+
+    report = check_network(read_network(file))
+    if as_json:
+        print(json.dumps(report, indent=2))
+        return
+    for key, value in report.items():
+        for item in value if isinstance(value, list) else [value]:
+            print(f"{key.removesuffix('s') if isinstance(value, list) else key}: {item}")

@@ -1,0 +1,94 @@
+"""Keeping districts' balances in step with their meters' readings."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from sqlalchemy import Connection
+
+from burstwatch.arrays import Array
+from burstwatch.hydraulics.network import Network
+from burstwatch.series.balance import Storage, water_balance
+from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H, Clock, to_hour
+from burstwatch.series.hourly import covered_until, hourly_mean
+from burstwatch.series.trace import Trace
+from burstwatch.store import balances, networks, readings
+from burstwatch.store.sites import BALANCE_ROLES, District, Sensor, Site
+
+READINGS_AT_ONCE = 2_000_000  # bounds the memory
+STEP_CONTEXT_H = WEEK_H + 2 * DAY_H  # an hour's mean needs its logger's usual step, which comes from this long before
+DECIMALS = 6  # of L/s; sums taken over different spans then agree
+
+
+def update_balances(db: Connection, site: Site, changed: Mapping[str, range]) -> dict[str, int]:
+    """Work out again the hours that changed readings bear on. Returns each changed district's first such hour."""
+    first_changed = {}
+    for district in site.districts.values():
+        spans = [changed[name] for name in district.sensors(*BALANCE_ROLES) if changed.get(name)]
+        if spans:
+            start = min(span.start for span in spans) // HOUR_US
+            _update(db, site, district, start, max(span.stop for span in spans) // HOUR_US + 2 * DAY_H)
+            first_changed[district.name] = start
+    return first_changed
+
+
+def rebuild_balance(db: Connection, site: Site, district: District) -> None:
+    balances.clear(db, district)
+    covered = _covered(site, district)
+    _update(db, site, district, covered.start, covered.stop)
+
+
+def sensor_hours(db: Connection, sensor: Sensor, start: int, end: int) -> Array:
+    """A sensor's hourly means."""
+    parts = _parts(start, end, [sensor])
+    return np.concatenate([hourly_mean(_trace(db, sensor, *part), *part) for part in parts])
+
+
+def _covered(site: Site, district: District) -> range:
+    """The hours from when all the district's meters had begun until the first of them falls silent."""
+    starts, ends = [], []
+    for meter in (site.sensors[name] for name in district.sensors(*BALANCE_ROLES)):
+        if not (meter.first_at and meter.last_at and meter.step_s):
+            return range(0)
+        starts.append(to_hour(meter.first_at))
+        ends.append(covered_until(meter.last_at, meter.step_s))
+    return range(max(starts), min(ends))
+
+
+def _update(db: Connection, site: Site, district: District, start: int, end: int) -> None:
+    covered = _covered(site, district)
+    balances.note_extent(db, district, covered)
+    if covered.stop > district.balanced.stop:  # hours that waited for this meter
+        start, end = min(start, district.balanced.stop), covered.stop
+    start, end = max(start, covered.start), min(end, covered.stop)
+    if start >= end:
+        return
+
+    clock = Clock.between(start - DAY_H - 1, end + DAY_H + 1, site.timezone)
+    days = clock.start + np.flatnonzero(
+        (clock.day >= clock.day[start - clock.start]) & (clock.day <= clock.day[end - 1 - clock.start])
+    )
+    clock = clock.window(int(days[0]), min(int(days[-1]) + 1, covered.stop))
+    network = networks.load(db, site) if district.sensors("storage") else None
+    parts = _parts(clock.start, clock.end, [site.sensors[name] for name in district.sensors(*BALANCE_ROLES)])
+    flow_lps = np.concatenate([_balance(db, site, district, network, *part) for part in parts])
+    balances.replace(db, district, clock, flow_lps.round(DECIMALS))
+
+
+def _balance(db: Connection, site: Site, district: District, network: Network | None, start: int, end: int) -> Array:
+    def traces(*roles: str) -> list[Trace]:
+        return [_trace(db, site.sensors[name], start, end) for name in district.sensors(*roles)]
+
+    tanks = {network.node_names[tank.node]: tank for tank in network.tanks} if network else {}
+    shapes = [tanks[str(site.sensors[name].element)].volume_m3 for name in district.sensors("storage")]
+    storage = [Storage(level, volume_m3) for level, volume_m3 in zip(traces("storage"), shapes, strict=True)]
+    return water_balance(traces("inflow"), traces("outflow", "metered"), storage, start, end)
+
+
+def _trace(db: Connection, sensor: Sensor, start: int, end: int) -> Trace:
+    return readings.load(db, sensor, (start - STEP_CONTEXT_H) * HOUR_US, end * HOUR_US)
+
+
+def _parts(start: int, end: int, sensors: list[Sensor]) -> Iterator[tuple[int, int]]:
+    per_hour = sum(3600 / (sensor.step_s or 3600) for sensor in sensors)
+    hours = max(int(READINGS_AT_ONCE / per_hour), WEEK_H)
+    return ((first, min(first + hours, end)) for first in range(start, end, hours))

@@ -1,0 +1,59 @@
+"""Reading the hourly series that the detectors look at."""
+
+from dataclasses import dataclass, field
+
+from sqlalchemy import Connection
+
+from burstwatch.detect.history import History, Signal
+from burstwatch.jobs.balance import sensor_hours
+from burstwatch.series.clock import Clock
+from burstwatch.store import balances
+from burstwatch.store.sites import BALANCE_ROLES, District, Site
+
+MOST_PEERS = 32  # the nearest in order of name, so that the work for a district does not grow with the site
+
+
+@dataclass
+class Histories:
+    """A site's series over the hours of `clock`, each read once however many districts use it."""
+
+    db: Connection
+    site: Site
+    clock: Clock
+    _balances: dict[str, Signal] = field(default_factory=dict)
+    _sensors: dict[str, Signal] = field(default_factory=dict)
+
+    def of(self, district: District) -> History:
+        meters = district.sensors(*BALANCE_ROLES)
+        return History(
+            self.clock,
+            self._balance(district),
+            {peer.name: self._balance(peer) for peer in self._peers(district)},
+            {name: self._sensor(name) for name in self._pressures(district)},
+            {name: self._sensor(name) for name in district.sensors("inflow") if len(meters) > 1},
+        )
+
+    def _peers(self, district: District) -> list[District]:
+        everyone = list(self.site.districts.values())
+        first = min(
+            max(list(self.site.districts).index(district.name) - MOST_PEERS // 2, 0), len(everyone) - MOST_PEERS - 1
+        )
+        meters = set(district.sensors(*BALANCE_ROLES))
+        return [peer for peer in everyone[max(first, 0) :][: MOST_PEERS + 1] if meters.isdisjoint(peer.roles)]
+
+    def _pressures(self, district: District) -> list[str]:
+        if district.sensors("pressure") or len(self.site.districts) > 1:
+            return district.sensors("pressure")
+        return [name for name, sensor in self.site.sensors.items() if sensor.kind == "pressure"]
+
+    def _balance(self, district: District) -> Signal:
+        if district.name not in self._balances:
+            flow_lps = balances.load(self.db, district, self.clock.start, self.clock.end)
+            self._balances[district.name] = Signal.of(flow_lps, self.clock)
+        return self._balances[district.name]
+
+    def _sensor(self, name: str) -> Signal:
+        if name not in self._sensors:
+            value = sensor_hours(self.db, self.site.sensors[name], self.clock.start, self.clock.end)
+            self._sensors[name] = Signal.of(value, self.clock)
+        return self._sensors[name]

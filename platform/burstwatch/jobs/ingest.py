@@ -1,0 +1,123 @@
+"""Loading exports of readings. All the files of one call load, or none does."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+from sqlalchemy import Connection
+
+from burstwatch.exports import KnownSensor, ReadOptions, SensorSeries, read_readings
+from burstwatch.jobs.balance import update_balances
+from burstwatch.jobs.site import require_origin, watch_each_flow
+from burstwatch.progress import log, progress
+from burstwatch.series import quality
+from burstwatch.series.clock import HOUR_US, to_time
+from burstwatch.series.hourly import latest_step_us
+from burstwatch.series.trace import Trace
+from burstwatch.site.names import checked_name, checked_timezone
+from burstwatch.store import readings, sites
+from burstwatch.store.runs import recorded
+from burstwatch.store.sites import Sensor, Site
+
+READINGS_AT_ONCE = 1_000_000  # bounds the memory
+
+
+def ingest_readings(
+    db: Connection, paths: Sequence[Path], site_name: str, timezone: str | None, options: ReadOptions
+) -> str:
+    with recorded(db, "ingest", checked_name(site_name)) as run, db.begin():
+        site, timezone = site_to_load(db, site_name, timezone)
+        count, changed = 0, dict[str, range]()
+        for path in paths:
+            known = {name: _known(sensor) for name, sensor in site.sensors.items()}
+            export = read_readings(path, options, timezone, known, ReadOptions(**site.read_options))
+            for note in export.notes:
+                log.info("%s", note)
+            count += sum(len(series.values) for series in export.series)
+            for name, span in save_series(db, site, export.series).items():
+                changed[name] = _hull(changed.get(name, range(0)), span)
+            given = _given(export.settled) | _given(replace(options, start=None))
+            sites.remember_options(db, site, {**site.read_options, **given})
+            site = sites.load(db, site_name)
+        settle(db, site, changed)
+        touched = sum(map(bool, changed.values()))
+        news = f"new or corrected for {touched}" if touched else "nothing new"
+        run.detail = f"Read {count:,} readings of {len(changed)} sensors into site {site.name}; {news}."
+    return run.detail
+
+
+def site_to_load(db: Connection, name: str, timezone: str | None) -> tuple[Site, str]:
+    """The site, made if need be and locked, and the zone in which to read times that name none."""
+    timezone = checked_timezone(timezone) if timezone else None
+    sites.lock(db, name)
+    site = sites.find(db, name)
+    require_origin(site, "measured")
+    if site is None:
+        site = sites.save(db, name, timezone or "UTC")
+        log.info("New site %s, on %s%s.", name, site.timezone, "" if timezone else " since no --tz was given")
+    elif timezone and timezone != site.timezone:
+        log.info("Times are read as %s this once; the site's own clock stays %s.", timezone, site.timezone)
+    return site, timezone or site.timezone
+
+
+def save_series(db: Connection, site: Site, all_series: Sequence[SensorSeries]) -> dict[str, range]:
+    """Check and store readings, and return the microseconds that changed for each sensor."""
+    changed = {}
+    with progress(f"Loading {site.name}", sum(len(series.values) for series in all_series)) as advance:
+        for series in all_series:
+            columns: dict[str, object] = {"export_unit": series.export_unit}
+            if series.last_total:
+                total_at, total_m3 = series.last_total
+                total_us = int(total_at.astype("datetime64[us]").astype(np.int64))
+                columns |= {"total_at": readings.to_instant(total_us), "total_m3": total_m3}
+            sensor = sites.save_sensor(db, site, checked_name(series.name), series.kind, **columns)
+            changed[series.name] = _save_trace(db, sensor, series, advance)
+    return changed
+
+
+def settle(db: Connection, site: Site, changed: dict[str, range]) -> None:
+    """Bring the districts up to date with the readings that changed."""
+    site = watch_each_flow(db, sites.load(db, site.name))
+    first_changed = update_balances(db, site, changed)
+    late = [hour for name, hour in first_changed.items() if hour < (site.districts[name].scored_until or hour)]
+    if late:
+        since = to_time(min(late)).isoformat(timespec="minutes")
+        log.info("Hours already scored have changed: `burstwatch replay --from %s` scores them again.", since)
+    ahead = [name for name in changed if (last := site.sensors[name].last_at) and last > datetime.now(UTC)]
+    if ahead and site.origin == "measured":
+        log.info("%s has readings stamped in the future: check the export's clock and zone.", ahead[0])
+
+
+def _save_trace(db: Connection, sensor: Sensor, series: SensorSeries, advance: Callable[[float], None]) -> range:
+    changed = range(0)
+    whole = Trace.unchecked(series.times.astype("datetime64[us]", copy=False).view(np.int64), series.values)
+    for first in range(0, len(whole), READINGS_AT_ONCE):
+        new = whole[first : first + READINGS_AT_ONCE]
+        # New readings can end a gap or change a flag just before them, and are the past of those after them.
+        since_us = (int(new.time_us[0]) - quality.LONGEST_FILL_US) // HOUR_US * HOUR_US
+        until_us = (int(new.time_us[-1]) + quality.CONTEXT_US) // HOUR_US * HOUR_US
+        stored = readings.load(db, sensor, since_us - quality.CONTEXT_US, until_us)
+        merged = stored.measured().updated(new)
+        stored = stored.since(since_us)
+        stored = stored[stored.time_us <= merged.time_us[-1]]
+        changed = _hull(changed, readings.replace(db, sensor, stored, quality.check(merged, sensor.kind, since_us)))
+        readings.note_extent(db, sensor, int(new.time_us[0]), int(merged.time_us[-1]), latest_step_us(merged))
+        advance(len(new))
+    return changed
+
+
+def _known(sensor: Sensor) -> KnownSensor:
+    if sensor.total_at is None or sensor.total_m3 is None:
+        return KnownSensor(sensor.kind, sensor.export_unit)
+    total_at = np.datetime64(sensor.total_at.replace(tzinfo=None), "us")
+    return KnownSensor(sensor.kind, sensor.export_unit, (total_at, sensor.total_m3))
+
+
+def _given(options: ReadOptions) -> dict[str, object]:
+    return {name: value for name, value in asdict(options).items() if value}
+
+
+def _hull(one: range, other: range) -> range:
+    return range(min(one.start, other.start), max(one.stop, other.stop)) if one and other else one or other

@@ -1,0 +1,24 @@
+"""The names that a user gives a site and its time zone."""
+
+from difflib import get_close_matches
+from zoneinfo import available_timezones
+
+from burstwatch.errors import BurstwatchError
+
+LONGEST_NAME = 200
+
+
+def checked_name(name: str) -> str:
+    if not name.strip() or len(name) > LONGEST_NAME or not name.isprintable():
+        raise BurstwatchError(f"{name[:40]!r} will not do as a name: give 1 to {LONGEST_NAME} printable characters.")
+    return name
+
+
+def checked_timezone(name: str) -> str:
+    """The zone's name as the IANA database spells it."""
+    zones = {zone.lower(): zone for zone in available_timezones() - {"localtime"}}
+    if name.lower() in zones:
+        return zones[name.lower()]
+    by_city = [zone for zone in zones if zone.endswith("/" + name.lower())]
+    like = zones[(by_city or get_close_matches(name.lower(), zones, n=1) or ["europe/rome"])[0]]
+    raise BurstwatchError(f"There is no time zone {name!r}: give an IANA name such as {like}.")

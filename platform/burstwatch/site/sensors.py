@@ -1,0 +1,51 @@
+"""The table of a site's sensors: what each measures, in which unit, and where on the network."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from burstwatch.errors import BurstwatchError
+from burstwatch.exports import STORE_UNITS, parse_unit, read_table
+from burstwatch.hydraulics.network import Network
+
+
+@dataclass(frozen=True)
+class SensorEntry:
+    kind: str
+    element: str | None
+    export_unit: str | None
+
+
+def read_sensors(path: Path) -> dict[str, SensorEntry]:
+    table = read_table(path)
+    for column in ("sensor", "kind"):
+        if column not in table:
+            raise BurstwatchError(f"{path} has no column {column}: give it the header sensor,kind,element,unit.")
+    sensors: dict[str, SensorEntry] = {}
+    for name, kind, element, unit in table.reindex(columns=["sensor", "kind", "element", "unit"]).fillna("").to_numpy():
+        kind = "flow" if kind.lower() == "volume" else kind.lower()  # a volume is stored as the flow that it implies
+        if not name or name in sensors:
+            raise BurstwatchError(
+                f"{path} has {f'{name!r} twice' if name else 'a row with no sensor'}: give each one row."
+            )
+        if kind not in STORE_UNITS:
+            raise BurstwatchError(
+                f"{path} gives {name!r} the kind {kind!r}: choose from {', '.join(STORE_UNITS)}, volume."
+            )
+        if unit and not _suits(unit, kind):
+            raise BurstwatchError(f"{path} gives {name!r} the unit {unit!r}, which is no unit of {kind}: correct it.")
+        sensors[name] = SensorEntry(kind, element or None, unit or None)
+    return sensors
+
+
+def check_element(name: str, kind: str, element: str, network: Network) -> None:
+    """A flow is measured in a link, or at a metered user's node; anything else at a node."""
+    if element not in network.node_names and not (kind == "flow" and element in network.link_names):
+        what = "link or node" if kind == "flow" else "node"
+        raise BurstwatchError(
+            f"Sensor {name!r} is at {element!r}, which is no {what} of the network: correct its element."
+        )
+
+
+def _suits(text: str, kind: str) -> bool:
+    unit = parse_unit(text)
+    return unit is not None and unit.measures(kind)

@@ -1,0 +1,49 @@
+"""Districts' hourly balances and their night flows."""
+
+from datetime import timedelta
+
+import numpy as np
+from sqlalchemy import Connection, delete, update
+
+from burstwatch.arrays import Array
+from burstwatch.series.balance import night_flows
+from burstwatch.series.clock import EPOCH, HOUR_US, Clock, to_time
+from burstwatch.store import tables
+from burstwatch.store.bulk import copy_in, fetch
+from burstwatch.store.sites import District
+
+
+def load(db: Connection, district: District, start: int, end: int) -> Array:
+    """The balance of each hour, NaN where there is none."""
+    balance = tables.balance.c
+    hours = balance.time.between(to_time(start), to_time(end - 1))
+    time_us, flow_lps = fetch(db, (balance.time, balance.flow_lps), balance.district_id == district.id, hours)
+    hourly = np.full(end - start, np.nan)
+    hourly[time_us // HOUR_US - start] = flow_lps
+    return hourly
+
+
+def replace(db: Connection, district: District, clock: Clock, flow_lps: Array) -> None:
+    """Store the balance of the hours of `clock`, which starts at a local midnight, and those days' night flows."""
+    balance, night = tables.balance, tables.night
+    hours = balance.c.time.between(to_time(clock.start), to_time(clock.end - 1))
+    first_day, last_day = (EPOCH.date() + timedelta(days=int(day)) for day in clock.day[[0, -1]])
+    days = night.c.day.between(first_day, last_day)
+    db.execute(delete(balance).where(balance.c.district_id == district.id, hours))
+    db.execute(delete(night).where(night.c.district_id == district.id, days))
+    known = np.flatnonzero(np.isfinite(flow_lps))
+    rows = {"district_id": district.id, "time": (clock.start + known) * HOUR_US, "flow_lps": flow_lps[known]}
+    copy_in(db, balance, [rows])
+    day, lowest = night_flows(flow_lps, clock)
+    copy_in(db, night, [{"district_id": district.id, "day": day, "flow_lps": lowest}])
+
+
+def clear(db: Connection, district: District) -> None:
+    for table in (tables.balance, tables.night):
+        db.execute(delete(table).where(table.c.district_id == district.id))
+
+
+def note_extent(db: Connection, district: District, hours: range) -> None:
+    start, end = (to_time(hours.start), to_time(hours.stop)) if hours else (None, None)
+    table = tables.district
+    db.execute(update(table).where(table.c.id == district.id).values(balanced_from=start, balanced_until=end))

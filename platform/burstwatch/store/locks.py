@@ -1,0 +1,32 @@
+"""Advisory locks, which keep two jobs off the same rows and vanish with a job that dies."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+
+from sqlalchemy import Connection, func, select
+
+
+class Lock(IntEnum):
+    SCHEMA = 62770001
+    SITE = 62770002  # while it or its readings change
+    WATCH = 62770003  # on a site, while its districts are trained and scored
+    RUN = 62770004  # the view job_runs looks for this one
+
+
+def lock_transaction(db: Connection, lock: Lock, key: int | str) -> None:
+    """Wait for the lock, and hold it until the transaction ends."""
+    db.execute(select(func.pg_advisory_xact_lock(int(lock), func.hashtext(key) if isinstance(key, str) else key)))
+
+
+@contextmanager
+def locked(db: Connection, lock: Lock, key: int) -> Iterator[None]:
+    """Wait for the lock, and hold it across transactions."""
+    with db.begin():
+        db.execute(select(func.pg_advisory_lock(int(lock), key)))
+    try:
+        yield
+    finally:
+        if not db.invalidated and not db.connection.driver_connection.closed:  # type: ignore[union-attr]
+            with db.begin():
+                db.execute(select(func.pg_advisory_unlock(int(lock), key)))

@@ -1,0 +1,106 @@
+"""A site's network, in versions: the EPANET text, and its nodes and links as rows."""
+
+import hashlib
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Select, insert, select, update
+
+from burstwatch.hydraulics.network import Network
+from burstwatch.site.assets import Asset
+from burstwatch.site.geometry import paths
+from burstwatch.store import tables
+from burstwatch.store.runs import Run
+from burstwatch.store.sites import Site
+
+
+def save(db: Connection, site: Site, file: str, network: Network, assets: Mapping[str, Asset], run: Run) -> int:
+    """Store the network as a new version unless it is the current one, and return its version."""
+    digest = hashlib.sha256(repr((network.text, sorted(assets.items()))).encode()).hexdigest()
+    current = db.execute(_current(site, tables.network.c.version, tables.network.c.digest)).one_or_none()
+    if current and current.digest == digest:
+        return current.version
+    version = current.version + 1 if current else 1
+    row = {
+        "site_id": site.id,
+        "version": version,
+        "digest": digest,
+        "file": file,
+        "inp": network.text,
+        "run_id": run.id,
+    }
+    key = {"network_id": db.execute(insert(tables.network).returning(tables.network.c.id), row).scalar_one()}
+    db.execute(insert(tables.node), [key | node for node in _nodes(network)])
+    db.execute(insert(tables.link), [key | link for link in _links(network, assets)])
+    return version
+
+
+def load(db: Connection, site: Site) -> Network | None:
+    text = db.scalar(_current(site, tables.network.c.inp))
+    return _parsed(text) if text else None
+
+
+def assign_districts(db: Connection, site: Site, links: Mapping[str, list[str]]) -> None:
+    """Say which district each link of the current version lies in. Of two that hold a link, the later wins."""
+    link = tables.link.c
+    current = update(tables.link).where(link.network_id == _current(site, tables.network.c.id).scalar_subquery())
+    db.execute(current.values(district=None))
+    for district, names in links.items():
+        db.execute(current.where(link.name.in_(names)).values(district=district))
+
+
+def _current(site: Site, *columns: Any) -> Select[Any]:
+    network = tables.network.c
+    return select(*columns).where(network.site_id == site.id).order_by(network.version.desc()).limit(1)
+
+
+@lru_cache(maxsize=4)
+def _parsed(text: str) -> Network:
+    from burstwatch.hydraulics.inp import parse_network
+
+    return parse_network(text)
+
+
+def _number(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def _nodes(network: Network) -> list[dict[str, Any]]:
+    demand_lps = np.zeros(len(network.node_names))
+    for demand in network.demands:
+        demand_lps[demand.node] += 1000 * demand.base_m3s
+    rows = [
+        {"name": name, "kind": str(kind), "elevation_m": float(elevation_m), "demand_lps": float(lps)}
+        | {"x": _number(x), "y": _number(y), "min_level_m": None, "max_level_m": None, "capacity_m3": None}
+        for name, kind, elevation_m, lps, (x, y) in zip(
+            network.node_names, network.node_kinds, network.elevation_m, demand_lps, network.coordinates, strict=True
+        )
+    ]
+    for tank in network.tanks:
+        rows[tank.node] |= {"min_level_m": tank.min_level_m, "max_level_m": tank.max_level_m}
+        rows[tank.node]["capacity_m3"] = float(tank.volume_m3(tank.max_level_m))
+    return rows
+
+
+def _links(network: Network, assets: Mapping[str, Asset]) -> list[dict[str, Any]]:
+    setting = np.where(network.link_kinds == "fcv", 1000, 1) * network.setting
+    roughness = network.roughness * (1000 if network.headloss == "D-W" else 1)
+    return [
+        {
+            "name": name,
+            "kind": str(network.link_kinds[link]),
+            "start_node": network.node_names[network.start_node[link]],
+            "end_node": network.node_names[network.end_node[link]],
+            "length_m": float(network.length_m[link]),
+            "diameter_mm": round(1000 * float(network.diameter_m[link]), 6),
+            "roughness": float(roughness[link]),
+            "check_valve": bool(network.check_valve[link]),
+            "closed": bool(network.closed[link]),
+            "setting": _number(setting[link]),
+            "geometry": f"LINESTRING({', '.join(f'{x} {y}' for x, y in path)})" if np.isfinite(path).all() else None,
+            **vars(assets.get(name, Asset())),
+        }
+        for link, (name, path) in enumerate(zip(network.link_names, paths(network), strict=True))
+    ]

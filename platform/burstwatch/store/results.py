@@ -1,0 +1,64 @@
+"""What watching a district leaves behind: models and hourly scores."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from sqlalchemy import Connection, delete, insert, select, update
+
+from burstwatch.detect.protocol import Fit
+from burstwatch.detect.watch import Model, Scored
+from burstwatch.series.clock import HOUR_US, to_hour, to_time
+from burstwatch.store import tables
+from burstwatch.store.bulk import copy_in
+from burstwatch.store.runs import Run
+from burstwatch.store.sites import District
+
+
+def scored_until(db: Connection, district: District) -> int | None:
+    time = db.scalar(select(tables.district.c.scored_until).where(tables.district.c.id == district.id))
+    return to_hour(time) if time else None
+
+
+def latest_models(db: Connection, district: District, methods: Sequence[str]) -> dict[str, Model]:
+    model, found = tables.model.c, {}
+    for method in methods:
+        query = select(tables.model).where(model.district_id == district.id, model.method == method)
+        if row := db.execute(query.order_by(model.trained_until.desc()).limit(1)).one_or_none():
+            found[method] = Model(Fit(row.parameters, row.description, row.cod), to_hour(row.trained_until), row.id)
+    return found
+
+
+def save_models(db: Connection, district: District, models: Mapping[str, Model], run: Run) -> None:
+    """Store new models, and give each its id."""
+    for method, model in models.items():
+        statement = insert(tables.model).returning(tables.model.c.id)
+        row = {"district_id": district.id, "method": method, "trained_until": to_time(model.trained_until)}
+        model.id = db.execute(statement, row | vars(model.fit) | {"run_id": run.id}).scalar_one()
+
+
+def save_scores(db: Connection, district: District, scored: Scored, models: Mapping[str, Model], run: Run) -> None:
+    batches = []
+    for method, scores in scored.scores.items():
+        first = scored.end - len(scores.level)
+        rows = np.flatnonzero(scores.scored)
+        rows = rows[first + rows >= scored.start]
+        columns = ("observed", "expected", "band_top", "threshold", "level")
+        batches.append(
+            {"district_id": district.id, "method": method, "time": (first + rows) * HOUR_US}
+            | {name: getattr(scores, name)[rows] for name in columns}
+            | {"model_id": models[method].id, "run_id": run.id}
+        )
+    copy_in(db, tables.score, batches)
+    set_scored_until(db, district, scored.end)
+
+
+def set_scored_until(db: Connection, district: District, hour: int | None) -> None:
+    time = None if hour is None else to_time(hour)
+    db.execute(update(tables.district).where(tables.district.c.id == district.id).values(scored_until=time))
+
+
+def forget_from(db: Connection, district: District, hour: int) -> None:
+    """Delete the scores of this hour and later ones, and the models that were or would be trained then."""
+    score, model = tables.score.c, tables.model.c
+    db.execute(delete(tables.score).where(score.district_id == district.id, score.time >= to_time(hour)))
+    db.execute(delete(tables.model).where(model.district_id == district.id, model.trained_until > to_time(hour)))

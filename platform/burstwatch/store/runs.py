@@ -1,0 +1,40 @@
+"""The record of what ran."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, func, insert, update
+from sqlalchemy.exc import SQLAlchemyError
+
+from burstwatch.store.connection import first_line
+from burstwatch.store.locks import Lock, locked
+from burstwatch.store.tables import job_run
+
+
+@dataclass
+class Run:
+    id: int
+    detail: str = ""
+
+
+@contextmanager
+def recorded(db: Connection, job: str, site: str | None) -> Iterator[Run]:
+    """Record a job's start and its end. One that is killed shows as interrupted, since its lock is gone."""
+    with ExitStack() as stack:
+        with db.begin():
+            run = Run(db.execute(insert(job_run).values(job=job, site=site).returning(job_run.c.id)).scalar_one())
+        stack.enter_context(locked(db, Lock.RUN, run.id))
+        try:
+            yield run
+        except Exception as error:
+            with suppress(SQLAlchemyError):  # the database itself may be what failed
+                _finish(db, run, True, first_line(error))
+            raise
+        _finish(db, run, False, run.detail)
+
+
+def _finish(db: Connection, run: Run, failed: bool, detail: str) -> None:
+    done = {"finished_at": func.clock_timestamp(), "failed": failed, "detail": detail.replace("\0", "")}
+    with db.begin():
+        db.execute(update(job_run).where(job_run.c.id == run.id).values(done))

@@ -1,0 +1,51 @@
+"""TOML files checked against a pydantic model, with mistakes named in one sentence."""
+
+import tomllib
+from difflib import get_close_matches
+from pathlib import Path
+from typing import TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from burstwatch.errors import BurstwatchError
+
+
+class Section(BaseModel):
+    """A table of a file, in which a key that we do not know is a mistake."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+S = TypeVar("S", bound=Section)
+
+
+def read_toml(path: Path, form: type[S]) -> S:
+    try:
+        raw = path.read_bytes()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return form.model_validate(tomllib.loads(text))
+    except OSError as error:
+        raise BurstwatchError(f"Cannot read {path} ({error.strerror}): check the path.") from None
+    except UnicodeDecodeError:
+        raise BurstwatchError(f"{path} is not in UTF-8: save it in that encoding.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise BurstwatchError(f"{path} is not valid TOML ({error}): correct that line.") from None
+    except ValidationError as error:
+        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in first["loc"])
+        if first["type"] == "extra_forbidden":
+            close = get_close_matches(str(first["loc"][-1]), _keys(form), n=1)
+            cure = f"perhaps {close[0]} is meant" if close else "remove it"
+            raise BurstwatchError(f"{path} has the unknown key {key}: {cure}.") from None
+        if first["type"] == "missing":
+            raise BurstwatchError(f"{path} lacks the key {key}: add it.") from None
+        cause = first["msg"].removeprefix("Value error, ").rstrip(".")
+        raise BurstwatchError(f"{path}: {key + ': ' if key else ''}{cause[0].lower()}{cause[1:]}.") from None
+
+
+def _keys(annotation: object) -> set[str]:
+    """Every key that may stand in such a section, or in one inside it."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = annotation.model_fields
+        return set(fields).union(*(_keys(field.annotation) for field in fields.values()))
+    return set().union(*map(_keys, get_args(annotation)))

@@ -1,0 +1,14 @@
+-- Every reading at its own step, with its value as measured whatever its quality.
+create or replace view readings as
+select
+    site.name as site,      -- The site's name.
+    sensor.name as sensor,  -- The sensor's name.
+    reading.time,           -- The instant that the export gave.
+    reading.value,          -- In `unit`. Only a row of quality filled was not measured.
+    case sensor.kind when 'flow' then 'L/s' else 'm' end as unit,  -- L/s for a flow, otherwise metres.
+    (array['good', 'after_gap', 'filled', 'repeated', 'flat', 'spike', 'impossible'])[reading.quality + 1]
+        as quality,         -- good, after_gap, filled, repeated, flat, spike or impossible. The first two are used.
+    sensor.kind             -- flow, pressure, head or level.
+from store.reading
+join store.sensor on sensor.id = reading.sensor_id
+join store.site on site.id = sensor.site_id;

@@ -1,0 +1,41 @@
+-- Each sensor's state at the time of its site's latest reading, and its faults so far.
+create or replace view sensor_health as
+select
+    site.name as site,      -- The site's name.
+    sensor.name as sensor,  -- The sensor's name.
+    sensor.kind,            -- flow, pressure, head or level.
+    case
+        when sensor.last_at is null
+            or latest.time - sensor.last_at > make_interval(secs => greatest(3 * sensor.step_s, 3 * 3600)) then 'silent'
+        when fault.flat_at = sensor.last_at then 'flat'
+        when fault.impossible_at = sensor.last_at then 'impossible'
+        when fault.recent_spikes >= 5 then 'spiking'
+        else 'ok'
+    end as status,          -- ok, flat, impossible, spiking (five in its last day), or silent while others report.
+    sensor.element,         -- Its node or link in the network.
+    sensor.first_at,        -- Its first reading.
+    sensor.last_at,         -- Its last reading.
+    sensor.step_s,          -- Its usual step in seconds, of late.
+    fault.flat,             -- Readings on a flat line.
+    fault.spikes,           -- Readings that leapt away and came straight back.
+    fault.impossible,       -- Readings that cannot be true.
+    fault.gaps,             -- Gaps too long to fill.
+    fault.filled,           -- Readings filled in across short gaps.
+    fault.last_fault_at     -- The last flat, spiking or impossible reading, or the end of the last long gap.
+from store.sensor
+join store.site on site.id = sensor.site_id
+join (select site_id, max(last_at) as time from store.sensor group by site_id) latest using (site_id)
+cross join lateral (
+    select
+        count(*) filter (where quality = 1) as gaps,
+        count(*) filter (where quality = 2) as filled,
+        count(*) filter (where quality = 4) as flat,
+        count(*) filter (where quality = 5) as spikes,
+        count(*) filter (where quality = 6) as impossible,
+        count(*) filter (where quality = 5 and time > sensor.last_at - interval '1 day') as recent_spikes,
+        max(time) filter (where quality = 4) as flat_at,
+        max(time) filter (where quality = 6) as impossible_at,
+        max(time) filter (where quality not in (2, 3)) as last_fault_at
+    from store.reading
+    where sensor_id = sensor.id and quality <> 0
+) fault;

@@ -1,0 +1,17 @@
+-- Crews' repairs.
+create or replace view repairs as
+select
+    id,         -- Unique among contacts and repairs.
+    site,       -- The site's name.
+    district,   -- The file's, or else its pipe's, or else the site's only one.
+    time,       -- When it was logged, or the start of that local day.
+    time = latest_time as has_time,  -- False where the file gives only the day.
+    ended_at,   -- When the work was done, if the file says.
+    pipe,       -- The file's, or else the one at its coordinates.
+    place,      -- The address.
+    x,          -- As the file gives it.
+    y,          -- As the file gives it.
+    text,       -- The file's free text.
+    reference   -- The file's own ID for it.
+from log_entries
+where log = 'repairs';
