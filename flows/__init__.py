@@ -1,0 +1,1 @@
+"""Prefect flows and their schedules: thin wrappers over the jobs."""
