@@ -1,8 +1,21 @@
+import csv
+import io
 import os
+import sys
+import uuid
+from dataclasses import dataclass
 from pathlib import Path
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
+
+import psycopg
 import pytest
 from hypothesis import settings
+from psycopg.conninfo import make_conninfo
+
+from burstwatch.cli import main
+from burstwatch.store.connection import connect
+from burstwatch.store.embedded import SUPERUSER, EmbeddedServer
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -17,4 +30,75 @@ def real_data():
     if not folder.is_dir():
         stop = pytest.fail if os.environ.get("BURSTWATCH_REQUIRE_DATA") else pytest.skip
         stop(f"no real data at {folder}: set BURSTWATCH_DATA")
-    return folder
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _apart_from_the_users_own(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("BURSTWATCH_HOME", str(home := tmp_path_factory.mktemp("home")))
+        for name in ("BURSTWATCH_DB", "PREFECT_API_URL", "PREFECT_API_KEY"):
+            patch.delenv(name, raising=False)
+        yield home
+        EmbeddedServer(home).stop()
+
+
+@pytest.fixture(scope="session")
+def new_database(_apart_from_the_users_own):
+    """Makes databases on the server in BURSTWATCH_TEST_DB, or on an embedded one, and returns their URLs."""
+    server = os.environ.get("BURSTWATCH_TEST_DB")
+    if not server:
+        embedded = EmbeddedServer(_apart_from_the_users_own)
+        embedded.start()
+        server = embedded.url(SUPERUSER, "postgres")
+    made = []
+
+    def new(migrated=True):
+        name = f"test_{uuid.uuid4().hex}"
+        if migrated:  # TimescaleDB's scheduler stays connected to the template
+            admin.execute("select pg_terminate_backend(pid) from pg_stat_activity where datname = %s", [made[0]])
+        admin.execute(f"create database {name} template {made[0] if migrated else 'template0'}")
+        made.append(name)
+        return make_conninfo(server, dbname=name, options="-c synchronous_commit=off")
+
+    with psycopg.connect(server, autocommit=True) as admin:
+        with connect(new(migrated=False)):
+            pass
+        yield new
+        for name in made if os.environ.get("BURSTWATCH_TEST_DB") else ():
+            admin.execute(f"drop database {name} with (force)")
+
+
+@pytest.fixture
+def db(new_database, monkeypatch):
+    """A connection to a fresh, migrated database, which commands and flows use too."""
+    monkeypatch.setenv("BURSTWATCH_DB", new_database())
+    with connect() as connection:
+        yield connection
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def rows(self):
+        return list(csv.DictReader(io.StringIO(self.out)))
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Runs a command in this process, and checks its exit code."""
+
+    def run(*arguments, code=0):
+        capsys.readouterr()
+        monkeypatch.setattr(sys, "argv", ["burstwatch", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        outcome = Outcome(ended.value.code, *capsys.readouterr())
+        assert outcome.code == code, outcome.err
+        return outcome
+
+    return run

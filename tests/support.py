@@ -1,0 +1,49 @@
+"""Made-up flows, and short ways into and out of the store."""
+
+import numpy as np
+import pandas as pd
+
+from burstwatch.detect.history import History, Signal
+from burstwatch.exports import ReadOptions
+from burstwatch.jobs.ingest import ingest_readings
+from burstwatch.series.clock import Clock, to_hour
+
+MONDAY = pd.Timestamp("2024-01-01", tz="UTC")
+HOUR = pd.Timedelta(hours=1)
+
+
+def town(weeks, means=(20.0,), seed=0, start=MONDAY, step="1h", noise=0.04):
+    """Inflows in L/s of districts A, B, ..., with two peaks a day, later on weekends."""
+    index = pd.date_range(start, start + pd.Timedelta(weeks=weeks), freq=step, inclusive="left", name="time")
+    hour = (index.hour + index.minute / 60 - 1.5 * (index.weekday >= 5)).to_numpy()
+    use = 0.15 + sum(h * np.exp(-(((hour - at) / w) ** 2)) for at, w, h in ((8, 2, 0.8), (13, 4, 0.6), (20, 2, 0.8)))
+    rng = np.random.default_rng(seed)
+    flows = {chr(65 + n): mean * (0.4 + use * rng.normal(1, noise, len(index))) for n, mean in enumerate(means)}
+    return pd.DataFrame(flows, index).round(4)
+
+
+def with_burst(flows, district, start_h, hours, lps):
+    start = flows.index[0] + start_h * HOUR
+    flows = flows.copy()
+    flows.loc[(flows.index >= start) & (flows.index < start + hours * HOUR), district] += lps
+    return flows
+
+
+def history(flows, district="A"):
+    start = to_hour(flows.index[0])
+    clock = Clock.between(start, start + len(flows), str(flows.index.tz))
+    signals = {name: Signal.of(flows[name].to_numpy(), clock) for name in flows}
+    return History(clock, signals.pop(district), signals)
+
+
+def load(db, folder, flows, site="town", timezone=None, unit="L/s"):
+    path = folder / "export.csv"
+    flows.add_suffix(f" ({unit})").rename_axis("time").to_csv(path)
+    return ingest_readings(db, [path], site, timezone, ReadOptions())
+
+
+def select(db, query):
+    with db.begin():
+        result = db.connection.cursor().execute(query)
+        columns = [column.name for column in result.description or ()]
+        return pd.DataFrame(result.fetchall() if columns else [], columns=columns)
