@@ -16,6 +16,7 @@ from burstwatch.hydraulics.network import Network
 WITHDRAWN_BEFORE = (1 + np.array([-1, -np.sqrt(3 / 7), 0, np.sqrt(3 / 7), 1])) / 2
 SEGMENT_SHARES = np.array([9, 49, 64, 49, 9]) / 180
 CUT_SHARES = np.diff(WITHDRAWN_BEFORE)
+STRETCH_MIDDLES = WITHDRAWN_BEFORE[:-1] + CUT_SHARES / 2  # a cut has the elevation of the stretch that it supplies
 CUTS = len(CUT_SHARES)
 
 
@@ -53,7 +54,7 @@ def cut_pipes(network: Network, pipes: Indices) -> CutPipes:
     is_reservoir = network.node_kinds == "reservoir"
     start_m = network.elevation_m[np.where(is_reservoir[start], end, start)]
     end_m = network.elevation_m[np.where(is_reservoir[end], start, end)]
-    cut_elevation_m = start_m[:, None] + np.outer(end_m - start_m, np.cumsum(SEGMENT_SHARES)[:-1])
+    cut_elevation_m = start_m[:, None] + np.outer(end_m - start_m, STRETCH_MIDDLES)
 
     names = tuple(f"{network.link_names[pipe]} cut {cut + 1}" for pipe in pipes for cut in range(CUTS))
     cut = replace(

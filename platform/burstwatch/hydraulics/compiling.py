@@ -3,23 +3,24 @@
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from numba import njit
 
 # Python allocates every array, so Numba's reference counting (`_nrt`) would be pure cost in the inner loops.
-OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_jit: Any = partial(njit, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """A function that only compiled code calls."""
-    return njit(no_cpython_wrapper=True, **OPTIONS)(function)
+    return _jit(function, no_cpython_wrapper=True)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A formula of an inner loop."""
-    return njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function)
+    return _jit(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def entry_point(function: Callable[..., Any]) -> Any:
@@ -27,7 +28,7 @@ def entry_point(function: Callable[..., Any]) -> Any:
     # Numba watches only the function's own file for changes, but names the cache after the function.
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
-    dispatcher = njit(**OPTIONS)(function)
+    dispatcher = _jit(function)
     with suppress(RuntimeError):  # neither the package's folder nor the user's cache folder is writable
         dispatcher.enable_caching()
     return dispatcher

@@ -11,6 +11,7 @@ MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+ACCENT_RUN_BYTES = 1.25  # the longest mean run of bytes above 127 in Western text
 NON_LATIN_PAGES = ["gb18030", "cp950", "cp932", "cp949", "cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
 
 
@@ -33,9 +34,11 @@ def decode(content: bytes) -> tuple[str, str | None]:
 
 
 def _code_page(content: bytes) -> str:
-    runs = re.findall(rb"[\x80-\xff]+", content)
-    if sum(map(len, runs)) < 2 * len(runs) and all(len(run) < 3 for run in runs):
-        return "cp1252"  # accents stand alone among plain letters; other scripts come in runs
+    # Accents stand alone, or in pairs inside a word of plain letters. Other scripts come in runs.
+    unlike_accents = re.sub(rb"(?<=[A-Za-z])[\x80-\xff]{2}(?=[A-Za-z])", b"", content)
+    runs = re.findall(rb"[\x80-\xff]+", unlike_accents)
+    if sum(map(len, runs)) <= ACCENT_RUN_BYTES * len(runs):
+        return "cp1252"
     words = b" ".join(dict.fromkeys(re.findall(rb"(?:[\x80-\xff][\x40-\x7e]?)+", content)))
     try:
         words.decode("gb2312")  # everyday Chinese, which the statistics below mistake in short names

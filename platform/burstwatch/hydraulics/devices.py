@@ -28,6 +28,7 @@ from burstwatch.hydraulics.state import Mode
 KINDS = ("pipe", "pump", *VALVE_KINDS)
 PIPE, PUMP, PRV, PSV, PBV, FCV, TCV, GPV = range(len(KINDS))
 SHUT, REGULATING, METERED = int(Mode.SHUT), int(Mode.REGULATING), int(Mode.METERED)
+LAST_BITS = 1e-15
 FIRST_VELOCITY_M_S = 0.3  # the first guess at a pipe's flow
 
 
@@ -119,6 +120,8 @@ def device_losses(devices: Devices, block: Block) -> None:
                 loss, gradient = SHUT_GRADIENT * flow, SHUT_GRADIENT
             elif mode == METERED or (position == ACTIVE and kind == FCV):
                 loss, gradient = SHUT_GRADIENT * (flow - setting), SHUT_GRADIENT
+                if abs(loss - drop) < SHUT_GRADIENT * abs(setting) * LAST_BITS:  # no float comes closer
+                    loss = drop
             elif position == ACTIVE:  # it loses whatever it must, and `pressure_valves` finds its flow
                 loss, gradient = drop, SHUT_GRADIENT
             elif kind == PUMP:

@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from burstwatch.arrays import Array
 
@@ -22,6 +22,7 @@ CACHE_LINE_BYTES = 64
 
 Lanes: TypeAlias = Any
 LaneMask: TypeAlias = Any
+intrinsic: Any = extending.intrinsic  # its type hints keep the first parameter, which callers do not give
 
 DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from burstwatch.arrays import Array, Indices
 from burstwatch.hydraulics.leaks import Leaks
@@ -36,6 +37,5 @@ def burst_library(
     coefficient, node = np.broadcast_arrays(np.reshape(coefficients, (len(coefficients), -1)), nodes)
     bursts = Leaks(node.reshape(-1, 1, 1), coefficient.reshape(-1, 1, 1), exponent)
     found = solver.read(state, replace(loads, leaks=bursts), sensors, start=base, tolerance_m=tolerance_m)
-    arrays = (found.head_m, found.flow_m3s, found.leak_m3s, found.iterations)
-    head_m, flow_m3s, leak_m3s, iterations = (array.reshape(node.shape + array.shape[1:]) for array in arrays)
-    return Readings(head_m, flow_m3s, leak_m3s, iterations)
+    arrays: tuple[NDArray, ...] = (found.head_m, found.flow_m3s, found.leak_m3s, found.iterations)
+    return Readings(*(array.reshape(node.shape + array.shape[1:]) for array in arrays))

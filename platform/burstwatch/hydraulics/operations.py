@@ -8,6 +8,7 @@ import numpy as np
 from burstwatch.arrays import Array, Indices
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.network import Network
+from burstwatch.hydraulics.positions import HEAD_MARGIN_M
 from burstwatch.hydraulics.sections import Sections, read_sections
 from burstwatch.hydraulics.state import Mode, State
 from burstwatch.hydraulics.toolkit import EpanetError, Link, Node, Option, Project, Status, Time, open_project
@@ -17,6 +18,7 @@ from burstwatch.hydraulics.toolkit import EpanetError, Link, Node, Option, Proje
 TIGHTEST_ACCURACY, ACCURACY, LOOSEST_ACCURACY = 1e-8, 1e-6, 1e-3
 TRIALS, EXTRA_TRIALS = 60, 10
 LONGEST_RUN_S = 2**31 - 2**24  # EPANET's clock has 32 bits on Windows
+LONGEST_STEP_S = 3600  # over which a tank's flow is taken as constant
 PLAIN_PIPE = 1  # the toolkit's code
 
 
@@ -41,7 +43,7 @@ class Operations:
         self._solve()
         mode, setting = self._first_mode.astype(np.int8), np.nan_to_num(self.network.setting)
         mode[self._switched], setting[self._switched] = self._switched_links()
-        return State(self.head_m(self.network.sources), mode, setting)
+        return State(self._source_heads_m(), mode, setting)
 
     def head_m(self, nodes: Indices) -> Array:
         """EPANET's own heads at the present time."""
@@ -89,6 +91,17 @@ class Operations:
         self.balanced = self.project.run_hydraulics() <= self.project.get("getoption", Option.TRIALS)
         return self.balanced
 
+    def _source_heads_m(self) -> Array:
+        """EPANET goes on drawing from an empty tank if its pipe loses next to no head. That tank is not yet empty."""
+        network = self.network
+        head_m = self.head_m(network.sources)
+        for tank in network.tanks:
+            column = np.searchsorted(network.sources, tank.node)
+            wet_m = network.elevation_m[tank.node] + tank.min_level_m + 1.01 * HEAD_MARGIN_M
+            if head_m[column] < wet_m and self.project.value(Node.DEMAND, tank.node) < 0:
+                head_m[column] = wet_m
+        return head_m
+
     def _switched_links(self) -> tuple[Indices, Array]:
         """EPANET's status mixes what was ordered with what the water did. Only the orders are kept."""
         kinds = self.network.link_kinds[self._switched]
@@ -110,6 +123,12 @@ class Operations:
         project.set_values(Node.EMITTER, junctions, np.zeros(len(junctions)))
         project.call("setoption", Option.DEMAND_MULTIPLIER, 1.0)
         project.set_demand_model(None)
+        # The file's short steps served its demands' patterns. Events still cut a step short.
+        reservoirs, pumps = self.network.sources, [pump.link for pump in self.network.pumps]
+        if not project.values(Node.PATTERN, reservoirs).any() and not project.values(Link.PATTERN, pumps).any():
+            project.set_time(Time.PATTERN_START, 0)
+            project.set_time(Time.PATTERN_STEP, self.step_s)
+        project.set_time(Time.HYDRAULIC_STEP, min(self.step_s, LONGEST_STEP_S))
         project.call("initH", 0)
         self._has_file_demands = False
 

@@ -1,9 +1,11 @@
 """Outflows that depend on pressure: demands, emitters, background leakage and leaks.
 
-Each is flow = coefficient x^exponent, where x = (head - datum) / span is kept between 0 and a cap.
+Each is flow = coefficient x^exponent, where x = (head - datum) / span is kept above 0, and for a demand below 1.
 """
 
 from typing import NamedTuple
+
+import numpy as np
 
 from burstwatch.arrays import Array, Indices
 from burstwatch.hydraulics.block import Block
@@ -26,6 +28,7 @@ from burstwatch.hydraulics.lanes import (
 from burstwatch.hydraulics.powers import power
 
 DAMP = 1e-12  # the least x at which a law is linearised: a square root is vertical at 0
+FULL = 1 - 1e-9  # the share of a request that counts as all of it, given the error of `power`
 
 
 class Outlets(NamedTuple):
@@ -52,16 +55,16 @@ def _raised(x: Lanes, exponent: float) -> Lanes:
 def _tangent(x: Lanes, drawn: Lanes, coefficient: Lanes, exponent: float, cap: float) -> tuple[Lanes, Lanes]:
     """The flow at x, and its slope, on a tangent to the law.
 
-    A tangent to a concave law at x overshoots into the dry range and back for ever. The tangent at the flow that is
-    now drawn does not, so that one is taken, as EPANET does.
+    A tangent at x to a concave or capped law can overshoot into the dry range and back for ever. The tangent at the
+    flow now drawn does not, so that one is taken, as EPANET does.
     """
     touch = x
     full = x > cap
-    if exponent < 1:
+    if exponent < 1 or cap < np.inf:
         flowing = drawn > 0.0
         share = where(flowing, drawn / coefficient, 1.0)
         touch = where(flowing, _raised(share, 1 / exponent), x)
-        full = full & (touch >= cap)
+        full = full & (share >= FULL)
     wet = touch > 0.0
     touch = at_most(at_least(touch, DAMP), cap)
     flow = where(wet, coefficient * _raised(touch, exponent), 0.0)

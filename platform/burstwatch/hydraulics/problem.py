@@ -34,6 +34,10 @@ class Problem:
         scenarios, steps, *_ = (*self.shape, 1, 1)
         return scenarios, steps
 
+    def shaped(self, array: NDArray) -> NDArray:
+        """A result of the kernel, with the caller's axes in place of (scenario, step)."""
+        return array.reshape(self.shape + array.shape[2:])
+
     def new_block(self) -> Block:
         system = self.system
         nodes, outlets = len(system.outlets.elevation_m), len(system.outlets.exponent)

@@ -30,8 +30,7 @@ def sensitivities(
     leak = np.empty((*problem.grid, count, len(cut.network.node_names)))
     resistance = np.empty((*problem.grid, count, len(cut.network.link_names)))
     solve_adjoints(problem.system, problem.inputs, problem.new_block(), nodes, links, leak, resistance, TOLERANCE_M)
-    leak, resistance = (array.reshape(problem.shape + array.shape[2:]) for array in (leak, resistance))
     whole_links = len(solver.network.link_names)
     if len(cut.pipes):
         resistance = resistance[..., :whole_links] + cut.collect(resistance[..., whole_links:])
-    return Sensitivities(leak[..., : len(solver.network.node_names)], resistance)
+    return Sensitivities(problem.shaped(leak[..., : len(solver.network.node_names)]), problem.shaped(resistance))

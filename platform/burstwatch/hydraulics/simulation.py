@@ -51,4 +51,7 @@ def _at_pipe_ends(network: Network, along_m3s: Array) -> Array:
     """Half at each end, or all at the junction where the other end is a source, at which EPANET takes no demand."""
     is_junction, start, end = network.node_kinds == "junction", network.start_node, network.end_node
     at_start = along_m3s * (0.5 + 0.5 * is_junction[start] - 0.5 * is_junction[end])
-    return np.bincount(start, at_start, len(is_junction)) + np.bincount(end, along_m3s - at_start, len(is_junction))
+    at_nodes = np.zeros(len(is_junction))
+    np.add.at(at_nodes, start, at_start)
+    np.add.at(at_nodes, end, along_m3s - at_start)
+    return at_nodes

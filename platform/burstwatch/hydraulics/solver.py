@@ -112,7 +112,7 @@ class Solver:
         else:
             with ThreadPoolExecutor(self.threads) as pool:
                 list(pool.map(work, tasks))
-        return Outputs(*wanted, *(array.reshape(problem.shape + array.shape[2:]) for array in found[len(wanted) :]))
+        return Outputs._make([*wanted, *map(problem.shaped, found[len(wanted) :])])
 
     def _solution(self, problem: Problem, found: Outputs) -> Solution:
         nodes, links = len(self.network.node_names), len(self.network.link_names)

@@ -36,16 +36,15 @@ class State:
 
     def __getitem__(self, index: int | slice | Indices) -> "State":
         """Some of the snapshots, along the first axis."""
-        arrays = (self.source_head_m, self.mode, self.setting, self.resistance)
+        arrays: tuple[NDArray, ...] = (self.source_head_m, self.mode, self.setting, self.resistance)
         shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
-        source_head_m, mode, setting, resistance = (np.broadcast_to(a, (*shape, a.shape[-1]))[index] for a in arrays)
-        return State(source_head_m, mode, setting, resistance)
+        return State(*(np.broadcast_to(array, (*shape, array.shape[-1]))[index] for array in arrays))
 
     def with_levels(self, network: Network, tank_nodes: Indices, level_m: ArrayLike) -> "State":
         """The same, with these tanks at measured levels."""
         if not np.isin(tank_nodes, network.sources).all():
             raise ValueError("only a tank or reservoir has a level")
-        head_m = network.elevation_m[tank_nodes] + level_m
+        head_m = network.elevation_m[tank_nodes] + np.asarray(level_m, dtype=float)
         columns = np.searchsorted(network.sources, tank_nodes)
         return replace(self, source_head_m=_with_columns(self.source_head_m, columns, head_m))
 

@@ -31,8 +31,10 @@ _opening = threading.Lock()  # EPANET's parser calls strtok, whose state all thr
 
 class Node(IntEnum):
     ELEVATION = 0
+    PATTERN = 2
     EMITTER = 3
     INITIAL_LEVEL = 8
+    DEMAND = 9
     HEAD = 10
     TANK_DIAMETER = 17
     MIN_VOLUME = 18
@@ -51,6 +53,7 @@ class Link(IntEnum):
     INITIAL_SETTING = 5
     FLOW = 8
     SETTING = 12
+    PATTERN = 15
     STATE = 16
     POWER = 18
     HEAD_CURVE = 19
@@ -77,6 +80,7 @@ class Option(IntEnum):
 
 class Time(IntEnum):
     DURATION = 0
+    HYDRAULIC_STEP = 1
     PATTERN_STEP = 3
     PATTERN_START = 4
     REPORT_STEP = 5
