@@ -32,19 +32,21 @@ class Form:
 FORMS = (
     Form("wide", 40),
     Form("wide_european", 40, date_format="%d.%m.%Y %H:%M", separator=";", decimal=","),
+    Form("very_wide", 1000),
     Form("long", 40, is_long=True),
+    Form("long_many", 5000, is_long=True),
     Form("single", 1),
 )
 
 
 def write(path: Path, form: Form, readings: int) -> None:
-    """Readings a minute apart, one in a hundred of them blank."""
+    """Readings a minute apart, one in a hundred blank. Three decimal places leave the decimal mark in doubt."""
     random = np.random.default_rng(0)
     names = [f"DMA {number}" for number in range(form.sensors)]
     times = pd.date_range("2005-01-01", periods=readings // form.sensors, freq="min", tz="Europe/Rome").tz_localize(
         None
     )
-    texts = np.array([f"{cents / 100:.2f}".replace(".", form.decimal) if cents % 100 else "" for cents in range(9999)])
+    texts = np.array([f"{n / 1000:.3f}".replace(".", form.decimal) if n % 100 else "" for n in range(1000, 99_999)])
     header = ["time", "sensor", "flow (L/s)"] if form.is_long else ["time", *(f"{name} (L/s)" for name in names)]
     step = ROWS_AT_ONCE // form.sensors
     with path.open("w") as file:
@@ -101,7 +103,8 @@ def main() -> None:
             )
     print_table(f"{size:,} readings", rows)
     table = pd.DataFrame(rows)
-    print_summary(vs_pandas=table["vs_pandas"].min(), growth=table["growth"].max(), peak_mb=table["peak_mb"].max())
+    ratios = {f"vs_pandas_{row.form}": row.vs_pandas for row in table.itertuples()}
+    print_summary(**ratios, growth=table["growth"].max(), peak_mb=table["peak_mb"].max())
 
 
 if __name__ == "__main__":

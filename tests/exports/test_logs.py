@@ -73,6 +73,10 @@ def test_events_have_no_step_to_settle_the_date_order(log):
     assert log(text, date_order="mdy").entries["time"][0] == utc("2024-04-03 04:00")
 
 
+def test_a_short_year_is_the_part_that_keeps_the_dates_together(log):
+    assert log("date\n02-03-24\n28-05-24\n15-01-25\n").entries["time"][0] == utc("2024-03-02 05:00")
+
+
 def test_the_time_column_can_be_named(log):
     assert log("a,b\n2024-03-15,2024-03-20\n", time_column="b").entries["time"][0] == utc("2024-03-20 04:00")
 

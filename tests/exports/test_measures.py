@@ -91,6 +91,11 @@ def test_a_remembered_unit_serves_only_columns_of_its_kind(values):
         values(table("Sameus"), remembered=remembered)
 
 
+def test_a_remembered_choice_of_column_holds(values):
+    text = "time,tag,mean (L/s),max (L/s)\n2024-03-15,A,1,2\n"
+    assert values(text, remembered={"columns": ["max (L/s)"]}) == {"A": [2]}
+
+
 def test_a_sensor_named_by_option_keeps_the_kind_of_its_header(load):
     (series,) = load(table("Level (cm)"), sensor="Hill").series
     assert (series.name, series.kind, series.export_unit) == ("Hill", "level", "cm")

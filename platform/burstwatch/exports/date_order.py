@@ -14,6 +14,7 @@ from burstwatch.exports.shapes import by_shape
 from burstwatch.exports.stamps import DAY, NO_TIME, StampForm, parse_stamps, stamp_form
 
 ENOUGH_DAYS = 45  # more than any month has, so further rows add no evidence
+SCATTERED_DAYS = 20 * 365
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _HEADER_PATTERNS = {
     "dmy": r"(dd|tt|jj|gg)\W?mm+\W?(yy|jj|aa)",
@@ -112,6 +113,9 @@ def _proved(table: DateEvidence, is_regular: bool) -> list[str]:
     """The orders that the calendar, the header and the step between days leave standing."""
     orders = list(table.days)
     orders = [order for order in orders if re.search(_HEADER_PATTERNS[order], table.header.lower())] or orders
+    # A day taken for a short year scatters the dates over three decades.
+    spans = {order: max(table.days[order], default=0) - min(table.days[order], default=0) for order in orders}
+    orders = [order for order in orders if spans[order] < max(SCATTERED_DAYS, 2 * min(spans.values()))]
     if len(orders) < 2 or not is_regular:
         return orders
     days = {order: np.array(sorted(table.days[order]), "M8[D]") for order in orders}

@@ -8,10 +8,11 @@ import pyarrow as pa
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.notes import Notes, quoted
 from burstwatch.exports.numbers import convert, number_form
-from burstwatch.exports.shapes import by_shape
+from burstwatch.exports.shapes import by_shape, text_bytes
 from burstwatch.exports.sheet import Sheet
 
 OPPOSITE = {".": ",", ",": "."}
+CUSTOMARY: dict[str | None, str] = {",": ".", ";": ","}  # the decimal mark that goes with a separator
 MARK_NAMES = {".": "point", ",": "comma"}
 # Among this many fractions with their zeros trimmed, all but surely one would have fewer than three places.
 ENOUGH_THOUSANDS = 50
@@ -52,13 +53,17 @@ class MarkEvidence:
 
 
 def gather_marks(sheet: Sheet, first_line: int, columns: list[int]) -> dict[int, MarkEvidence]:
-    """Read on until some column proves the mark, or to the end."""
+    """Read on until some column proves the mark or it is the one that goes with the separator, or to the end."""
     evidence = {column: MarkEvidence() for column in columns}
     for batch in sheet.batches(first_line):
         for column, seen in evidence.items():
-            seen.add(batch[column])
+            cells = batch[column]
+            if not seen.whole_digits or any(mark.encode() in text_bytes(cells) for mark in OPPOSITE):
+                seen.add(cells)
         is_proved = any(any(seen.votes.values()) for seen in evidence.values())
-        if is_proved and sheet.separator:
+        marks = {seen.mark for seen in evidence.values() if seen.doubtful}
+        is_customary = marks == {CUSTOMARY.get(sheet.separator)} or (not marks and sheet.separator == ",")
+        if sheet.separator and (is_proved or is_customary):
             break
     return evidence
 
@@ -86,7 +91,7 @@ def settle_marks(
 
 
 def _by_custom(sheet: Sheet, seen: MarkEvidence, remembered: str | None) -> str:
-    if (sheet.separator, seen.mark) in ((",", "."), (";", ",")) or max(seen.whole_digits, default=0) > 3:
+    if CUSTOMARY.get(sheet.separator) == seen.mark or max(seen.whole_digits, default=0) > 3:
         return seen.mark
     if remembered:
         return remembered

@@ -21,8 +21,10 @@ from burstwatch.exports.notes import Notes
 from burstwatch.exports.sheet import HEAD_ROWS, Batch, NoTableError, Row, Sheet, check_width, head_of, narrow_digits
 from burstwatch.exports.sources import Source
 
-BLOCK_CHARS = 2 * limits.MIB
+# Blocks start small, as the first often settles every doubt, and grow so that each column gets a long run.
 HEAD_CHARS = limits.MIB // 4
+BLOCK_CHARS = 6 * limits.MIB
+ENCODING_BYTES = 2 * limits.MIB
 HEAD_BLOCKS = 8
 LINES_IN_A_CELL = 200
 SNIFFED_LINES = 60
@@ -43,7 +45,7 @@ BINARY_SHARE = 0.01
 def text_sheet(source: Source, encoding: str | None, usual_code_page: str | None, notes: Notes) -> Sheet:
     if encoding is None:
         with source.open() as stream:
-            encoding = detect_encoding(stream.read(BLOCK_CHARS), usual_code_page)
+            encoding = detect_encoding(stream.read(ENCODING_BYTES), usual_code_page)
         if not encoding.startswith("utf"):
             notes.add(source.name, f"read as {encoding} text; if names look wrong, give --encoding")
     start = next((block for block in _blocks(source, encoding, 1, HEAD_CHARS) if block.strip()), "")
@@ -61,7 +63,7 @@ def text_sheet(source: Source, encoding: str | None, usual_code_page: str | None
     return Sheet(source.name, title, separator, head, batches)
 
 
-def _blocks(source: Source, encoding: str, first_line: int, size: int) -> Iterator[str]:
+def _blocks(source: Source, encoding: str, first_line: int, largest: int) -> Iterator[str]:
     """The text in pieces that end with a row."""
     errors = WESTERN_FALLBACK if encoding == "utf-8" else "replace"
     with source.open() as stream, io.TextIOWrapper(stream, encoding, errors) as text:
@@ -77,7 +79,9 @@ def _blocks(source: Source, encoding: str, first_line: int, size: int) -> Iterat
 
         for _ in range(first_line - 1):
             line()
+        size = min(HEAD_CHARS, largest)
         while block := text.read(size):
+            size = min(4 * size, largest)
             block += line()
             if '"' in block and block.count('"') % 2:
                 for _ in range(LINES_IN_A_CELL):
@@ -91,7 +95,8 @@ def _blocks(source: Source, encoding: str, first_line: int, size: int) -> Iterat
 
 def _unwrapped(block: str) -> str:
     """A spreadsheet that took each line for one cell saves it in quotes."""
-    if all(_WRAPPED.fullmatch(line) for line in block.rstrip("\n").split("\n", SNIFFED_LINES)[:SNIFFED_LINES]):
+    lines = block[:HEAD_CHARS].rstrip("\n").split("\n", SNIFFED_LINES)[:SNIFFED_LINES]
+    if all(map(_WRAPPED.fullmatch, lines)):
         return _WRAPPED.sub(lambda line: line[1].replace('""', '"'), block)
     return block
 
@@ -186,4 +191,4 @@ def _even_columns(block: str, delimiter: str, lines: int) -> list[pa.StringArray
         )
     except pa.ArrowInvalid:
         return None
-    return [column.combine_chunks() for column in table.columns] if table.num_rows == lines else None
+    return [column.chunk(0) for column in table.columns] if len(table.column(0).chunk(0)) == lines else None

@@ -15,7 +15,7 @@ from burstwatch.exports.vocabulary import TIME, UNIT, VALUE
 HEADER_ROWS = 6  # names, units, descriptions and the like
 FEWEST_SLOTS = 4  # headers that are times of day, in a table with a row for each day
 SAMPLE_CELLS = 10_000
-FEWEST_SAMPLE_ROWS = 50
+FEWEST_SAMPLE_ROWS = 30
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,9 @@ def find_header(sheet: Sheet, notes: Notes) -> Header:
     rows = sheet.head[: max(FEWEST_SAMPLE_ROWS, SAMPLE_CELLS // width)]
     start, anchor = _first_record(rows) or _first_record(rows := sheet.head) or (None, 0)
     if start is None:
+        last = quoted(" ".join(sheet.head[-1].cells))
         raise NoTableError(
-            f"{sheet.name} has no rows with a time and a number, only such as {quoted(' '.join(sheet.head[-1].cells))}; "
+            f"{sheet.name} has no rows with a time and a number, only such as {last}; "
             "export it with full dates, such as 2024-01-31 23:45."
         )
     above = rows[:start]

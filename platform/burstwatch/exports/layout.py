@@ -174,9 +174,10 @@ def _side_by_side(dated: list[Timing], columns: list[Column]) -> list[tuple[Timi
 
 
 def _is_numeric(column: Column) -> bool:
+    if column.look is Look.NUMBER or column.heading.unit or VALUE.fill(column.text):
+        return True
     looks = [seen for seen in map(look, column.sample) if seen is not Look.BLANK]
-    is_stated = column.heading.unit is not None or VALUE.fill(column.text)
-    return is_stated or looks.count(Look.NUMBER) >= NUMERIC_SHARE * len(looks)
+    return looks.count(Look.NUMBER) >= NUMERIC_SHARE * len(looks)
 
 
 def _sensor_rank(column: Column) -> int | None:

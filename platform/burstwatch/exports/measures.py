@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burstwatch.exports.headings import OTHER, named_kind, symbol_kind
+from burstwatch.exports.headings import OTHER, Heading, named_kind, symbol_kind
 from burstwatch.exports.options import KINDS, VOLUME_KINDS, ReadOptions
 from burstwatch.exports.traces import Trace
 from burstwatch.exports.units import Unit, parse_unit
+
+_EXAMPLE_UNITS = {"flow": "L/s or m3/h", "volume": "m3 or gal", "pressure": "m, bar or psi", "head": "m", "level": "m"}
 
 
 @dataclass(frozen=True)
@@ -26,33 +28,28 @@ class Measure:
     is_guess: bool = False  # the kind rests on a symbol or the file's name alone
 
     @property
-    def is_loadable(self) -> bool:
-        return self.kind in KINDS and self.unit is not None
+    def lack(self) -> str:
+        """What is still unknown and the option that gives it, or nothing."""
+        if self.kind and self.unit:
+            return ""
+        if self.kind:
+            return f"the unit of this {self.kind} is unknown; give --unit, such as {_EXAMPLE_UNITS[self.kind]}"
+        if self.unit:
+            return f"{self.unit.name} may be a pressure, a head or a level; say which with --kind"
+        return "kind and unit are unknown; give --unit, such as L/s or bar, and for metres also --kind"
 
 
 def find_measure(trace: Trace, options: ReadOptions, known: KnownSensor | None, remembered: ReadOptions) -> Measure:
     heading = trace.heading
-    kind, unit = heading.kind, heading.unit
     # A sensor that the site lists or the user picks out is wanted, whatever its name suggests.
     is_wanted = known is not None or bool(options.columns and (options.kind or options.unit))
-    if trace.column.is_aside or (kind == OTHER and (heading.unit_text or not is_wanted)):
-        return Measure(OTHER, unit)
-    if kind == OTHER:
-        kind = None
-    if known and known.kind in KINDS and (kind or not options.kind) and _fits(unit, known.kind):
-        kind = known.kind if not unit or unit.dimension == "length" or kind is None else kind
-    if kind is None and options.kind and _fits(unit, options.kind):
-        kind = options.kind
-    offers = [options.unit, known.unit if known and not heading.unit_text else None]
-    is_as_before = trace.is_anonymous or heading.name == remembered.sensor or heading.name in remembered.columns
-    if (kind or is_as_before) and not heading.unit_text:
-        offers.append(remembered.unit if kind != "volume" or "/" not in (remembered.unit or "") else None)
-    for offer in filter(None, (parse_unit(text) for text in offers if text)):
-        if (
-            unit is None
-            and _fits(offer, kind)
-            and not (heading.kind == "volume" and offer.dimension == "flow" and not is_wanted)
-        ):
+    if trace.column.is_aside or (heading.kind == OTHER and (heading.unit_text or not is_wanted)):
+        return Measure(OTHER, heading.unit)
+    kind = _kind(heading, options.kind, known.kind if known else None)
+    unit = heading.unit
+    for offer in map(parse_unit, _offered_units(trace, kind, options, known, remembered)):
+        is_rate_for_volume = offer is not None and offer.dimension == "flow" and heading.kind == "volume"
+        if unit is None and _fits(offer, kind) and (is_wanted or not is_rate_for_volume):
             unit = offer
     if unit and unit.dimension in ("flow", "volume"):
         return Measure(unit.dimension, unit)
@@ -62,6 +59,24 @@ def find_measure(trace: Trace, options: ReadOptions, known: KnownSensor | None, 
         return Measure("pressure", unit)
     guesses = (named_kind(trace.sheet.title, unit), symbol_kind(heading.name), remembered.kind if unit else None)
     return Measure(next((guess for guess in guesses if guess and _fits(unit, guess)), None), unit, is_guess=True)
+
+
+def _kind(heading: Heading, given: str | None, known: str | None) -> str | None:
+    """A word in a name is weaker than the site's own list, in which `High level 3` may well be a pressure."""
+    stated = None if heading.kind == OTHER else heading.kind
+    candidates = (known, stated) if stated else (given, known)
+    return next((kind for kind in candidates if kind in KINDS and _fits(heading.unit, kind)), None)
+
+
+def _offered_units(
+    trace: Trace, kind: str | None, options: ReadOptions, known: KnownSensor | None, remembered: ReadOptions
+) -> list[str]:
+    """Units for a column that states none that is understood, the strongest first."""
+    offers = [options.unit]
+    if not trace.heading.unit_text:
+        is_as_before = trace.is_anonymous or trace.heading.name in (remembered.sensor, *remembered.columns)
+        offers += [known.unit if known else None, remembered.unit if kind or is_as_before else None]
+    return [offer for offer in offers if offer]
 
 
 def _fits(unit: Unit | None, kind: str | None) -> bool:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from burstwatch.arrays import Array
-from burstwatch.exports.shapes import by_shape, shape_of, text_bytes, translated
+from burstwatch.exports.shapes import blanks_as_nulls, by_shape, shape_of, text_bytes, translated
 from burstwatch.exports.units import parse_unit
 
 _MISSING = re.compile(
@@ -27,7 +27,9 @@ _DIGITS = {
     ",": re.compile(r"(?:0*|0{1,3}(?:[.'’_\s]000)+)(?:,0*)?"),
 }
 _COMMA_TO_POINT = bytes.maketrans(b",", b".")
+_TO_FLOAT = pc.CastOptions.safe(pa.float64())
 LONGEST_NUMBER = 64
+TRIAL_CELLS = 32
 
 # Loggers and historians write these where they have no reading.
 SENTINELS = frozenset(
@@ -108,7 +110,8 @@ def parse_numbers(cells: pa.StringArray, decimal: str, oddities: Oddities | None
         values = _plain_numbers(cells, decimal)
     except pa.ArrowInvalid:
         values = _any_numbers(cells, decimal, oddities or Oddities())
-    return np.where(np.abs(values) < LARGEST_READING, values, np.nan)
+    overflowed = np.abs(values) >= LARGEST_READING
+    return np.where(overflowed, np.nan, values) if overflowed.any() else values
 
 
 def _plain_numbers(cells: pa.StringArray, decimal: str) -> Array:
@@ -116,12 +119,9 @@ def _plain_numbers(cells: pa.StringArray, decimal: str) -> Array:
         if b"." in text_bytes(cells):
             raise pa.ArrowInvalid("a point among decimal commas")
         cells = translated(cells, _COMMA_TO_POINT)
-    # A cast that fails is slow, so a few cells are tried first.
-    blank = pc.equal(pc.binary_length(cells), 0)
-    if blank.true_count:
-        cells = pc.if_else(blank, None, cells)
-    cells[:LONGEST_NUMBER].cast(pa.float64())
-    return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    cells = blanks_as_nulls(cells)
+    pc.call_function("cast", [cells[:TRIAL_CELLS]], _TO_FLOAT)  # a cast that fails is slow, so try a few first
+    return pc.call_function("cast", [cells], _TO_FLOAT).to_numpy(zero_copy_only=False)
 
 
 def _any_numbers(cells: pa.StringArray, decimal: str, oddities: Oddities) -> Array:

@@ -23,7 +23,7 @@ from burstwatch.exports.units import Unit
 from burstwatch.exports.vocabulary import INCREMENT, TOTAL
 from burstwatch.exports.volumes import increments_to_flow, is_total, total_to_flow
 
-_EXAMPLE_UNITS = {"flow": "L/s or m3/h", "volume": "m3 or gal", "pressure": "m, bar or psi", "head": "m", "level": "m"}
+_IS_TOTAL: dict[str | None, bool] = {"total": True, "increment": False}
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,21 +79,13 @@ def _sensors(
             loadable[name, measure.kind].append((trace, measure.unit))
         else:
             unclear.append((trace, measure))
-            notes.add(name, f"left out, {_lack(measure)}")
+            notes.add(name, f"left out, {measure.lack}")
     flows = [(trace, measure) for trace, measure in unclear if measure.kind == "flow" and not measure.is_guess]
     # A unit or a choice of columns shows that the user is after the other series.
     if not loadable or (flows and not (options.unit or remembered.unit or remembered.columns)):
         raise _nothing_to_load(traces, flows or unclear)
     kinds = Counter(name for name, _ in loadable)
     return {name if kinds[name] == 1 else f"{name} {kind}": (kind, parts) for (name, kind), parts in loadable.items()}
-
-
-def _lack(measure: Measure) -> str:
-    if measure.kind:
-        return f"the unit of this {measure.kind} is unknown; give --unit, such as {_EXAMPLE_UNITS[measure.kind]}"
-    if measure.unit:
-        return f"{measure.unit.name} may be a pressure, a head or a level; say which with --kind"
-    return "kind and unit are unknown; give --unit, such as L/s or bar, and for metres also --kind"
 
 
 def _nothing_to_load(traces: list[Trace], unclear: list[tuple[Trace, Measure]]) -> BurstwatchError:
@@ -105,7 +97,7 @@ def _nothing_to_load(traces: list[Trace], unclear: list[tuple[Trace, Measure]]) 
         )
     first, measure = unclear[0]
     names = listing(dict.fromkeys(quoted(trace.heading.name) for trace, other in unclear if other == measure))
-    return BurstwatchError(f"{first.sheet.name}: for {names}, {_lack(measure)}.")
+    return BurstwatchError(f"{first.sheet.name}: for {names}, {measure.lack}.")
 
 
 def _series(
@@ -124,12 +116,16 @@ def _series(
     last_total = known.last_total if known else None
     said = f"{trace.heading.name} {trace.heading.context}"
     hint = (
-        True if last_total or TOTAL.within(said) else False if INCREMENT.within(said) else _STATED.get(remembered_kind)
+        True
+        if last_total or TOTAL.within(said)
+        else False
+        if INCREMENT.within(said)
+        else _IS_TOTAL.get(remembered_kind)
     )
-    cumulative = _STATED.get(given_kind, is_total(values, hint))
+    cumulative = _IS_TOTAL.get(given_kind, is_total(values, hint))
     if cumulative is None or (not cumulative and len(times) < 2):
         raise BurstwatchError(
-            f"{trace.sheet.name}: too few readings of {quoted(name)} tell whether it is a meter's running total or "
+            f"{trace.sheet.name}: the readings of {quoted(name)} do not show whether it is a running total or "
             "the volume of each step; give --kind total or --kind increment, and at least two readings."
         )
     if cumulative:
@@ -138,9 +134,6 @@ def _series(
     notes.add(name, f"read as the volume of the step that {edge} at each time, and turned into flow")
     times, values = increments_to_flow(times, values, trace.is_end_stamped)
     return SensorSeries(name, "flow", unit.name, times.view("M8[us]"), values)
-
-
-_STATED: dict[str | None, bool] = {"total": True, "increment": False}
 
 
 def _from_total(

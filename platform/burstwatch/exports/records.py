@@ -1,5 +1,6 @@
 """One pass over a table's rows, which sorts their times and numbers by label into compact buffers."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -66,7 +67,7 @@ class Records:
     marks: dict[int, str]
     applies_offsets: bool
     groups: dict[tuple[str, ...], Group] = field(default_factory=dict)
-    oddities: dict[int, Oddities] = field(default_factory=dict)
+    oddities: dict[int, Oddities] = field(default_factory=lambda: defaultdict(Oddities))
     _offsets: set[int] = field(default_factory=set)
     _timed: int = 0
     _untimed: int = 0
@@ -79,10 +80,9 @@ class Records:
         batch = self._with_dates_filled(batch)
         stamps = self.layout.timing.read(batch, self.order)
         timed = stamps.written != NO_TIME
+        kept = batch if timed.all() else batch.filter(timed)
         values = {
-            column: parse_numbers(cells, mark, self.oddities.setdefault(column, Oddities()))
-            for column, mark in self.marks.items()
-            for cells in [batch[column] if timed.all() else batch[column].filter(timed)]
+            column: parse_numbers(kept[column], mark, self.oddities[column]) for column, mark in self.marks.items()
         }
         self._check_times(batch, stamps, timed)
         self._check_cells(batch, timed)
@@ -91,7 +91,7 @@ class Records:
         times = (stamps.written - stamps.offset if self.applies_offsets else stamps.written)[timed]
         local = ~stamps.zoned[timed]
         values = {column: numbers for column, numbers in values.items() if not np.isnan(numbers).all()}
-        for group, rows in self._grouped(batch, timed):
+        for group, rows in self._grouped(kept):
             group.extend(times[rows], local[rows], {column: numbers[rows] for column, numbers in values.items()})
 
     def finish(self, notes: Notes, is_mark_given: bool) -> None:
@@ -106,7 +106,7 @@ class Records:
         if self._has_extra_cells:
             notes.add(sheet.name, "left out cells to the right of the header's last column")
         for column in self.layout.fields:
-            odd = self.oddities.get(column.index, Oddities())
+            odd = self.oddities[column.index]
             if odd.grouped and odd.contrary and not is_mark_given:
                 raise BurstwatchError(
                     f"{sheet.name}: column {quoted(column.text)} mixes decimal marks, so beside {quoted(odd.contrary)} "
@@ -137,13 +137,13 @@ class Records:
         self._last_date = dates[-1].as_py()
         return batch
 
-    def _grouped(self, batch: Batch, timed: Mask) -> list[tuple[Group, Indices | slice]]:
+    def _grouped(self, batch: Batch) -> list[tuple[Group, Indices | slice]]:
         columns = self.layout.labels.columns
-        if not timed.any():
+        if not len(batch.lines):
             return []
         if not columns:
             return [(self.groups.setdefault((), Group({})), slice(None))]
-        keys = pc.binary_join_element_wise(*(batch[column] for column in columns), "\0").filter(timed)
+        keys = pc.binary_join_element_wise(*(batch[column] for column in columns), "\0")
         encoded = keys.dictionary_encode()
         labels = [tuple(key.split("\0"))[: len(columns)] for key in encoded.dictionary.to_pylist()]
         for key in labels:

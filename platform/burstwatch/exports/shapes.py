@@ -49,6 +49,13 @@ def translated(cells: pa.StringArray, table: bytes) -> pa.StringArray:
     return pa.Array.from_buffers(pa.string(), len(cells), [*cells.buffers()[:2], text], offset=cells.offset)
 
 
+def blanks_as_nulls(cells: pa.StringArray) -> pa.StringArray:
+    _, ends, text = cells.buffers()
+    offsets = np.frombuffer(ends, np.int32, cells.offset + len(cells) + 1)
+    filled = pa.py_buffer(np.packbits(offsets[1:] != offsets[:-1], bitorder="little"))
+    return pa.Array.from_buffers(pa.string(), len(cells), [filled, ends, text], offset=cells.offset)
+
+
 def byte_matrix(cells: pa.StringArray, rows: Indices, shape: str) -> NDArray[np.uint8]:
     """The bytes of cells of one shape, a row for each cell."""
     chosen = cells.take(rows)

@@ -24,8 +24,8 @@ def preview(path: Path | str, options: ReadOptions = NO_OPTIONS) -> dict[str, An
             notes.add(trace.heading.name, "would be left out, not a sensor's flow, pressure, level or volume")
         elif trace.is_rejected:
             notes.add(trace.heading.name, "readings marked as bad are counted here, but would be left out")
-        elif not measure.is_loadable:
-            notes.add(trace.heading.name, f"needs {'--kind' if measure.unit else '--unit'} to be loaded")
+        elif measure.lack:
+            notes.add(trace.heading.name, measure.lack)
         unit = measure.unit.name if measure.unit else trace.heading.unit_text or None
         series[trace.heading.name, None if measure.kind == OTHER else measure.kind, unit].append(trace)
     return {

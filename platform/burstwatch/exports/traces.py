@@ -10,7 +10,7 @@ import numpy as np
 from burstwatch.arrays import Array, Indices
 from burstwatch.exports.cells import as_label
 from burstwatch.exports.headings import Heading, parse_heading, unit_in
-from burstwatch.exports.layout import Field, Layout
+from burstwatch.exports.layout import Field, Labels, Layout
 from burstwatch.exports.months import month_number
 from burstwatch.exports.records import Group, Records
 from burstwatch.exports.sheet import Sheet
@@ -51,39 +51,38 @@ def is_placeholder(name: str) -> bool:
 
 
 def table_traces(records: Records) -> list[Trace]:
-    layout, labels = records.layout, records.layout.labels
+    layout = records.layout
     groups = list(records.groups.values())
     keys = _sensor_keys(layout, groups)
     measured = [f for f in layout.fields if not f.is_aside and any(g.values(f.index) is not None for g in groups)]
+    is_end_stamped = END.within(layout.timing.text)
     traces = []
     for group in groups:
-        sensor = parse_heading(" ".join(filter(None, (_label(group, key) for key in keys))))
-        parameter = parse_heading(_label(group, labels.parameter))
-        unit = _label(group, labels.unit)
-        times = group.times
+        status = _label(group, layout.labels.status)
+        is_rejected = BAD_STATUS.within(status) and not status.lower().startswith("no ")
         for field in layout.fields:
             if (values := group.values(field.index)) is None:
                 continue
-            heading = field.heading
-            if layout.has_slots:
-                heading = replace(heading, name="value")
+            heading = Heading("value", field.heading.unit_text) if layout.has_slots else field.heading
             if not field.is_aside:
                 in_cells = next(iter(records.oddities[field.index].units), "")
-                stated = (
-                    heading.unit_text or in_cells or unit_in(unit) or unit or parameter.unit_text or sensor.unit_text
-                )
-                is_alone = len(measured) == 1 or layout.has_slots
-                name = sensor.name if is_alone else f"{sensor.name} {heading.name}".strip()
-                heading = Heading(
-                    name or heading.name, stated, f"{parameter.name} {heading.name if sensor.name else ''}".strip()
-                )
-            is_rejected = BAD_STATUS.within(status := _label(group, labels.status)) and not status.lower().startswith(
-                "no"
-            )
-            traces.append(
-                Trace(layout.sheet, field, heading, times, values, is_rejected, END.within(layout.timing.text))
-            )
+                heading = replace(heading, unit_text=heading.unit_text or in_cells)
+                heading = _labelled(heading, group, keys, layout.labels, is_alone=len(measured) == 1)
+            traces.append(Trace(layout.sheet, field, heading, group.times, values, is_rejected, is_end_stamped))
     return traces
+
+
+def _labelled(heading: Heading, group: Group, keys: list[int], labels: Labels, is_alone: bool) -> Heading:
+    """A column's heading with what the rows' labels add. A table's only value column lends no name."""
+    sensor = parse_heading(" ".join(_label(group, key) for key in keys))
+    parameter = parse_heading(_label(group, labels.parameter))
+    unit = _label(group, labels.unit)
+    name = sensor.name if is_alone else f"{sensor.name} {heading.name}".strip()
+    return Heading(
+        name or heading.name,
+        heading.unit_text or unit_in(unit) or unit or parameter.unit_text or sensor.unit_text,
+        context=f"{parameter.name} {heading.name if sensor.name else ''}".strip(),
+    )
 
 
 def tell_apart(traces: list[Trace]) -> list[Trace]:

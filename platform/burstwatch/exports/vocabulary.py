@@ -82,8 +82,8 @@ TOTAL = Terms("total* cumul* accum* acumul* kumul* index register counter odomet
 INCREMENT = Terms("increment* interval delta consumption usage *verbrauch verbruik consumo consommation hourly daily")
 
 TIME = Terms(
-    "date* *date time* *time *stamp ts dt t epoch unix* utc elapsed when *datum zeit* *zeit *tijd tijdstip heure horodat* "
-    "temps fecha* hora data ora tiempo tempo czas godzina čas dato tid aika дата время 时间 日期 日時"
+    "date* *date time* *time *stamp ts dt t epoch unix* utc elapsed when *datum zeit* *zeit *tijd tijdstip heure "
+    "horodat* temps fecha* hora data ora tiempo tempo czas godzina čas dato tid aika дата время 时间 日期 日時"
 )
 CLOCK = Terms("time hour hr hh hhmm *zeit stunde *tijd uur heure hora ora godzina klo kl время")
 UTC = Terms("utc gmt zulu")

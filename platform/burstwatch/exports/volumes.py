@@ -30,9 +30,9 @@ def is_total(values: Array, said: bool | None) -> bool | None:
 
 def total_to_flow(times: Indices, totals_m3: Array, unit_m3: float) -> tuple[Indices, Array, int, int]:
     """L/s at the start of each interval, then the counts of roll-overs and resets. A reset's interval is unknown."""
+    drops = np.flatnonzero((totals_m3[1:] < RESET_SHARE * totals_m3[:-1]) & (totals_m3[:-1] > 0))
     seconds = np.diff(times) / SECOND
     volumes = np.diff(totals_m3)
-    drops = np.flatnonzero((totals_m3[1:] < RESET_SHARE * totals_m3[:-1]) & (totals_m3[:-1] > 0))
     roll_overs = 0
     if len(drops):
         rising = volumes > 0
@@ -47,8 +47,10 @@ def total_to_flow(times: Indices, totals_m3: Array, unit_m3: float) -> tuple[Ind
             is_roll_over = across <= ROLL_OVER_MARGIN * usual * seconds[drop] and across < RESET_SHARE * before
             volumes[drop] = across if is_roll_over else np.nan
             roll_overs += is_roll_over
-    known = ~np.isnan(volumes)
-    return times[:-1][known], (volumes * LITRES_PER_M3 / seconds)[known], roll_overs, len(drops) - roll_overs
+    volumes *= LITRES_PER_M3
+    flows = np.divide(volumes, seconds, out=seconds)
+    known = ~np.isnan(flows) if len(drops) else slice(None)
+    return times[:-1][known], flows[known], roll_overs, len(drops) - roll_overs
 
 
 def _capacity(reading: float) -> float:
