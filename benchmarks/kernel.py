@@ -2,7 +2,7 @@
 
 A scenario is one burst through 24 hourly steps. The kernel solves every junction at three sizes, and its time includes
 EPANET's leak-free day, the analysis of the network and the leak-free solution. The peers solve a sample, on one thread,
-each at the file's own accuracy. Ratios are of CPU time on one thread.
+each at the file's own accuracy. Ratios are of CPU time, so the kernel gains nothing in them from its threads.
 
 EPANET in process is the package owa-epanet, which is built with optimisation and is about twice as fast as the library
 in WNTR. It opens the file once and reads only the sensors.
@@ -85,9 +85,9 @@ def make_case(name: str) -> Case:
     return Case(path, network, loads, Sensors(spread(SENSORS, junctions)), coefficients, sample)
 
 
-def kernel_library(case: Case, threads: int | None) -> Readings:
+def kernel_library(case: Case) -> Readings:
     network = case.network
-    solver, state = Solver(network, threads=threads), operate(network, HOURS)
+    solver, state = Solver(network), operate(network, HOURS)
     return burst_library(solver, state, case.loads, case.sensors, network.junctions, case.coefficients)
 
 
@@ -167,8 +167,9 @@ def head_error_m(case: Case) -> float:
 
 def library_row(case: Case) -> dict[str, Any]:
     scenarios = case.coefficients.size
-    library, all_threads_s = timed(lambda: kernel_library(case, threads=None))
-    kernel_s = cpu_seconds(lambda: kernel_library(case, threads=1)) / scenarios
+    cpu_before_s = time.process_time()
+    library, wall_s = timed(lambda: kernel_library(case))
+    kernel_s = (time.process_time() - cpu_before_s) / scenarios
     epanet_s, wntr_s = epanet_seconds(case), wntr_seconds(case)
     return {
         "network": case.path.stem,
@@ -178,7 +179,8 @@ def library_row(case: Case) -> dict[str, Any]:
         "wntr_ms": wntr_s * 1000,
         "vs_epanet": epanet_s / kernel_s,
         "vs_wntr": wntr_s / kernel_s,
-        "all_threads_ms": all_threads_s / scenarios * 1000,
+        "library_wall_s": wall_s,
+        "cores_busy": kernel_s * scenarios / wall_s,
         "iterations": library.iterations.mean(),
         "failed": int((~library.converged).sum()),
         "head_error_m": head_error_m(case),
@@ -215,8 +217,8 @@ def main(names: list[str]) -> None:
         case = make_case(name)
         libraries[name], derivatives[name] = library_row(case), sensitivity_row(case)
     print_table(
-        f"Burst libraries, for each scenario of {HOURS} hours; kernel tolerance {LIBRARY_TOLERANCE_M:g} m; "
-        f"all_threads_ms is wall time on {Solver(case.network).threads} threads, the rest CPU time on one",
+        f"Burst libraries: CPU time for each scenario of {HOURS} hours. The kernel's is the sum over its "
+        f"{Solver(case.network).threads} threads, at a tolerance of {LIBRARY_TOLERANCE_M:g} m",
         list(libraries.values()),
     )
     print_table(f"Sensitivities of {SENSORS} sensors to a leak at every junction", list(derivatives.values()))

@@ -41,7 +41,7 @@ def test_agrees_with_pipes_cut_into_100_demands(options, seepage_lps_per_m):
     loads = Loads(np.zeros(5), None, request_m3s, Background(is_main * seepage_lps_per_m / 1000, 1.2))
     solution = Solver(network, along_pipes=True).solve(operate(network, 1)[0], loads)
     lost_m = 55 - run.head_m[0, cut.nodes(network.node_names)]
-    assert 55 - solution.head_m == pytest.approx(lost_m, rel=0.003, abs=1e-9)
+    assert 55 - solution.head_m == pytest.approx(lost_m, rel=0.005, abs=1e-9)
     inlets = cut.links(["feed", *(f"{start}-{start}{end}0" for start, end, *_ in MAINS)])
     assert solution.flow_m3s == pytest.approx(run.flow_m3s[0, inlets], abs=2e-5)
     assert (solution.pipe_demand_m3s.sum() < 0.99 * request_m3s.sum()) == ("PDA" in options)

@@ -88,6 +88,17 @@ def test_ways_of_saving(saved, content):
     assert_same(read_network(saved(content)), town(), ignore=["text"])
 
 
+def test_one_stray_byte_does_not_spoil_utf8(saved):
+    network = read_network(saved(b";\xff\n" + TOWN.replace("mill", "Mühle").encode()))
+    assert "Mühle" in network.node_names
+
+
+def test_a_week_on_one_line_and_an_id_with_a_space():
+    network = parse_network(TOWN.replace("mill", '"old mill"') + "[PATTERNS]\nweek " + " ".join(map(str, range(168))))
+    assert network.patterns["week"].tolist() == list(range(168))
+    assert "old mill" in parse_network(network.text).node_names
+
+
 def test_missing_coordinates_are_nan():
     network = parse_network(TOWN.replace("mill 900 -500", ""))
     assert np.flatnonzero(np.isnan(network.coordinates).any(axis=1)) == network.nodes(["mill"])

@@ -44,14 +44,18 @@ VARIANTS = {
 }
 
 
-@pytest.mark.parametrize("changes", VARIANTS.values(), ids=VARIANTS)
-@pytest.mark.parametrize("burst", [0, 4e-4])
-def test_a_day_agrees_with_epanet(changes, burst):
+def edited_town(changes):
     text = TOWN
     for old, new in changes.items():
         assert old in text
         text = text.replace(old, new)
-    network = parse_network(text)
+    return parse_network(text)
+
+
+@pytest.mark.parametrize("changes", VARIANTS.values(), ids=VARIANTS)
+@pytest.mark.parametrize("burst", [0, 4e-4])
+def test_a_day_agrees_with_epanet(changes, burst):
+    network = edited_town(changes)
     node, exponent = network.nodes(["valley"]), network.emitter_exponent
     coefficient = burst * network.units.flow_m3s * 1000 * 30 ** (0.5 - exponent)
     run = epanet(with_emitter(network, node, coefficient), hours=24)
@@ -59,6 +63,15 @@ def test_a_day_agrees_with_epanet(changes, burst):
     solution = Solver(network).solve(run.state, loads)
     assert solution.head_m == pytest.approx(run.head_m, abs=1e-3)
     assert solution.flow_m3s == pytest.approx(run.flow_m3s, abs=2e-6)
+
+
+@pytest.mark.parametrize(("variant", "level_m"), [("tank fills", 6), ("tank empties", 0.5)])
+def test_a_tank_at_its_limit_passes_no_water(variant, level_m):
+    network = edited_town(VARIANTS[variant])
+    state = operate(network)
+    flow_m3s = Solver(network).solve(state, day_loads(network)).flow_m3s[:, network.links(["riser"])[0]]
+    at_limit = np.isclose(state.source_head_m[:, 1], 55 + level_m, rtol=0, atol=1e-3)
+    assert (np.abs(flow_m3s[at_limit]) < 1e-7).any()
 
 
 @given(seeds, st.booleans())
@@ -108,7 +121,7 @@ def test_darcy_weisbach_in_every_regime(reynolds):
     [
         ("PRV 40", "a", ACTIVE, CLOSED),
         ("PRV 40", "b", ACTIVE, OPEN),
-        ("PRV 15", "b", CLOSED, ACTIVE),
+        ("PRV 3", "b", CLOSED, ACTIVE),
         ("PSV 42", "b", OPEN, ACTIVE),
         ("FCV 15", "b", OPEN, ACTIVE),
         ("FCV 5", "a", ACTIVE, OPEN),
@@ -132,6 +145,14 @@ def test_a_leak_above_the_water_draws_none_in():
     solution = Solver(network).solve(operate(network, 1)[0], Loads(network.demand_m3s(0), leaks))
     assert solution.leak_m3s == 0
     assert solution.flow_m3s[network.links(["race"])] == pytest.approx(0, abs=1e-12)
+
+
+def test_an_idle_part_with_no_source_spoils_nothing():
+    network, whole = town("[JUNCTIONS]\nx 0\ny 0\n[PIPES]\nstray x y 9 90 90"), town()
+    state = operate(whole, 1)
+    state = replace(state, mode=np.insert(state.mode, 8, 1, axis=1), setting=np.insert(state.setting, 8, 0, axis=1))
+    head_m = Solver(network).solve(state, day_loads(network, 1)).head_m[:, network.nodes(whole.node_names)]
+    assert head_m == pytest.approx(epanet(whole).head_m, abs=1e-4)
 
 
 def test_a_leak_of_exponent_0_is_a_demand():

@@ -11,6 +11,7 @@ MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+STRAY_SHARE = 0.3  # of the characters beyond ASCII; with more that are not UTF-8, the file is in a code page
 ACCENT_RUN_BYTES = 1.25  # the longest mean run of bytes above 127 in Western text
 NON_LATIN_PAGES = ["gb18030", "cp950", "cp932", "cp949", "cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
 
@@ -23,10 +24,11 @@ def decode(content: bytes) -> tuple[str, str | None]:
     for encoding in ("utf-16-le", "utf-16-be"):
         if re.match(r"[\t\r\n -~]{4}", content[:8].decode(encoding, errors="replace")):
             return content.decode(encoding, errors="replace"), None
-    try:
-        return content.decode("utf-8"), None
-    except UnicodeDecodeError:
-        page = _code_page(content)
+    text = content.decode("utf-8", errors="replace")
+    strays = text.count("\ufffd")
+    if strays <= STRAY_SHARE * len(re.findall(r"[^\x00-\x7f]", text)):
+        return text, "utf-8" if strays else None
+    page = _code_page(content)
     try:
         return content.decode(page), page
     except UnicodeDecodeError:  # Latin-1 takes any byte, and keeps different names different

@@ -9,9 +9,20 @@ import numpy as np
 
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.hydraulics.block import Block
-from burstwatch.hydraulics.compiling import compiled
+from burstwatch.hydraulics.compiling import compiled, inlined
 from burstwatch.hydraulics.headloss import LEAST_GRADIENT, SHUT_GRADIENT
-from burstwatch.hydraulics.lanes import WIDTH, Lanes, lane_of, splat, with_lane
+from burstwatch.hydraulics.lanes import (
+    WIDTH,
+    LaneMask,
+    Lanes,
+    any_lane,
+    at_least,
+    at_most,
+    load,
+    store,
+    where,
+    with_lane,
+)
 from burstwatch.hydraulics.network import VALVE_KINDS, Network
 from burstwatch.hydraulics.positions import (
     ACTIVE,
@@ -93,17 +104,16 @@ def find_devices(network: Network, metered: Indices) -> Devices:
     )
 
 
-@compiled
-def set_position(devices: Devices, block: Block, k: int, lane: int, position: int) -> None:
-    """Move a device to `position`, or as near to it as its mode allows."""
-    kind, mode = devices.kind[k], block.mode[k, lane]
-    if mode == SHUT or (mode != METERED and kind == PUMP and block.setting[k, lane] <= 0):
-        position = CLOSED
-    elif devices.regulates[k] and mode == REGULATING:
-        position = ACTIVE if kind == FCV and position == CLOSED else position
-    elif position == ACTIVE or mode == METERED:
-        position = OPEN
-    block.position[k, lane] = position
+@inlined
+def allowed_position(devices: Devices, block: Block, k: int, position: Lanes) -> Lanes:
+    """As near to `position` as the device's mode allows."""
+    mode = load(block.mode, k)
+    allowed = at_most(position, OPEN)
+    if devices.kind[k] == PUMP:
+        allowed = where(load(block.setting, k) > 0.0, allowed, CLOSED)
+    elif devices.regulates[k]:  # an FCV never closes by itself
+        allowed = where(mode >= REGULATING, at_least(position, OPEN if devices.kind[k] == FCV else CLOSED), allowed)
+    return where(mode >= METERED, OPEN, where(mode <= SHUT, CLOSED, allowed))
 
 
 @compiled
@@ -149,19 +159,22 @@ def follows_friction(devices: Devices, block: Block, k: int) -> bool:
 
 
 @compiled
-def review_positions(devices: Devices, minor: Array, block: Block, due: Lanes) -> Lanes:
-    """In the lanes where `due` is 1, move the devices that the heads and flows call on to. Gives 1 where any moved."""
-    moved = splat(0.0)
-    for lane in range(WIDTH):
-        for k in range(len(devices.link) if lane_of(due, lane) else 0):
-            link, before = devices.link[k], block.position[k, lane]
+def review_positions(devices: Devices, minor: Array, block: Block, due: LaneMask) -> LaneMask:
+    """In the lanes that are due, move each device as the heads and flows call for. Gives the lanes where any moved."""
+    any_moved = due & ~due
+    for k in range(len(devices.link) if any_lane(due) else 0):
+        link = devices.link[k]
+        called = before = load(block.position, k)
+        for lane in range(WIDTH):
             open_loss_m = block.scale[link, lane] * minor[link] * block.flow[link, lane] ** 2
-            set_position(devices, block, k, lane, _called_for(devices, block, k, lane, open_loss_m))
-            if block.position[k, lane] != before:
-                moved = with_lane(moved, 1.0, lane)
-                if before == CLOSED and devices.kind[k] == PUMP:
-                    block.flow[link, lane] = devices.first_m3s[k] * block.setting[k, lane]
-    return moved
+            called = with_lane(called, _called_for(devices, block, k, lane, open_loss_m), lane)
+        after = where(due, allowed_position(devices, block, k, called), before)
+        store(block.position, k, after)
+        any_moved = any_moved | (abs(after - before) > 0.0)
+        if devices.kind[k] == PUMP:
+            started_m3s = devices.first_m3s[k] * load(block.setting, k)
+            store(block.flow, link, where(after > before, started_m3s, load(block.flow, link)))
+    return any_moved
 
 
 @compiled

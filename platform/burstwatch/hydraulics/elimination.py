@@ -18,6 +18,7 @@ from burstwatch.hydraulics.compiling import compiled
 from burstwatch.hydraulics.lanes import add_to, load, store
 
 Table = NDArray[np.uint32]  # unsigned, or Numba tests every index for a count from the end
+ADRIFT = 1e-16  # far below any conductance: it keeps a part with no source from spoiling the rest
 
 
 class Elimination(NamedTuple):
@@ -84,7 +85,7 @@ def factorise(plan: Elimination, matrix: Array) -> None:
         pivot = ground = load(matrix, node)
         for row in range(begin, stop):
             pivot += load(matrix, row)
-        inverse = 1.0 / pivot
+        inverse = 1.0 / (pivot + ADRIFT)
         store(matrix, node, inverse)
         for row in range(begin, stop):
             share = load(matrix, row) * inverse

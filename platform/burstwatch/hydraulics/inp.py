@@ -50,6 +50,8 @@ def _load(sections: Sections, source: str) -> Network:
             return _network(project, sections)
     except EpanetError as error:
         raise explain_refusal(error.report or str(error), sections, source) from None
+    except ValueError as error:
+        raise mistake(source, None, str(error), "correct these under [OPTIONS]") from None
 
 
 def _network(project: Project, sections: Sections) -> Network:

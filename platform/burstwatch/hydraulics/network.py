@@ -62,6 +62,10 @@ class PressureDriven:
     required_m: float
     exponent: float = 0.5
 
+    def __post_init__(self) -> None:
+        if not (self.required_m > self.minimum_m >= 0 and self.exponent > 0):
+            raise ValueError("pressure-driven demand needs 0 <= minimum < required pressure, and an exponent above 0")
+
 
 @dataclass(frozen=True, eq=False)
 class Network:

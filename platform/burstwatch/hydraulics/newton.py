@@ -15,6 +15,7 @@ MAX_ITERATIONS = 200
 VALVE_SWEEPS = 20  # for each iteration
 METRES_PER_M3S = 1000.0  # in the residual, 1 L/s out of balance counts as 1 m of head
 ROUNDING = 1e-13  # of the lowest head, which is hugely negative where a closed-off part has a fixed demand
+MOST_ROUNDING_M = 1e-3
 # Positions are reviewed on convergence. Before it heads are rough, and reviews that come too often make them flap.
 EARLY_ITERATIONS, EARLY_REVIEW_EVERY, LATE_REVIEW_EVERY = 10, 2, 7
 
@@ -44,7 +45,7 @@ def converge(system: System, block: Block, tolerance_m: float) -> Lanes:
             settled = residual_m <= allowed_m
             every = EARLY_REVIEW_EVERY if iteration <= EARLY_ITERATIONS else LATE_REVIEW_EVERY
             due = live if iteration % every == 0 else live & settled
-            moved = review_positions(system.devices, system.friction.minor, block, where(due, 1.0, 0.0)) > 0.0
+            moved = review_positions(system.devices, system.friction.minor, block, due)
             done = live & settled & ~moved
             iterations = where(done, iteration, iterations)
             live = live & ~done & (residual_m >= 0.0)  # NaN never mends
@@ -57,7 +58,7 @@ def converge(system: System, block: Block, tolerance_m: float) -> Lanes:
         negligible_m3s = tolerance_m / METRES_PER_M3S
         unbalanced_m3s = pass_through_valves(system.plan, system.devices, block, live, negligible_m3s, VALVE_SWEEPS)
         advance_outlets(system.outlets, block, live)
-        allowed_m = tolerance_m - ROUNDING * _advance(system, block, live)
+        allowed_m = tolerance_m + at_most(-ROUNDING * _advance(system, block, live), MOST_ROUNDING_M)
     return iterations
 
 

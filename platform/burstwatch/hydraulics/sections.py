@@ -24,6 +24,7 @@ HYDRAULIC_OPTIONS = (
 )
 IDLE_OPTIONS = ("QUAL", "DIFF", "TOLE", "SEGM", "MAP", "HYDR", "VERI")  # the last three would open other files
 NOTE_MARK = ";Note: "  # notes travel in the normalised text, so that reading it again gives the same network
+FACTORS_IN_A_ROW = 24  # EPANET silently drops whatever follows the 40th field of a row
 FIELD = re.compile(r'"[^"]*"|\S+')
 
 
@@ -61,6 +62,7 @@ def read_sections(text: str) -> Sections:
     sections = _split(text)
     _keep_hydraulic_options(sections)
     _update_old_pumps(sections)
+    _fold_long_patterns(sections)
     sections.rows["CONTROLS"] = [row for row in sections.of("CONTROLS") if row.fields[-1].upper() != "DISABLED"]
     _keep_placed(sections, "COORDINATES", NODE_SECTIONS)
     _keep_placed(sections, "VERTICES", LINK_SECTIONS)
@@ -123,6 +125,14 @@ def _update_old_pumps(sections: Sections) -> None:
             points = zip(pairs[1::2], pairs[::2], strict=True)
             sections.rows["CURVES"] += [Row(row.line, (curve, flow, head)) for flow, head in points]
             sections.rows["PUMPS"][index] = replace(row, fields=(*ends, "HEAD", curve))
+
+
+def _fold_long_patterns(sections: Sections) -> None:
+    sections.rows["PATTERNS"] = [
+        replace(row, fields=(row.fields[0], *row.fields[first : first + FACTORS_IN_A_ROW]))
+        for row in sections.of("PATTERNS")
+        for first in range(1, len(row.fields), FACTORS_IN_A_ROW) or [1]
+    ]
 
 
 def _keep_placed(sections: Sections, section: str, owners: tuple[str, ...]) -> None:

@@ -24,6 +24,7 @@ from burstwatch.hydraulics.sections import HYDRAULIC_SECTIONS, LINK_SECTIONS, NO
 MAX_ID_BYTES = 31
 MAX_TEXT_BYTES = 255
 FIRST_ERROR_CODE = 100  # lower codes are warnings
+PATH_ENCODING = "mbcs" if sys.platform == "win32" else sys.getfilesystemencoding()  # of the C library
 LINE_MARK = ";line "
 
 _opening = threading.Lock()  # EPANET's parser calls strtok, whose state all threads share
@@ -212,7 +213,7 @@ def open_project(sections: Sections) -> Iterator[Project]:
         model.write_text(_input_text(sections, aliases), encoding="utf-8")
         with _opening:
             _checked(_library().EN_createproject(ctypes.byref(handle)))
-            code = _library().EN_open(handle, bytes(model), bytes(report), b"")
+            code = _library().EN_open(handle, str(model).encode(PATH_ENCODING), str(report).encode(PATH_ENCODING), b"")
         try:
             if code < FIRST_ERROR_CODE:
                 project = Project(handle, aliases)
