@@ -226,7 +226,8 @@ def upgrade() -> None:
     op.create_table(
         "alarm",
         sa.Column("id", sa.Integer(), sa.Identity(), nullable=False),
-        sa.Column("district_id", sa.Integer(), nullable=False),
+        sa.Column("site_id", sa.Integer(), nullable=False),
+        sa.Column("district_id", sa.Integer(), nullable=True),
         sa.Column("raised_at", sa.DateTime(True), nullable=False),
         sa.Column("onset_at", sa.DateTime(True), nullable=False),
         sa.Column("stopped_at", sa.DateTime(True), nullable=True),
@@ -250,6 +251,7 @@ def upgrade() -> None:
             ["run_id"],
             ["store.job_run.id"],
         ),
+        sa.ForeignKeyConstraint(["site_id"], ["store.site.id"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("id"),
         schema="store",
     )

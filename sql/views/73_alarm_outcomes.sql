@@ -33,7 +33,7 @@ select
     nights.during - nights.before as night_flow_change_lps  -- A real burst raises the night flow by about its own.
 from alarms
 join store.site on site.name = alarms.site
-join store.district on (district.site_id, district.name) = (site.id, alarms.district)
+left join store.district on (district.site_id, district.name) = (site.id, alarms.district)
 left join logged on logged.id = alarms.id
 cross join lateral (
     select

@@ -34,7 +34,7 @@ def save_site(db: Connection, form: SiteFile, folder: Path, run: Run, origin: st
     timezone = form.timezone or (before.timezone if before else "UTC")
     if before and timezone != before.timezone and any(sensor.last_at for sensor in before.sensors.values()):
         log.info("Readings already loaded keep their instants; only days and nights now follow %s.", timezone)
-    site = sites.save(db, form.name, timezone, origin=origin)
+    site = sites.save(db, form.name, timezone, origin=origin, settings=form.settings)
 
     old_network = networks.load(db, site)
     network = _save_network(db, site, form, folder, run) or old_network
@@ -102,7 +102,8 @@ def _save_districts(
     for name, section in declared.items():
         nodes, links[name] = _extent(site, name, section, network) if network else (set(), [])
         inside = {s.name: "pressure" for s in site.sensors.values() if s.kind == "pressure" and s.element in nodes}
-        sites.save_district(db, site, name, ({} if section.pressure else inside) | section.roles, declared=True)
+        roles = ({} if section.pressure else inside) | section.roles
+        sites.save_district(db, site, name, roles, declared=True, settings=section.settings)
     networks.assign_districts(db, site, dict(sorted(links.items(), key=lambda item: -len(item[1]))))
     return watch_each_flow(db, sites.load(db, site.name))
 

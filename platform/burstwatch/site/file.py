@@ -2,11 +2,19 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
 
-from burstwatch.site.names import checked_name, checked_timezone
+from burstwatch.site.names import checked_country, checked_name, checked_timezone
 from burstwatch.tomlfile import Section
 
 Name = Annotated[str, AfterValidator(checked_name)]
@@ -19,6 +27,11 @@ class DistrictSection(Section):
     metered: Names = ()  # large users, taken out of the balance
     storage: Names = ()  # tanks' level sensors
     pressure: Names = ()
+    mains_km: PositiveFloat | None = None
+    connections: PositiveInt | None = None
+    private_pipe_km: NonNegativeFloat | None = None  # between the streets' edges and the customers' meters
+    mean_pressure_m: PositiveFloat | None = None
+    night_use_lps: NonNegativeFloat | None = None
 
     @model_validator(mode="after")
     def _each_sensor_once(self) -> Self:
@@ -30,6 +43,10 @@ class DistrictSection(Section):
     @property
     def roles(self) -> dict[str, str]:
         return {name: role for role in ROLE_KINDS for name in getattr(self, role)}
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.model_dump(exclude=set(ROLE_KINDS), exclude_none=True)
 
 
 ROLE_KINDS = {"inflow": "flow", "outflow": "flow", "metered": "flow", "storage": "level", "pressure": "pressure"}
@@ -43,4 +60,15 @@ class SiteFile(Section):
     network: Path | None = None
     sensors: Path | None = None
     assets: Path | None = None
+    country: Annotated[str, AfterValidator(checked_country)] | None = None
+    false_alarms_per_month: Annotated[float, Field(ge=0.05, le=20)] | None = None  # for each district
+    search_radius_m: PositiveFloat | None = None
+    wave_speed_m_s: Annotated[float, Field(ge=100, le=1500)] | None = None
     districts: dict[Name, DistrictSection] = Field(default_factory=dict)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings that the file gives. The default of each lives with the code that uses it."""
+        return self.model_dump(
+            exclude={"name", "timezone", "network", "sensors", "assets", "districts"}, exclude_none=True
+        )

@@ -1,4 +1,4 @@
-"""The names that a user gives a site and its time zone."""
+"""The names that a user gives a site, its time zone and its country."""
 
 from difflib import get_close_matches
 from zoneinfo import available_timezones
@@ -22,3 +22,16 @@ def checked_timezone(name: str) -> str:
     by_city = [zone for zone in zones if zone.endswith("/" + name.lower())]
     like = zones[(by_city or get_close_matches(name.lower(), zones, n=1) or ["europe/rome"])[0]]
     raise BurstwatchError(f"There is no time zone {name!r}: give an IANA name such as {like}.")
+
+
+def checked_country(code: str) -> str:
+    """A country's ISO code, with a region's after a hyphen where its holidays differ."""
+    from holidays import list_supported_countries
+
+    country, _, region = code.upper().partition("-")
+    regions = list_supported_countries().get(country)
+    if regions is None or (region and region not in regions):
+        raise BurstwatchError(
+            f"No holidays are known for {code!r}: give an ISO code such as IT, or DE-BY for a region."
+        )
+    return code.upper()

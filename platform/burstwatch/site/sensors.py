@@ -8,6 +8,9 @@ from burstwatch.exports import STORE_UNITS, parse_unit, read_table
 from burstwatch.hydraulics.network import Network
 
 
+STORED_AS_FLOW = ("demand", "volume")  # a metered user's draw, and a meter that counts m3
+
+
 @dataclass(frozen=True)
 class SensorEntry:
     kind: str
@@ -22,14 +25,14 @@ def read_sensors(path: Path) -> dict[str, SensorEntry]:
             raise BurstwatchError(f"{path} has no column {column}: give it the header sensor,kind,element,unit.")
     sensors: dict[str, SensorEntry] = {}
     for name, kind, element, unit in table.reindex(columns=["sensor", "kind", "element", "unit"]).fillna("").to_numpy():
-        kind = "flow" if kind.lower() == "volume" else kind.lower()  # a volume is stored as the flow that it implies
+        kind = "flow" if kind.lower() in STORED_AS_FLOW else kind.lower()
         if not name or name in sensors:
             raise BurstwatchError(
                 f"{path} has {f'{name!r} twice' if name else 'a row with no sensor'}: give each one row."
             )
         if kind not in STORE_UNITS:
             raise BurstwatchError(
-                f"{path} gives {name!r} the kind {kind!r}: choose from {', '.join(STORE_UNITS)}, volume."
+                f"{path} gives {name!r} the kind {kind!r}: choose from {', '.join([*STORE_UNITS, *STORED_AS_FLOW])}."
             )
         if unit and not _suits(unit, kind):
             raise BurstwatchError(f"{path} gives {name!r} the unit {unit!r}, which is no unit of {kind}: correct it.")

@@ -35,7 +35,8 @@ def save(db: Connection, district: District, scored: Scored, models: Mapping[str
         row = _row(alarm)
         is_new = alarm.raised > scored.start
         if is_new:
-            row |= {"district_id": district.id, "model_id": models[alarm.methods[0]].id, "run_id": run.id}
+            row |= {"site_id": district.site_id, "district_id": district.id}
+            row |= {"model_id": models[alarm.methods[0]].id, "run_id": run.id}
         if alarm.id is None:
             alarm.id = db.execute(insert(tables.alarm).returning(ALARM.id), row).scalar_one()
         else:
@@ -73,9 +74,7 @@ def drop_withdrawn(db: Connection, district: District, scored_until: int) -> Non
 
 def site_of(db: Connection, alarm_id: int) -> tuple[int, str]:
     """The id and the name of an alarm's site."""
-    query = select(tables.site.c.id, tables.site.c.name).select_from(
-        tables.alarm.join(tables.district).join(tables.site)
-    )
+    query = select(tables.site.c.id, tables.site.c.name).select_from(tables.alarm.join(tables.site))
     query = query.where(ALARM.id == alarm_id, ~ALARM.withdrawn | ALARM.verdict.is_not(None))
     if abs(alarm_id) > LARGEST_ID or not (site := db.execute(query).one_or_none()):
         raise BurstwatchError(f"There is no alarm {alarm_id}: `burstwatch sql 'select * from alarms'` lists them.")

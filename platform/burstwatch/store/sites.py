@@ -36,6 +36,7 @@ class Sensor:
 @dataclass(frozen=True)
 class District:
     id: int
+    site_id: int
     name: str
     declared: bool
     settings: Mapping[str, Any]
@@ -155,6 +156,7 @@ def _districts(db: Connection, site_id: int) -> dict[str, District]:
     return {
         row.name: District(
             row.id,
+            row.site_id,
             row.name,
             row.declared,
             row.settings,

@@ -175,7 +175,8 @@ alarm = Table(
     "alarm",
     metadata,
     _id(),
-    _part_of("district", index=True),
+    _part_of("site"),
+    Column("district_id", ForeignKey("district.id", ondelete="CASCADE"), index=True),  # null if only pressures saw it
     _required("raised_at", Instant),
     _required("onset_at", Instant),
     Column("stopped_at", Instant),

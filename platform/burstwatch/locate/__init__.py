@@ -1,0 +1,1 @@
+"""Where is the burst? The locators, and where to put loggers."""
