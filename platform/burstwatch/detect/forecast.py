@@ -162,7 +162,9 @@ def _regressors(history: History, peers: Mapping[str, Any], size_lps: float) -> 
         # Clipped, so that a burst of theirs is no great news here.
         news += 0.5 * size_lps * peer["weight"] * np.clip(_news(theirs), -3, 3)
         level += 0.3 * size_lps * peer["weight"] * np.clip(theirs, -4, 4)
-    own = [lagged_mean(excess, *span) for span in LAGS_H]
+    # The past is taken against today's level, or each move of that level would look like a step.
+    moved = np.cumsum(np.nan_to_num(np.diff(history.flow.level, prepend=np.nan)))
+    own = [lagged_mean(excess + moved, *span) - moved for span in LAGS_H]
     shared = [lagged_mean(level, *span) for span in ((0, 0), (1, 1), (2, 5), (23, 25))]
     return np.column_stack([*own, news, lagged_mean(news, 1, 1), *shared])
 

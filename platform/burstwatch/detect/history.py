@@ -16,13 +16,14 @@ class Signal:
 
     value: Array
     usual: Array
+    level: Array  # the mean of the usual working day, which moves at midnight
 
     @classmethod
     def of(cls, value: Array, clock: Clock) -> "Signal":
-        return cls(value, usual(value, clock))
+        return cls(value, *usual(value, clock))
 
     def __getitem__(self, part: slice) -> "Signal":
-        return Signal(self.value[part], self.usual[part])
+        return Signal(self.value[part], self.usual[part], self.level[part])
 
     @property
     def excess(self) -> Array:

@@ -22,7 +22,7 @@ LEAST_SHARE = 0.7  # of the flow that raised it
 SECOND_STEP_H = range(3, 31)  # how long ago a second burst may have begun
 SECOND_STEP_SHARE = 0.25  # of the running leak's flow: a leak varies by less than this on its own
 # Standard errors by which the flow must have risen again: if a detector dates the step, and if we search for it.
-DATED_STEP_SIGMAS, SEARCHED_STEP_SIGMAS = 1.5, 4.0
+DATED_STEP_SIGMAS, SEARCHED_STEP_SIGMAS = 2.0, 5.0
 FRESH_BASELINE_H = 2 * WEEK_H
 SAME_ALARM_H = DAY_H  # an alarm raised again within this of a withdrawn one is that one
 
@@ -163,12 +163,12 @@ class Policy:
         rise = (total[-1] - total[:-1]) / after - total[:-1] / before
         sigmas = rise / np.sqrt(1 / before + 1 / after + (tracking.baseline.margin_lps / 2) ** 2)
         hours = np.arange(start + 1, now)
-        possible = (hours >= max(settled, start + SECOND_STEP_H.start)) & (rise > SECOND_STEP_SHARE * newest.flow_lps)
-        if (possible & (hours == onset) & (sigmas > DATED_STEP_SIGMAS)).any():
-            return onset
-        found = possible & (now - hours >= SECOND_STEP_H.start) & (now - hours < SECOND_STEP_H.stop)
-        found &= sigmas > SEARCHED_STEP_SIGMAS
-        return int(hours[found][sigmas[found].argmax()]) if found.any() else None
+        earliest = max(settled, start + SECOND_STEP_H.start, now - SECOND_STEP_H.stop)
+        sigmas[(hours < earliest) | (rise < SECOND_STEP_SHARE * newest.flow_lps)] = 0
+        if not sigmas.size or sigmas.max() < (DATED_STEP_SIGMAS if onset >= earliest else SEARCHED_STEP_SIGMAS):
+            return None
+        best = int(hours[sigmas.argmax()])
+        return best if now - best in SECOND_STEP_H else None
 
     def _adopt(self, alarm: Alarm) -> None:
         """Give an alarm that a replay raises again its old number and its verdict."""

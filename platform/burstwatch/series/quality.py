@@ -82,6 +82,7 @@ def _spikes(trace: Trace, hours: Hours) -> Mask:
     low = hours.past_quantile(hours.reduce(np.minimum, value), 0.05)
     high = hours.past_quantile(hours.reduce(np.maximum, value), 0.95)
     margin = (high - low) * np.where(hours.count > 1, OUTSIDE_RANGES, OUTSIDE_RANGES_ALONE)
+    margin[~(hours.past_total(np.ones(len(margin))) >= DAY_H)] = np.inf  # it takes a day to see the range
 
     def away(leap: Indices, reading: Indices) -> Mask:
         return (value[reading] - value[leap - 1]) / jump[leap] > 0.5

@@ -14,15 +14,17 @@ WORKING_DAY_PRIOR_WEEKS = 3.0  # working days are much alike, so their departure
 MEMORY_H = (7 * WEEKS + WITHIN_DAYS + 1) * DAY_H
 
 
-def usual(values: Array, clock: Clock) -> Array:
-    """For each hour, what the days before it would lead one to expect."""
-    return _usual_by_day(*_by_day(values, clock, 0))[clock.day - clock.day[0], clock.hour_of_day]
+def usual(values: Array, clock: Clock) -> tuple[Array, Array]:
+    """For each hour, what the days before it would lead one to expect, and the level that this rests on."""
+    grid, level = _usual_by_day(*_by_day(values, clock, 0))
+    day = clock.day - clock.day[0]
+    return grid[day, clock.hour_of_day], level[day]
 
 
 def week_ahead(values: Array, clock: Clock) -> Array:
     """What is usual in each hour of the week, Monday first, as of the end of `values`."""
     grid, weekday = _by_day(values, clock, 7)
-    return _usual_by_day(grid, weekday)[-7:][np.argsort(weekday[-7:])].reshape(WEEK_H)
+    return _usual_by_day(grid, weekday)[0][-7:][np.argsort(weekday[-7:])].reshape(WEEK_H)
 
 
 def _by_day(values: Array, clock: Clock, days_ahead: int) -> tuple[Array, Indices]:
@@ -33,26 +35,67 @@ def _by_day(values: Array, clock: Clock, days_ahead: int) -> tuple[Array, Indice
 
 
 @njit(cache=True, nogil=True)
-def _usual_by_day(grid: Array, weekday: Indices) -> Array:
-    working, result = np.full(grid.shape, np.nan), np.full(grid.shape, np.nan)
-    sample = np.empty(max(WORKING_DAYS, WEEKS))
+def _usual_by_day(grid: Array, weekday: Indices) -> tuple[Array, Array]:
+    shape, result, level = np.full(grid.shape, np.nan), np.full(grid.shape, np.nan), np.full(len(grid), np.nan)
+    departure = np.full(grid.shape, np.nan)  # of each day from the working days around it, known five days on
+    sample = np.empty(max(WORKING_DAYS, WEEKS, DAY_H))
     for day in range(len(grid)):
+        days = [past for past in range(day - 1, max(day - WITHIN_DAYS - 1, -1), -1) if weekday[past] < SATURDAY]
+        level[day] = _working_day(grid, days, shape[day], sample)
+
+        if day >= 5:
+            past, count = day - 5, 0
+            for near in range(max(past - 3, 0), past + 4):
+                if weekday[near] < SATURDAY:
+                    count = _insert(sample, count, _offset(grid[near], shape[day], np.empty(DAY_H)))
+            if count:
+                departure[past] = grid[past] - shape[day] - _middle_mean(sample, count)
+
         for hour in range(DAY_H):
             count = 0
-            for past in range(day - 1, max(day - WITHIN_DAYS - 1, -1), -1):
-                if weekday[past] < SATURDAY and count < WORKING_DAYS:
-                    count = _insert(sample, count, grid[past, hour])
-            if count >= MIN_DAYS:
-                working[day, hour] = _middle_mean(sample, count)
-
-            count = 0
             for past in range(day - 7, max(day - 7 * WEEKS - 1, -1), -7):
-                count = _insert(sample, count, grid[past, hour] - working[past + 5, hour])  # the days around it
-            departure = _middle_mean(sample, count) if count else 0.0
+                count = _insert(sample, count, departure[past, hour])
+            own = _middle_mean(sample, count) if count else 0.0
             if weekday[day] < SATURDAY:
-                departure *= count / (count + WORKING_DAY_PRIOR_WEEKS)
-            result[day, hour] = working[day, hour] + departure
-    return result
+                own *= count / (count + WORKING_DAY_PRIOR_WEEKS)
+            result[day, hour] = level[day] + shape[day, hour] + own
+    return result, level
+
+
+@njit(cache=True, nogil=True)
+def _working_day(grid: Array, days: list[int], shape: Array, sample: Array) -> float:
+    """Fill in the shape of these days, newest first, and return their level.
+
+    Each day's own level is taken out first, as in a median polish, so a leak or a repair leaves the shape as it was.
+    """
+    offsets = np.zeros(len(days))
+    for polished in (False, True):
+        for hour in range(DAY_H):
+            count = 0
+            for place in range(len(days)):
+                if count < WORKING_DAYS:
+                    count = _insert(sample, count, grid[days[place], hour] - offsets[place])
+            shape[hour] = _middle_mean(sample, count) if count >= MIN_DAYS else np.nan
+        if not polished:
+            for place in range(len(days)):
+                offsets[place] = _offset(grid[days[place]], shape, sample)
+    count = 0
+    for offset in offsets:
+        if count < WORKING_DAYS:
+            count = _insert(sample, count, offset)
+    if not count or np.isnan(shape).all():
+        return np.nan
+    mean = np.nanmean(shape)
+    shape -= mean
+    return mean + _middle_mean(sample, count)
+
+
+@njit(cache=True, nogil=True)
+def _offset(day: Array, shape: Array, sample: Array) -> float:
+    count = 0
+    for hour in range(DAY_H):
+        count = _insert(sample, count, day[hour] - shape[hour])
+    return _middle_mean(sample, count) if count else np.nan
 
 
 @njit(cache=True, nogil=True)

@@ -38,7 +38,7 @@ class Sources:
 
     def inputs(self, history: History) -> tuple[list[str], Array]:
         """The inputs' names, and their values as (inputs, hours). A missing value is replaced by the usual one."""
-        unknown = Signal(*np.full((2, len(history)), np.nan))
+        unknown = Signal(*np.full((3, len(history)), np.nan))
         sources = {"usual": np.array(self.profile)[history.clock.hour_of_week]}
         sources |= {f"flow[{name}]": history.peers.get(name, unknown).filled for name in self.peers}
         sources |= {f"inlet[{name}]": history.inlets.get(name, unknown).filled for name in self.inlets}

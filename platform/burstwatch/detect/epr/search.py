@@ -14,10 +14,10 @@ from numba import njit
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.detect.epr.formula import MAX_HALVES, MAX_TERMS
 
-GENERATIONS = 150
+GENERATIONS = 200
 CHILDREN = 40  # a generation
 NICHE = 3  # structures kept for each count of terms and inputs
-CROSSOVER = 0.3
+CROSSOVER, MUTATE_AGAIN = 0.2, 0.35
 COLLINEAR = 1e-9  # a term with less than this share of its square left by the others adds nothing
 SAME_COD = 1e-9
 PARSIMONY = 0.1  # a simpler formula is preferred while it leaves at most this much more unexplained than the best
@@ -89,11 +89,10 @@ def _evolve(
 
     child = np.empty((MAX_TERMS, count), np.int64)
     for _ in range(generations):
-        on_front = _front(errors, tie)
         members = np.argwhere(errors < np.inf)
+        chances = _chances(members, _front(errors, tie))
         for _ in range(CHILDREN):
-            mother = _tournament(members, on_front, genomes)
-            father = _tournament(members, on_front, genomes)
+            mother, father = _parent(members, chances, genomes), _parent(members, chances, genomes)
             crossed = np.random.random() < CROSSOVER
             for term in range(MAX_TERMS):
                 from_father = crossed and np.random.random() < 0.5
@@ -102,7 +101,7 @@ def _evolve(
                     child[term, gene] = parent[row, gene]
             if not crossed:
                 _mutate(child)
-            while np.random.random() < 0.5:
+            while np.random.random() < MUTATE_AGAIN:
                 _mutate(child)
             _offer(child, genomes, errors, powers, target, edges, columns)
     return genomes, errors
@@ -122,14 +121,19 @@ def _front(errors: Array, tie: float) -> Mask:
 
 
 @njit(cache=True, nogil=True)
-def _tournament(members: Indices, on_front: Mask, genomes: Indices) -> Indices:
-    """Of two at random, the one whose niche is on the front, or else the one with fewer inputs."""
-    one, other = members[np.random.randint(len(members))], members[np.random.randint(len(members))]
-    if on_front[one[0], one[1]] != on_front[other[0], other[1]]:
-        winner = one if on_front[one[0], one[1]] else other
-    else:
-        winner = one if one[1] <= other[1] else other
-    return genomes[winner[0], winner[1], winner[2]]
+def _chances(members: Indices, on_front: Mask) -> Array:
+    """Each member's chance to breed, added up. It favours the front, a niche's best, and few inputs."""
+    chances = np.empty(len(members))
+    for member in range(len(members)):
+        terms, inputs, place = members[member]
+        chances[member] = (1.0 if on_front[terms, inputs] else 0.3) / (place + 1) ** 2 / (1 + (inputs / 6) ** 4)
+    return np.cumsum(chances)
+
+
+@njit(cache=True, nogil=True)
+def _parent(members: Indices, chances: Array, genomes: Indices) -> Indices:
+    terms, inputs, place = members[np.searchsorted(chances, np.random.random() * chances[-1])]
+    return genomes[terms, inputs, place]
 
 
 @njit(cache=True, nogil=True)
