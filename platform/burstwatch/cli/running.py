@@ -13,7 +13,7 @@ app = typer.Typer()
 
 @app.command()
 def demo() -> None:
-    """Make up a town with a burst, find it, and show the query that did. Your own sites are left alone."""
+    """Simulate a town with a burst, find it, and show the query that did. Your own sites are left alone."""
     from burstwatch.jobs.demo import QUERY, run_demo
     from burstwatch.store.connection import connect
     from burstwatch.store.query import read_only

@@ -1,0 +1,68 @@
+"""Scenarios, their labels, and the results of trials on them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from datetime import date
+
+import pandas as pd
+from sqlalchemy import Connection, Table, delete, func, insert, select
+
+from burstwatch.site.assets import Asset
+from burstwatch.store import scenario_tables, tables
+from burstwatch.store.runs import Run
+from burstwatch.store.sites import District, Site
+from burstwatch.synthesis.generate import Simulation
+from burstwatch.synthesis.scenario import Scenario
+from burstwatch.synthesis.trial import Outcome
+
+
+def save(db: Connection, site: Site, scenario: Scenario, simulation: Simulation, run: Run, tested: Site | None) -> int:
+    """Record how a simulated site was made, with its truth, and return the scenario's id."""
+    table = scenario_tables.scenario
+    parameters = scenario.model_dump(mode="json")
+    parameters["districts"] = scenario.model_dump(mode="json", exclude_unset=True).get("districts", {})  # they inherit
+    row = {"site_id": site.id, "tested_site_id": tested and tested.id, "seed": scenario.seed, "run_id": run.id}
+    scenario_id = db.execute(insert(table).values(parameters=parameters, **row).returning(table.c.id)).scalar_one()
+    _insert(db, scenario_tables.scenario_burst, simulation.bursts, scenario_id)
+    _insert(db, scenario_tables.scenario_decoy, simulation.draws.rename(columns={"purpose": "kind"}), scenario_id)
+    _insert(db, scenario_tables.scenario_decoy, simulation.faults, scenario_id)
+    return scenario_id
+
+
+def trial_sites(db: Connection, tested: Site) -> list[str]:
+    """The simulated sites that were made for this one's trials, the latest first."""
+    scenario, site = scenario_tables.scenario, tables.site
+    query = select(site.c.name).join(scenario, scenario.c.site_id == site.c.id)
+    return list(db.scalars(query.where(scenario.c.tested_site_id == tested.id).order_by(scenario.c.id.desc())))
+
+
+def save_trial(
+    db: Connection, district: District, day: date, outcomes: Mapping[str, Outcome], scenario_id: int, run: Run
+) -> None:
+    """Store a day's outcome for each method, in place of any from earlier that day."""
+    trial = scenario_tables.trial
+    db.execute(delete(trial).where(trial.c.district_id == district.id, trial.c.day == day))
+    key = {"district_id": district.id, "day": day, "scenario_id": scenario_id, "run_id": run.id}
+    if outcomes:
+        db.execute(insert(trial), [key | {"method": name} | asdict(outcome) for name, outcome in outcomes.items()])
+
+
+def networked_sites(db: Connection) -> Sequence[str]:
+    """The measured sites that have a network."""
+    site = tables.site.c
+    query = select(site.name).where(site.origin == "measured", site.id.in_(select(tables.network.c.site_id)))
+    return db.scalars(query.order_by(site.name)).all()
+
+
+def assets(db: Connection, site: Site) -> dict[str, Asset]:
+    """What is known of the pipes of the site's current network."""
+    link, network = tables.link.c, tables.network.c
+    current = select(func.max(network.id)).where(network.site_id == site.id).scalar_subquery()
+    rows = db.execute(select(link.name, link.material, link.installed).where(link.network_id == current))
+    return {name: Asset(material, installed) for name, material, installed in sorted(rows) if material or installed}
+
+
+def _insert(db: Connection, table: Table, labels: pd.DataFrame, scenario_id: int) -> None:
+    if len(labels):
+        rows = labels.astype(object).where(labels.notna(), None).assign(scenario_id=scenario_id)
+        db.execute(insert(table), rows.to_dict("records"))
