@@ -1,0 +1,90 @@
+"""Distances along the mains, and the nodes that stand for their neighbours when a network is too large to try whole."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from burstwatch.arrays import Array, Indices
+from burstwatch.hydraulics.network import Network
+from burstwatch.site.geometry import paths
+
+DEVICE_LENGTH_M = 1e-3  # of a pump or valve, since a graph takes 0 for no link at all
+UNREACHABLE_M = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Spots:
+    """Nodes at which bursts are simulated."""
+
+    nodes: Indices
+    nearest: Indices  # for each node of the network, its nearest spot, as an index into `nodes`
+
+
+def node_distances_m(network: Network, nodes: Indices) -> Array:
+    """From each of these nodes to every node."""
+    return np.minimum(dijkstra(_graph(network), directed=False, indices=nodes), UNREACHABLE_M)
+
+
+def pipe_distances_m(network: Network, pipes: Indices) -> Array:
+    """From the middle of each of these pipes to the middle of every link."""
+    start, end, half_m = network.start_node, network.end_node, network.length_m / 2
+    from_ends = np.minimum(node_distances_m(network, start[pipes]), node_distances_m(network, end[pipes]))
+    distance_m = half_m[pipes, None] + np.minimum(from_ends[:, start], from_ends[:, end]) + half_m
+    distance_m[np.arange(len(pipes)), pipes] = 0.0
+    return distance_m
+
+
+@lru_cache(maxsize=4)
+def midpoints(network: Network) -> Array:
+    """Rows of (x, y), halfway along each link as it is drawn; NaN where the map lacks it."""
+
+    def halfway(line: Array) -> list[float]:
+        along = np.append(0.0, np.hypot(*np.diff(line, axis=0).T).cumsum())
+        return [np.interp(along[-1] / 2, along, axis) for axis in line.T]
+
+    return np.array([halfway(line) if np.isfinite(line).all() else [np.nan] * 2 for line in paths(network)])
+
+
+@lru_cache(maxsize=16)
+def every_junction(network: Network, most: int) -> Spots:
+    """The junctions, or `most` of them spread evenly."""
+    return spread(network, network.junctions, most)
+
+
+@lru_cache(maxsize=4)
+def forks(network: Network, most: int) -> Spots:
+    """The junctions where mains meet (Capelo et al. 2021, section 4.1).
+
+    The ends of branches, the nodes along a main and the far sides of valves look like their neighbours, and are left
+    out. A network that hardly forks keeps every junction.
+    """
+    links = np.bincount(np.append(network.start_node, network.end_node), minlength=len(network.node_names))
+    is_fork = links >= 3
+    is_fork[network.end_node[network.valves]] &= ~is_fork[network.start_node[network.valves]]
+    nodes = network.junctions[is_fork[network.junctions]]
+    return spread(network, nodes if len(nodes) >= np.sqrt(len(network.junctions)) + 1 else network.junctions, most)
+
+
+def spread(network: Network, nodes: Indices, most: int) -> Spots:
+    """At most so many of these nodes, each the farthest from those before it."""
+    graph = _graph(network)
+    if len(nodes) > most:
+        chosen, gap_m = [], np.full(len(nodes), UNREACHABLE_M)
+        for _ in range(most):
+            chosen.append(nodes[gap_m.argmax()])
+            gap_m = np.minimum(gap_m, dijkstra(graph, indices=chosen[-1], limit=gap_m.max())[nodes])
+        nodes = np.unique(chosen)
+    *_, source = dijkstra(graph, indices=nodes, min_only=True, return_predecessors=True)
+    return Spots(nodes, np.searchsorted(nodes, source))
+
+
+@lru_cache(maxsize=4)
+def _graph(network: Network) -> csr_array:
+    ends = np.column_stack([network.start_node, network.end_node])
+    ends, length_m = np.vstack([ends, ends[:, ::-1]]), np.tile(np.maximum(network.length_m, DEVICE_LENGTH_M), 2)
+    shortest_first = np.argsort(length_m, kind="stable")
+    ends, first = np.unique(ends[shortest_first], axis=0, return_index=True)  # parallel pipes would add up
+    return csr_array((length_m[shortest_first][first], tuple(ends.T)), shape=(len(network.node_names),) * 2)
