@@ -14,6 +14,7 @@ def upgrade() -> None:
         sa.Column("district_id", sa.Integer(), nullable=False),
         sa.Column("time", sa.DateTime(True), nullable=False),
         sa.Column("flow_lps", sa.Double(), nullable=False),
+        sa.Column("rise_lps", sa.REAL(), nullable=False),
         sa.PrimaryKeyConstraint("district_id", "time"),
         schema="store",
     )

@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 
 from burstwatch.detect.baseline import Baseline
 
+OUTCOMES = ("confirmed", "dismissed", "passed", "held")
+HELD_H = 24
+
 
 @dataclass
 class Tracking:
@@ -34,5 +37,11 @@ class Alarm:
     judged: int | None = None
     id: int | None = None
 
-    def dismissed_by(self, hour: int) -> bool:
-        return self.verdict == "dismissed" and self.judged is not None and self.judged < hour
+    def verdict_by(self, hour: int) -> str | None:
+        """The operator's verdict, if it was given before this hour."""
+        return self.verdict if self.judged is not None and self.judged < hour else None
+
+    def outcome_by(self, hour: int) -> str:
+        """The verdict, or without one whether the rise passed within a day, as a customer's draw does."""
+        passed = self.stopped is not None and self.stopped - self.onset < HELD_H
+        return self.verdict_by(hour) or ("passed" if passed else "held")

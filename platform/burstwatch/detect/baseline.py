@@ -1,8 +1,10 @@
 """What a district would have drawn without a burst, fixed at the burst's onset so that it never becomes normal."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from numba import njit
 
 from burstwatch.arrays import Array
 from burstwatch.detect.forecast import SIGMA_FLOOR, hourly_sigma
@@ -31,15 +33,7 @@ class Excess:
 
     def mean(self) -> float:
         """Weighted towards the quiet hours, when a leak shows best, and away from odd ones. NaN if none is known."""
-        known = np.isfinite(self.lps)
-        if not known.any():
-            return np.nan
-        lps, variance = self.lps[known], self.sigma_lps[known] ** 2
-        mean = np.median(lps)
-        for _ in range(3):
-            weight = 1 / (variance + (lps - mean) ** 2 / 4)
-            mean = (weight * lps).sum() / weight.sum()
-        return float(mean)
+        return _robust_mean(self.lps, self.sigma_lps)
 
     def standard_error(self) -> float:
         return float(max(self.weight.sum(), 1e-18) ** -0.5)
@@ -78,4 +72,22 @@ class Baseline:
     def excess(self, history: History, start: int, end: int) -> Excess:
         clock = history.clock.window(max(start, history.clock.start), end)
         flow = history.flow.value[clock.start - history.clock.start :][: len(clock)]
-        return Excess(flow - np.take(self.flow_lps, clock.hour_of_week), np.take(self.sigma_lps, clock.hour_of_day))
+        week, sigma = self._arrays
+        return Excess(flow - week[clock.hour_of_week], sigma[clock.hour_of_day])
+
+    @cached_property
+    def _arrays(self) -> tuple[Array, Array]:
+        return np.array(self.flow_lps), np.array(self.sigma_lps)
+
+
+@njit(cache=True, nogil=True)
+def _robust_mean(values: Array, sigma: Array) -> float:
+    known = np.isfinite(values)
+    if not known.any():
+        return np.nan
+    values, variance = values[known], sigma[known] ** 2
+    mean = np.median(values)
+    for _ in range(3):
+        weight = 1 / (variance + (values - mean) ** 2 / 4)
+        mean = (weight * values).sum() / weight.sum()
+    return mean

@@ -17,18 +17,21 @@ from burstwatch.series.lags import fading_mean, lagged_mean
 
 # Each regressor is the mean excess over a span of hours ago.
 LAGS_H = ((1, 1), (2, 2), (3, 5), (6, 11), (12, 22), (23, 25), (24, 24), (26, 47), (47, 49), (50, 120))
+WEATHER_LAGS_H = ((0, 2), (3, 11), (12, 35))
+WARM_C, WET_MM = 4.0, 0.5
 TRAINING_H = 26 * WEEK_H
 MIN_TRAINING_H = 4 * DAY_H
 PEERS = 8
-RIDGE = 5.0  # in hours of evidence
-COEFFICIENT_WIDTH_H, SIGMA_WIDTH_H = 3.0, 0.8  # neighbouring hours of the day share their evidence this far
+RIDGE = 40.0  # in hours of evidence
+COEFFICIENT_WIDTH_H, SIGMA_WIDTH_H = 2.0, 0.8  # neighbouring hours of the day share their evidence this far
 SIGMA_MEMORY_H = 8 * WEEK_H
 SIGMA_FLOOR = 0.002  # of the mean flow: no meter is better
 FILL_MEMORY_H = 9.0
 VOLATILITY_MEMORY_H = 72.0
 # Sigma widens by these powers of: the last days' errors, this time of day's, and the other districts' just now.
-RECENT_POWER, SAME_HOUR_POWER, PEER_POWER = 0.8, 0.5, 0.7
+RECENT_POWER, SAME_HOUR_POWER, PEER_POWER = 0.8, 0.9, 0.6
 GAP_VARIANCE = 3.0  # added for each of the last hour, six hours and day that is wholly missing
+HOLIDAY_VARIANCE = 0.5
 USUAL_SIZE = 0.85  # the mean of |error| / sigma
 
 
@@ -38,6 +41,7 @@ class Forecast:
     sigma: Array
     # (hour of day, age): how much of a step of 1 L/s that began `age` hours ago is still a surprise to the forecast.
     signature: Array
+    peers: Array  # how far the other districts are above their usual, in typical surprises
 
 
 def fit_forecast(history: History) -> dict[str, Any] | None:
@@ -46,12 +50,13 @@ def fit_forecast(history: History) -> dict[str, Any] | None:
     known = np.flatnonzero(np.isfinite(excess))
     if len(known) < MIN_TRAINING_H:
         return None
-    mean_lps = float(np.abs(history.flow.value[known[-8 * WEEK_H :]]).mean())
-    floor = max(SIGMA_FLOOR * mean_lps, 1e-6)
+    mean_lps = max(float(np.abs(history.flow.value[known[-8 * WEEK_H :]]).mean()), 1e-3)
+    floor = SIGMA_FLOOR * mean_lps
     size = max(1.5 * float(np.median(np.abs(excess[known]))), floor)
     hour = history.clock.hour_of_day[known]
     peers = _weigh_peers(history, known)
-    regressors, target = _regressors(history, peers, size)[known], excess[known]
+    weather = sorted(name for name, signal in history.weather.items() if np.isfinite(signal.value[known]).mean() > 0.5)
+    regressors, target = _regressors(history, peers, weather, size)[known], excess[known]
 
     # Reweighted least squares, so that past bursts and odd hours teach it nothing.
     by_hour = (hour == np.arange(DAY_H)[:, None]).astype(float)
@@ -71,6 +76,7 @@ def fit_forecast(history: History) -> dict[str, Any] | None:
         "mean_lps": mean_lps,
         "size_lps": size,
         "peers": peers,
+        "weather": weather,
         "coefficients": coefficients.round(4).tolist(),
         "sigma_lps": sigma.tolist(),
     }
@@ -79,7 +85,7 @@ def fit_forecast(history: History) -> dict[str, Any] | None:
 def forecast(parameters: Mapping[str, Any], history: History, ages: int) -> Forecast:
     hour = history.clock.hour_of_day
     coefficients = np.array(parameters["coefficients"])
-    regressors = _regressors(history, parameters["peers"], parameters["size_lps"])
+    regressors = _regressors(history, parameters["peers"], parameters["weather"], parameters["size_lps"])
     error = history.flow.excess - (regressors * coefficients[hour]).sum(axis=1)
 
     sigma = np.array(parameters["sigma_lps"])[hour]
@@ -90,10 +96,11 @@ def forecast(parameters: Mapping[str, Any], history: History, ages: int) -> Fore
     gap = sum(lagged_mean(missing, 1, span) for span in (1, 6, DAY_H))
     sigma = sigma * np.maximum(fading_mean(size, VOLATILITY_MEMORY_H, 1.0), 0.5) ** RECENT_POWER
     sigma *= same_hour**SAME_HOUR_POWER * _peer_unrest(history, parameters["peers"]) ** PEER_POWER
-    sigma *= np.sqrt(1 + GAP_VARIANCE * gap)
+    sigma *= np.sqrt(1 + GAP_VARIANCE * gap + HOLIDAY_VARIANCE * history.clock.holiday)
 
     reached = np.array([lagged_mean(np.ones(ages), *span) for span in LAGS_H])
-    return Forecast(error, sigma, 1 - coefficients[:, : len(LAGS_H)] @ reached)
+    signature = 1 - coefficients[:, : len(LAGS_H)] @ reached
+    return Forecast(error, sigma, signature, regressors[:, len(LAGS_H)] / parameters["size_lps"])
 
 
 def hourly_sigma(error: Array, hour: Indices, weight: Array) -> Array:
@@ -154,7 +161,7 @@ def _present(history: History, peers: Mapping[str, Any]) -> list[tuple[Signal, M
     return [(history.peers[name], peers[name]) for name in sorted(peers) if name in history.peers]
 
 
-def _regressors(history: History, peers: Mapping[str, Any], size_lps: float) -> Array:
+def _regressors(history: History, peers: Mapping[str, Any], weather: list[str], size_lps: float) -> Array:
     excess = _filled_excess(history.flow)
     news, level = np.zeros((2, len(history)))
     for signal, peer in _present(history, peers):
@@ -166,7 +173,16 @@ def _regressors(history: History, peers: Mapping[str, Any], size_lps: float) -> 
     moved = np.cumsum(np.nan_to_num(np.diff(history.flow.level, prepend=np.nan)))
     own = [lagged_mean(excess + moved, *span) - moved for span in LAGS_H]
     shared = [lagged_mean(level, *span) for span in ((0, 0), (1, 1), (2, 5), (23, 25))]
-    return np.column_stack([*own, news, lagged_mean(news, 1, 1), *shared])
+    climate = [size_lps * lagged_mean(_weather(history, name), *span) for name in weather for span in WEATHER_LAGS_H]
+    return np.column_stack([*own, *shared, news, lagged_mean(news, 1, 1), *climate])
+
+
+def _weather(history: History, name: str) -> Array:
+    """About 1 for a spell that people notice, and 0 where it is not known."""
+    if name not in history.weather:
+        return np.zeros(len(history))
+    signal = history.weather[name]
+    return np.nan_to_num(signal.excess / WARM_C if name == "temperature" else np.minimum(signal.value / WET_MM, 2))
 
 
 def _peer_unrest(history: History, peers: Mapping[str, Any]) -> Array:

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from burstwatch.arrays import Array
+from burstwatch.arrays import Array, Mask
 from burstwatch.series.clock import Clock
 from burstwatch.series.usual import usual
 
@@ -41,6 +42,10 @@ class History:
     peers: Mapping[str, Signal] = field(default_factory=dict)  # districts that share no meter with it, L/s
     pressures: Mapping[str, Signal] = field(default_factory=dict)  # m
     inlets: Mapping[str, Signal] = field(default_factory=dict)  # L/s; none if the one inlet is the balance itself
+    weather: Mapping[str, Signal] = field(default_factory=dict)  # temperature in °C, and rain in mm an hour
+    within_hour: Mapping[str, Signal] = field(default_factory=dict)  # the sudden "rise", L/s, from fine readings
+    expected: Mapping[str, Array] = field(default_factory=dict)  # by the methods that came before this one, L/s
+    outcomes: Mapping[str, Mask] = field(default_factory=dict)  # in training: the hours under alarms, by outcome
 
     def __len__(self) -> int:
         return len(self.clock)
@@ -50,11 +55,11 @@ class History:
         start = max(start, self.clock.start)
         part = slice(start - self.clock.start, end - self.clock.start)
 
-        def cut(signals: Mapping[str, Signal]) -> dict[str, Signal]:
-            return {name: signal[part] for name, signal in signals.items()}
+        def cut(group: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: series[part] for name, series in group.items()}
 
-        clock = self.clock.window(start, end)
-        return History(clock, self.flow[part], cut(self.peers), cut(self.pressures), cut(self.inlets))
+        groups = (self.peers, self.pressures, self.inlets, self.weather, self.within_hour, self.expected, self.outcomes)
+        return History(self.clock.window(start, end), self.flow[part], *map(cut, groups))
 
     def latest(self, hours: int) -> "History":
         return self.window(self.clock.end - hours, self.clock.end)

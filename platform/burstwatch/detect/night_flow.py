@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from burstwatch.arrays import Array, Mask
 from burstwatch.detect.history import History
 from burstwatch.detect.protocol import NO_BURST, Fit, Level, Scores, judge
 from burstwatch.detect.weeks import ANOMALY_SIGMAS, METER_ERROR
 from burstwatch.series.balance import NIGHT_ENDS, night_flows
-from burstwatch.series.clock import WEEK_H
+from burstwatch.series.clock import WEEK_H, Clock
+from burstwatch.series.lags import trailing_median
 
 NIGHTS = 7
 MIN_NIGHTS = 3
@@ -41,11 +41,20 @@ class NightFlow:
         return replace(scores, burst_age_h=age_h)
 
 
+def by_night(history: History) -> Array:
+    """The night flow of each of the history's days, NaN where it was not seen."""
+    days, lowest = night_flows(history.flow.value, history.clock)
+    flows = np.full(history.clock.day[-1] - history.clock.day[0] + 1, np.nan)
+    flows[days - history.clock.day[0]] = lowest
+    return flows
+
+
+def at_dawn(by_day: Array, clock: Clock, otherwise: float = np.nan) -> Array:
+    """Each day's figure at its night's last hour, when it becomes known."""
+    return np.where(clock.hour_of_day == NIGHT_ENDS - 1, by_day[clock.day - clock.day[0]], otherwise)
+
+
 def nights(history: History) -> tuple[Array, Array]:
-    """Each night's flow and the median of the nights before, at the night's last hour; NaN at other hours."""
-    clock = history.clock
-    days, lowest = night_flows(history.flow.value, clock)
-    by_day = pd.Series(lowest, days).reindex(np.arange(clock.day[0], clock.day[-1] + 1))
-    before = by_day.shift().rolling(NIGHTS, min_periods=MIN_NIGHTS).median()
-    day, last = clock.day - clock.day[0], clock.hour_of_day == NIGHT_ENDS - 1
-    return np.where(last, by_day.to_numpy()[day], np.nan), np.where(last, before.to_numpy()[day], np.nan)
+    """Each night's flow and the median of the nights before, at the night's last hour."""
+    flows = by_night(history)
+    return at_dawn(flows, history.clock), at_dawn(trailing_median(flows, NIGHTS, MIN_NIGHTS, 1), history.clock)

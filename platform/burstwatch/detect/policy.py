@@ -11,6 +11,7 @@ import numpy as np
 
 from burstwatch.detect.alarm import Alarm, Tracking
 from burstwatch.detect.baseline import Baseline, Excess
+from burstwatch.detect.change import sharpest_rise
 from burstwatch.detect.history import History
 from burstwatch.series.clock import DAY_H, WEEK_H
 
@@ -18,11 +19,12 @@ FLOW_H = 48  # a leak's flow is its mean over this long
 STOP_EVIDENCE = 7.0  # natural logarithm of the likelihood ratio that ends an alarm
 STOP_HOUR_EVIDENCE = 2.5  # the most that one hour may give, so that it takes three
 STOP_TAIL = 4.0  # degrees of freedom of the errors' Student distribution
+MISFIT_DAYS = 7
 LEAST_SHARE = 0.7  # of the flow that raised it
 SECOND_STEP_H = range(3, 31)  # how long ago a second burst may have begun
-SECOND_STEP_SHARE = 0.25  # of the running leak's flow: a leak varies by less than this on its own
+SECOND_STEP_SHARE = 0.3  # of the running leaks' flow: they vary by less than this on their own
 # Standard errors by which the flow must have risen again: if a detector dates the step, and if we search for it.
-DATED_STEP_SIGMAS, SEARCHED_STEP_SIGMAS = 2.0, 5.0
+DATED_STEP_SIGMAS, SEARCHED_STEP_SIGMAS = 3.0, 5.0
 FRESH_BASELINE_H = 2 * WEEK_H
 SAME_ALARM_H = DAY_H  # an alarm raised again within this of a withdrawn one is that one
 
@@ -33,6 +35,8 @@ class Call:
 
     onset: int
     probability: float | None = None
+    gradual: bool = False
+    why: str | None = None
 
 
 @dataclass
@@ -48,7 +52,7 @@ class Policy:
 
     def observe(self, hour: int, calls: Mapping[str, Call], raising: Sequence[str]) -> None:
         """Take in one hour, which has just ended."""
-        for alarm in [alarm for alarm in self.open if alarm.dismissed_by(hour + 1)]:
+        for alarm in [alarm for alarm in self.open if alarm.verdict_by(hour + 1) == "dismissed"]:
             self._end(alarm, hour, hour, lawful=True)
         if self.open:
             self._follow(hour)
@@ -58,6 +62,8 @@ class Policy:
         if self.open:
             newest = self.open[-1]
             newest.methods += [method for method in calls if method not in newest.methods]
+            if newest.probability and (call := calls.get(newest.methods[0])) and call.probability:
+                newest.probability = max(newest.probability, call.probability)
 
     def _follow(self, hour: int) -> None:
         newest = self.open[-1]
@@ -67,6 +73,11 @@ class Policy:
         lps, sigma = float(excess.lps[0]), float(excess.sigma_lps[0])
         if np.isnan(lps):
             return
+        # As a baseline ages it fits some hours of the day badly, and those then say less.
+        days = min((hour - tracking.since) // DAY_H, MISFIT_DAYS)
+        if days >= 2:
+            same_hour = tracking.baseline.excess(self.history, hour - days * DAY_H, hour).lps[::DAY_H]
+            sigma = max(sigma, float(np.sqrt(np.nansum((same_hour - newest.flow_lps) ** 2) / days)))
 
         # One cumulative sum for each open alarm weighs "its flow has gone" against "nothing has changed".
         running = max(newest.flow_lps, tracking.least_lps)
@@ -124,16 +135,20 @@ class Policy:
                 self.losses[alarm][hour] = (lps, sigma) if seen else guess
 
     def _raise(self, now: int, method: str, call: Call) -> bool:
-        onset = self._new_onset(now, call.onset)
+        onset = None if call.gradual and self.open else self._new_onset(now, call.onset)
         if onset is None or not (baseline := Baseline.before(self.history, onset)):
             return False
+        onset = max([onset, *(alarm.stopped for alarm in self.alarms if alarm.stopped)])  # no hour is charged twice
         excess = baseline.excess(self.history, onset, now)
-        if not (flow_lps := excess.mean()) > 0:
+        change = sharpest_rise(excess, 1, baseline.margin_lps) if now - onset <= FLOW_H else None
+        if change and change.sigmas > SEARCHED_STEP_SIGMAS and change.rise_lps > 2 * excess[: change.place].mean():
+            onset, excess = onset + change.place, excess[change.place :]  # the hours before it were only a little high
+        if not (flow_lps := excess[-FLOW_H:].mean()) > 0:
             return False
         if self.open:
             self._measure(self.open[-1], onset)
         tracking = Tracking(baseline, onset, LEAST_SHARE * flow_lps)
-        reason = _reason(flow_lps, float(np.mean(baseline.flow_lps)), now - onset)
+        reason = _reason(flow_lps, float(np.mean(baseline.flow_lps)), now - onset, call.why)
         alarm = Alarm(now, onset, flow_lps, 0.0, [method], reason, tracking, call.probability)
         self._measure(alarm, now)
         self._adopt(alarm)
@@ -147,7 +162,11 @@ class Policy:
         """When the burst that is called began, unless it is one that has an alarm already."""
         settled = max((alarm.stopped or alarm.raised for alarm in self.alarms), default=onset)
         if not self.open:
-            return onset if onset >= settled else None
+            # Short incidents during a slow rise were not that rise, unless one was dismissed.
+            inside = [alarm for alarm in self.alarms if alarm.stopped and alarm.stopped > onset]
+            covered_h = sum((alarm.stopped or now) - alarm.onset for alarm in inside)
+            apart = covered_h < (now - onset) / 3 and all(alarm.verdict_by(now) != "dismissed" for alarm in inside)
+            return onset if not inside or (apart and now - settled > FLOW_H * 2) else None
 
         newest = self.open[-1]
         tracking = _tracking(newest)
@@ -156,19 +175,12 @@ class Policy:
         if now - newest.onset > FRESH_BASELINE_H:  # the season has moved on, and by now the usual flow holds the leak
             excess = Excess(self.history.window(start, now).flow.excess, excess.sigma_lps)
 
-        # The rise in the weighted mean at each hour that could be the onset, in standard errors.
-        weight = np.cumsum(excess.weight)
-        total = np.cumsum(excess.weight * np.nan_to_num(excess.lps))
-        before, after = np.maximum(weight[:-1], 1e-18), np.maximum(weight[-1] - weight[:-1], 1e-18)
-        rise = (total[-1] - total[:-1]) / after - total[:-1] / before
-        sigmas = rise / np.sqrt(1 / before + 1 / after + (tracking.baseline.margin_lps / 2) ** 2)
-        hours = np.arange(start + 1, now)
-        earliest = max(settled, start + SECOND_STEP_H.start, now - SECOND_STEP_H.stop)
-        sigmas[(hours < earliest) | (rise < SECOND_STEP_SHARE * newest.flow_lps)] = 0
-        if not sigmas.size or sigmas.max() < (DATED_STEP_SIGMAS if onset >= earliest else SEARCHED_STEP_SIGMAS):
+        earliest = max(settled + SECOND_STEP_H.start, start + SECOND_STEP_H.start, now - SECOND_STEP_H.stop)
+        change = sharpest_rise(excess, earliest - start, tracking.baseline.margin_lps)
+        if not change or change.rise_lps < SECOND_STEP_SHARE * sum(alarm.flow_lps for alarm in self.open):
             return None
-        best = int(hours[sigmas.argmax()])
-        return best if now - best in SECOND_STEP_H else None
+        clear = change.sigmas > (DATED_STEP_SIGMAS if onset >= earliest else SEARCHED_STEP_SIGMAS)
+        return start + change.place if clear and now - start - change.place in SECOND_STEP_H else None
 
     def _adopt(self, alarm: Alarm) -> None:
         """Give an alarm that a replay raises again its old number and its verdict."""
@@ -183,6 +195,7 @@ def _tracking(alarm: Alarm) -> Tracking:
     return alarm.tracking
 
 
-def _reason(flow_lps: float, mean_lps: float, hours: int) -> str:
-    share = f", {flow_lps / mean_lps:.0%} of the district's mean" if mean_lps > 0 else ""
-    return f"For {hours} hours the flow has been {flow_lps:.3g} L/s above the expected{share}."
+def _reason(flow_lps: float, mean_lps: float, hours: int, why: str | None) -> str:
+    share = f" ({flow_lps / mean_lps:.0%} of the mean)" if mean_lps > 0 else ""
+    lasted = f"{hours} hours" if hours < 3 * DAY_H else f"{hours // DAY_H} days"
+    return f"The flow is {flow_lps:.3g} L/s{share} above the expected after {lasted}{f': {why}' if why else ''}."

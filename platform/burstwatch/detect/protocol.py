@@ -1,7 +1,7 @@
 """What every detector is: something fitted once a week, that then scores each hour from the past alone."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Protocol
 
@@ -41,6 +41,8 @@ class Scores:
     level: Indices
     burst_age_h: Indices  # where the detector calls a burst, the hours since the one it began in; else NO_BURST
     probability: Array | None = None
+    gradual: Mask | None = None  # the calls that are of a slow rise, and so never of a second burst
+    why: Mapping[int, str] = field(default_factory=dict)  # a few words, for the hours in which it calls a burst
 
     @property
     def scored(self) -> Mask:

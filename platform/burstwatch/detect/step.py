@@ -1,65 +1,83 @@
 """Has the flow stepped up and stayed up? A Bayesian test over every recent onset and every size."""
 
+from dataclasses import dataclass
+from functools import cache
+
 import numpy as np
 from numba import njit
 
-from burstwatch.arrays import Array, Indices, Mask
-from burstwatch.detect.forecast import fit_forecast, forecast
-from burstwatch.detect.history import History
-from burstwatch.detect.protocol import NO_BURST, Fit, Level, Scores
-from burstwatch.detect.weeks import ANOMALY_SIGMAS
+from burstwatch.arrays import Array, Indices
+from burstwatch.detect.forecast import Forecast
 
 AGES = 30  # onsets up to this many hours back are tried
-MIN_AGE_H = 2  # a draw of an hour or two is a customer's
-SHARES = np.geomspace(0.03, 4.0, 11)  # burst sizes, over the district's mean flow
-PRIOR = 1 / (1 + (SHARES / 0.5) ** 2) / (1 / (1 + (SHARES / 0.5) ** 2)).sum()
-TAIL = 2.5  # degrees of freedom of the errors' Student distribution
-ALARM_EVIDENCE, ANOMALY_EVIDENCE = 4.6, 3.0  # natural logarithms of the Bayes factor, summed over the onsets
+SHARES = np.geomspace(0.04, 4.0, 11)  # burst sizes, over the district's mean flow
+LARGE_SHARE = 0.8
+FIRST_HOUR = ((0.0, 0.65), (0.5, 0.35))  # how much of its first hour a burst misses, and the chance of that
+RULED_OUT = 1e-4  # an onset whose Bayes factor falls below this is followed no further
+TAIL = 3 * 1.2**2  # the errors follow Student's distribution with 3 degrees of freedom and a scale of 1.2 sigma
 
 
-class Step:
-    name = "step"
+@dataclass(frozen=True)
+class Steps:
+    """For each hour, the burst that would best explain the forecast's errors so far."""
 
-    def fit(self, history: History, leaky: Mask, previous: Fit | None) -> Fit | None:
-        parameters = fit_forecast(history)
-        if parameters is None:
-            return None
-        sigma = parameters["sigma_lps"]
-        peers = ", ".join(name for name, peer in parameters["peers"].items() if peer["weight"] > 0)
-        return Fit(
-            parameters,
-            f"hour-ahead forecast within {min(sigma):.3g} to {max(sigma):.3g} L/s, from its past"
-            + (f" and {peers}" if peers else ""),
-        )
-
-    def score(self, fit: Fit, history: History) -> Scores:
-        ahead = forecast(fit.parameters, history, AGES)
-        sizes_lps = SHARES * fit.parameters["mean_lps"]
-        by_age = _evidence(ahead.error, ahead.sigma, ahead.signature, history.clock.hour_of_day, sizes_lps)
-        by_age[:, :MIN_AGE_H] = -np.inf
-        evidence = np.logaddexp.reduce(by_age, axis=1)
-        level = (evidence > ANOMALY_EVIDENCE).astype(np.int64) + (evidence > ALARM_EVIDENCE)
-        age_h = np.where((level == Level.ALARM) & np.isfinite(ahead.error), by_age.argmax(axis=1), NO_BURST)
-        expected = history.flow.value - ahead.error
-        top = expected + ANOMALY_SIGMAS * ahead.sigma
-        return Scores(history.flow.value, expected, top, top, level, age_h)
+    evidence: Array  # the log of the Bayes factor for a burst, summed over the onsets
+    age_h: Indices  # of the likeliest onset
+    sharpness: Array  # that onset's share of the evidence
+    size_lps: Array
 
 
-@njit(cache=True, nogil=True)
-def _evidence(error: Array, sigma: Array, signature: Array, hour_of_day: Indices, sizes_lps: Array) -> Array:
-    """For each (hour, age), the log of how much likelier the errors are if a burst began `age` hours before."""
-    result = np.full((len(error), AGES), -np.inf)
-    ratio = np.empty(len(sizes_lps))
-    for onset in range(len(error)):
+def find_steps(ahead: Forecast, hour_of_day: Indices, mean_lps: float) -> Steps:
+    total, best, age_h, size = _scan(
+        ahead.error, ahead.sigma, ahead.signature, hour_of_day, SHARES * mean_lps, _prior()
+    )
+    total = np.maximum(total, 1e-9)
+    return Steps(np.log(total), age_h, best / total, np.maximum(size, 1e-9))
+
+
+@cache
+def _prior() -> Array:
+    """The weight of each (age, size). Large bursts are rarer, and cannot wait. A small one can, for a few hours, in
+    case it is a customer's draw; a single hour is never enough."""
+    large = 1 / (1 + (LARGE_SHARE / SHARES) ** 2)
+    by_size = 1 / (1 + (SHARES / 0.5) ** 2)
+    patience = np.exp(-np.arange(AGES - 2)[:, None] / 4) * -2.5 * (1 - large)
+    return np.exp(np.vstack([np.full(len(SHARES), -np.inf), -6 + 3 * large, patience])) * by_size / by_size.sum()
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _scan(
+    error: Array, sigma: Array, signature: Array, hour_of_day: Indices, sizes: Array, prior: Array
+) -> tuple[Array, Array, Indices, Array]:
+    count = len(error)
+    total, best, size_lps, age_h = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count, np.int64)
+    root = np.empty(len(sizes))  # the square root of each size's likelihood ratio
+    factors, moments = np.empty(len(prior)), np.empty(len(prior))
+    for onset in range(count):
         if np.isnan(error[onset]):  # to the forecast, a burst in a gap begins when the readings return
             continue
-        ratio[:] = 1.0
-        for hour in range(onset, min(onset + AGES, len(error))):
-            total = 0.0
-            z, step = error[hour] / sigma[hour], signature[hour_of_day[hour], hour - onset] / sigma[hour]
-            for size in range(len(sizes_lps)):
-                if not np.isnan(z):
-                    ratio[size] = min(ratio[size] * (TAIL + z * z) / (TAIL + (z - sizes_lps[size] * step) ** 2), 1e100)
-                total += PRIOR[size] * ratio[size] ** ((TAIL + 1) / 2)
-            result[hour, hour - onset] = np.log(total + 1e-300)
-    return result
+        factors[:] = moments[:] = 0.0
+        for late, chance in FIRST_HOUR:
+            root[:] = 1.0
+            for age in range(min(len(prior), count - onset)):
+                hour = onset + age
+                if np.isnan(error[hour]):
+                    continue
+                shown = signature[hour_of_day[hour]]
+                step = ((1 - late) * shown[age] + (late * shown[age - 1] if age else 0.0)) / sigma[hour]
+                z, factor, moment = error[hour] / sigma[hour], 0.0, 0.0
+                for size in range(len(sizes)):
+                    root[size] = min(root[size] * (TAIL + z * z) / (TAIL + (z - sizes[size] * step) ** 2), 1e100)
+                for size in range(len(sizes)):
+                    factor += prior[age, size] * root[size] ** 2
+                    moment += prior[age, size] * root[size] ** 2 * sizes[size]
+                factors[age] += chance * factor
+                moments[age] += chance * moment
+                if factor < RULED_OUT and age > 2:
+                    break
+        for age in range(min(len(prior), count - onset)):
+            hour = onset + age
+            total[hour] += factors[age]
+            if factors[age] > best[hour]:
+                best[hour], age_h[hour], size_lps[hour] = factors[age], age, moments[age] / factors[age]
+    return total, best, age_h, size_lps

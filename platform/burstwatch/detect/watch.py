@@ -5,15 +5,15 @@ distance before the last training, so the numbers do not depend on how many hour
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from burstwatch.arrays import Indices, Mask
-from burstwatch.detect.alarm import Alarm
+from burstwatch.arrays import Array, Indices, Mask
+from burstwatch.detect.alarm import OUTCOMES, Alarm
 from burstwatch.detect.baseline import ERRORS_H
 from burstwatch.detect.history import History
-from burstwatch.detect.methods import Methods
+from burstwatch.detect.methods import CONSULTED, DEFAULT, Methods
 from burstwatch.detect.policy import Call, Policy
 from burstwatch.detect.protocol import NO_BURST, Fit, Scores
 from burstwatch.series.clock import DAY_H, WEEK_H, Clock
@@ -21,7 +21,7 @@ from burstwatch.series.usual import MEMORY_H
 
 MIN_HISTORY_H = 14 * DAY_H
 TRAINING_H = 52 * WEEK_H  # the most that a detector is given to learn from
-WARM_UP_H = 12 * DAY_H  # the hours before a training that scoring starts from
+WARM_UP_H = 10 * WEEK_H  # the hours before a training that scoring starts from
 
 
 @dataclass
@@ -96,40 +96,51 @@ class Watch:
         if not stale:
             return {}
         past = history.window(now - TRAINING_H, now)
-        leaky = self._leaky(past.clock)
+        leaky = _under(past.clock, [alarm for alarm in self.alarms if alarm.verdict_by(now) != "dismissed"])
+        outcomes = {v: _under(past.clock, [a for a in self.alarms if a.outcome_by(now) == v]) for v in OUTCOMES}
+        expected: dict[str, Array] = {}
+        past = replace(past, expected=expected, outcomes=outcomes)
         trained = {}
         for detector in self.methods.scoring:
-            if detector.name in stale:
-                previous = self.models[detector.name].fit if detector.name in self.models else None
-                if fit := detector.fit(past, leaky, previous) or previous:
-                    trained[detector.name] = Model(fit, now)
-        self.models |= trained
+            name = detector.name
+            previous = self.models[name].fit if name in self.models else None
+            if name in stale and (fit := detector.fit(past, leaky, previous) or previous):
+                self.models[name] = trained[name] = Model(fit, now)
+            if name in CONSULTED and name in self.models and DEFAULT in stale:
+                expected[name] = detector.score(self.models[name].fit, past).expected
         return trained
 
-    def _leaky(self, clock: Clock) -> Mask:
-        hours = np.arange(clock.start, clock.end)
-        leaky = np.zeros(len(clock), bool)
-        for alarm in self.alarms:
-            if not alarm.dismissed_by(clock.end):
-                leaky |= (hours >= alarm.onset) & (hours < (alarm.stopped or clock.end))
-        return leaky
-
     def _score(self, history: History, end: int) -> Scored:
-        window = history.window(self.last_training - WARM_UP_H, end)
-        scores = {
-            detector.name: detector.score(self.models[detector.name].fit, window)
-            for detector in self.methods.scoring
-            if detector.name in self.models
-        }
+        expected: dict[str, Array] = {}
+        window = replace(history.window(self.last_training - WARM_UP_H, end), expected=expected)
+        scores = {}
+        for detector in self.methods.scoring:
+            if detector.name in self.models:
+                scores[detector.name] = detector.score(self.models[detector.name].fit, window)
+                expected[detector.name] = scores[detector.name].expected
         policy = Policy(history, self.alarms, self.withdrawn)
         start = self.scored_until
         for hour in range(start, end):
-            place = hour - window.clock.start
-            calls = {
-                name: Call(hour - int(s.burst_age_h[place]), None if s.probability is None else s.probability[place])
-                for name, s in scores.items()
-                if s.burst_age_h[place] != NO_BURST
-            }
-            policy.observe(hour, calls, self.methods.raising)
+            policy.observe(hour, _calls(scores, hour, hour - window.clock.start), self.methods.raising)
         self.scored_until = end
         return Scored(start, end, scores, policy.losses)
+
+
+def _under(clock: Clock, alarms: list[Alarm]) -> Mask:
+    hours = np.zeros(len(clock), bool)
+    for alarm in alarms:
+        hours[max(alarm.onset - clock.start, 0) : max((alarm.stopped or clock.end) - clock.start, 0)] = True
+    return hours
+
+
+def _calls(scores: dict[str, Scores], hour: int, place: int) -> dict[str, Call]:
+    return {
+        name: Call(
+            hour - int(found.burst_age_h[place]),
+            None if found.probability is None else float(found.probability[place]),
+            found.gradual is not None and bool(found.gradual[place]),
+            found.why.get(place),
+        )
+        for name, found in scores.items()
+        if found.burst_age_h[place] != NO_BURST
+    }

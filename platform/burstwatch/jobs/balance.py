@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from burstwatch.arrays import Array
 from burstwatch.hydraulics.network import Network
-from burstwatch.series.balance import Storage, water_balance
+from burstwatch.series.balance import Storage, sudden_rise, water_balance
 from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H, Clock, to_hour
 from burstwatch.series.hourly import covered_until, hourly_mean
 from burstwatch.series.trace import Trace
@@ -70,8 +70,8 @@ def _update(db: Connection, site: Site, district: District, start: int, end: int
     clock = clock.window(int(days[0]), min(int(days[-1]) + 1, covered.stop))
     network = networks.load(db, site) if district.sensors("storage") else None
     parts = _parts(clock.start, clock.end, [site.sensors[name] for name in district.sensors(*BALANCE_ROLES)])
-    flow_lps = np.concatenate([_balance(db, site, district, network, *part) for part in parts])
-    balances.replace(db, district, clock, flow_lps.round(DECIMALS))
+    flow_lps, rise_lps = np.hstack([_balance(db, site, district, network, *part) for part in parts]).round(DECIMALS)
+    balances.replace(db, district, clock, flow_lps, rise_lps)
 
 
 def _balance(db: Connection, site: Site, district: District, network: Network | None, start: int, end: int) -> Array:
@@ -81,7 +81,9 @@ def _balance(db: Connection, site: Site, district: District, network: Network | 
     tanks = {network.node_names[tank.node]: tank for tank in network.tanks} if network else {}
     shapes = [tanks[str(site.sensors[name].element)].volume_m3 for name in district.sensors("storage")]
     storage = [Storage(level, volume_m3) for level, volume_m3 in zip(traces("storage"), shapes, strict=True)]
-    return water_balance(traces("inflow"), traces("outflow", "metered"), storage, start, end)
+    flows = traces("inflow"), traces("outflow", "metered")
+    rise_lps = np.full(end - start, np.nan) if storage else sudden_rise(*flows, start, end)
+    return np.array([water_balance(*flows, storage, start, end), rise_lps])
 
 
 def _trace(db: Connection, sensor: Sensor, start: int, end: int) -> Trace:

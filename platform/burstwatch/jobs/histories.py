@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 from sqlalchemy import Connection
 
+from burstwatch.arrays import Array
 from burstwatch.detect.history import History, Signal
 from burstwatch.jobs.balance import sensor_hours
 from burstwatch.series.clock import Clock
 from burstwatch.store import balances
 from burstwatch.store.sites import BALANCE_ROLES, District, Site
 
+WEATHER_KINDS = ("temperature", "rain")
 MOST_PEERS = 32  # the nearest in order of name, so that the work for a district does not grow with the site
 
 
@@ -21,16 +24,21 @@ class Histories:
     site: Site
     clock: Clock
     _balances: dict[str, Signal] = field(default_factory=dict)
+    _rises: dict[str, Array] = field(default_factory=dict)
     _sensors: dict[str, Signal] = field(default_factory=dict)
 
     def of(self, district: District) -> History:
         meters = district.sensors(*BALANCE_ROLES)
+        self._balance(district)
+        rise_lps = self._rises[district.name]
         return History(
             self.clock,
             self._balance(district),
             {peer.name: self._balance(peer) for peer in self._peers(district)},
             {name: self._sensor(name) for name in self._pressures(district)},
             {name: self._sensor(name) for name in district.sensors("inflow") if len(meters) > 1},
+            {s.kind: self._sensor(s.name) for s in self.site.sensors.values() if s.kind in WEATHER_KINDS},
+            {"rise": Signal.of(rise_lps, self.clock)} if np.isfinite(rise_lps).any() else {},
         )
 
     def _peers(self, district: District) -> list[District]:
@@ -48,7 +56,7 @@ class Histories:
 
     def _balance(self, district: District) -> Signal:
         if district.name not in self._balances:
-            flow_lps = balances.load(self.db, district, self.clock.start, self.clock.end)
+            flow_lps, self._rises[district.name] = balances.load(self.db, district, self.clock.start, self.clock.end)
             self._balances[district.name] = Signal.of(flow_lps, self.clock)
         return self._balances[district.name]
 

@@ -26,12 +26,12 @@ class TooLittleHistoryError(BurstwatchError):
 
 def train(db: Connection, site_name: str, until: datetime | None = None) -> str:
     """Fit the models that are due. A model must know the alarms before it, so any earlier hours are scored first."""
-    return _watch(db, "train", site_name, until or datetime.now(UTC), Methods.named(), to_training=True)
+    return _watch(db, "train", site_name, until or datetime.now(UTC), to_training=True)
 
 
 def score(db: Connection, site_name: str, until: datetime | None = None) -> str:
     """Score the hours not yet scored, fitting any model that falls due on the way."""
-    return _watch(db, "score", site_name, until or datetime.now(UTC), Methods.named())
+    return _watch(db, "score", site_name, until or datetime.now(UTC))
 
 
 def replay(
@@ -42,7 +42,7 @@ def replay(
     methods: Sequence[str] = (),
 ) -> str:
     """Go back to `start`, or to the beginning, and train and score from there as if live."""
-    return _watch(db, "replay", site_name, until, Methods.named(methods), back_to=start or to_time(0))
+    return _watch(db, "replay", site_name, until, methods, back_to=start or to_time(0))
 
 
 def measured_sites(db: Connection) -> list[str]:
@@ -77,12 +77,13 @@ def _watch(
     job: str,
     site_name: str,
     until: datetime | None,
-    methods: Methods,
+    method_names: Sequence[str] = (),
     to_training: bool = False,
     back_to: datetime | None = None,
 ) -> str:
     with db.begin():
         site = sites.load(db, site_name)
+        methods = Methods.named(method_names, site.settings)
     with recorded(db, job, site.name) as run, locked(db, Lock.WATCH, site.id):
         plans = _plans(site, _hour(until, site) if until else None, to_training)
         if back_to and until and _hour(back_to, site) >= _hour(until, site):
@@ -163,7 +164,7 @@ def _resume(db: Connection, district: District, methods: Methods, trainings: Ind
 
 def _advance_all(db: Connection, site: Site, watches: list[tuple[District, Watch, int]], run: Run) -> Counter[str]:
     start, end = min(watch.needs_from(end) for _, watch, end in watches), max(end for _, _, end in watches)
-    histories = Histories(db, site, Clock.between(start, end, site.timezone))
+    histories = Histories(db, site, Clock.between(start, end, site.timezone, site.settings.get("country")))
     done: Counter[str] = Counter()
     with progress(f"Watching {site.name}", sum(max(end - w.scored_until, 0) for _, w, end in watches)) as advance:
         while watches:

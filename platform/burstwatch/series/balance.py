@@ -26,7 +26,7 @@ def water_balance(
     inflows: Sequence[Trace], outflows: Sequence[Trace], tanks: Sequence[Storage], start: int, end: int
 ) -> Array:
     """Hourly use and loss in L/s. An hour with any meter missing is NaN, never a low balance."""
-    signed = [(1.0, trace) for trace in inflows] + [(-1.0, trace) for trace in outflows]
+    signed = _signed(inflows, outflows)
     if not tanks:
         return sum((sign * hourly_mean(trace, start, end) for sign, trace in signed), np.zeros(end - start))
 
@@ -42,6 +42,25 @@ def water_balance(
         seen = np.isfinite(hourly_mean(trace, start, end))
         balance += sign * np.where(seen, _mean_between(trace.sound(), edge_us), np.nan)
     return balance
+
+
+def sudden_rise(inflows: Sequence[Trace], outflows: Sequence[Trace], start: int, end: int) -> Array:
+    """The most that the balance rose over half an hour, to any quarter of each hour, in L/s.
+
+    A main breaks in seconds, and use changes smoothly. NaN unless every meter reads every quarter of an hour.
+    """
+    quarters = np.zeros(4 * (end - start) + 2)
+    for sign, trace in _signed(inflows, outflows):
+        sound = trace.sound()
+        quarter = sound.time_us // (HOUR_US // 4) - (4 * start - 2)
+        inside = (quarter >= 0) & (quarter < len(quarters))
+        total, count = (np.bincount(quarter[inside], values, len(quarters)) for values in (sound.value[inside], None))
+        quarters += sign * total / np.where(count > 0, count, np.nan)
+    return (quarters[2:] - quarters[:-2]).reshape(-1, 4).max(axis=1)
+
+
+def _signed(inflows: Sequence[Trace], outflows: Sequence[Trace]) -> list[tuple[float, Trace]]:
+    return [(1.0, trace) for trace in inflows] + [(-1.0, trace) for trace in outflows]
 
 
 def _mean_between(trace: Trace, edge_us: Indices) -> Array:

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from burstwatch.arrays import Indices, Mask
+from burstwatch.series.holidays import country_of, holiday_days
 
 MINUTE_US = 60_000_000
 HOUR_US = 60 * MINUTE_US
 DAY_H = 24
 WEEK_H = 7 * DAY_H
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-SATURDAY = 5
+SATURDAY, SUNDAY = 5, 6
 
 
 def to_hour(time: datetime) -> int:
@@ -38,13 +39,18 @@ class Clock:
     hour_of_day: Indices
     day: Indices  # local days since 1970
     weekday: Indices  # Monday is 0
+    holiday: Mask
 
     @classmethod
-    def between(cls, start: int, end: int, timezone: str) -> "Clock":
+    def between(cls, start: int, end: int, timezone: str, country: str | None = None) -> "Clock":
+        """Holidays are those of `country`, or else of the zone's country."""
         instants = pd.DatetimeIndex(np.arange(start, end).astype("datetime64[h]").astype("datetime64[s]"), tz=UTC)
         local = instants.tz_convert(timezone).tz_localize(None).to_numpy().astype("datetime64[h]").astype(np.int64)
         day, hour_of_day = np.divmod(local, DAY_H)
-        return cls(start, hour_of_day, day, (day + EPOCH.weekday()) % 7)
+        country = country or country_of(timezone)
+        years = range(to_time(start - DAY_H).year, to_time(end + DAY_H).year + 1)
+        holiday = np.isin(day, [date for year in years for date in holiday_days(country, year)] if country else [])
+        return cls(start, hour_of_day, day, (day + EPOCH.weekday()) % 7, holiday)
 
     def __len__(self) -> int:
         return len(self.day)
@@ -55,14 +61,15 @@ class Clock:
 
     @property
     def hour_of_week(self) -> Indices:
-        return self.weekday * DAY_H + self.hour_of_day
+        """From Monday's first. A holiday counts as a Sunday."""
+        return np.where(self.holiday, SUNDAY, self.weekday) * DAY_H + self.hour_of_day
 
     @property
     def weekend(self) -> Mask:
-        return self.weekday >= SATURDAY
+        return (self.weekday >= SATURDAY) | self.holiday
 
     def window(self, start: int, end: int) -> "Clock":
         if start < self.start or end > self.end:
             raise IndexError(f"hours {start} to {end} lie outside {self.start} to {self.end}")
         part = slice(start - self.start, end - self.start)
-        return Clock(start, self.hour_of_day[part], self.day[part], self.weekday[part])
+        return Clock(start, self.hour_of_day[part], self.day[part], self.weekday[part], self.holiday[part])

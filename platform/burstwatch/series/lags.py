@@ -2,8 +2,9 @@
 
 import numpy as np
 from numba import njit
+from numpy.lib.stride_tricks import sliding_window_view
 
-from burstwatch.arrays import Array
+from burstwatch.arrays import Array, Indices
 
 
 def lagged_mean(values: Array, nearest: int, farthest: int) -> Array:
@@ -23,3 +24,27 @@ def fading_mean(values: Array, memory_h: float, start: float) -> Array:
         if not np.isnan(values[hour]):
             mean += (values[hour] - mean) / memory_h
     return result
+
+
+@njit(cache=True, nogil=True)
+def span_means(values: Array, weights: Array, starts: Indices, ends: Indices) -> Array:
+    """The weighted mean of the known values of each span; NaN where there is none."""
+    result = np.full(len(starts), np.nan)
+    for span in range(len(starts)):
+        total = weight = 0.0
+        for place in range(max(starts[span], 0), ends[span]):
+            if not np.isnan(values[place]):
+                total, weight = total + weights[place] * values[place], weight + weights[place]
+        if weight > 0:
+            result[span] = total / weight
+    return result
+
+
+def trailing_median(values: Array, count: int, least: int, ago: int = 0) -> Array:
+    """The median of the `count` values that end `ago` places back; NaN where fewer than `least` are known."""
+    padded = np.concatenate([np.full(count - 1 + ago, np.nan), values])
+    ordered = np.sort(sliding_window_view(padded, count)[: len(values)], axis=1)  # NaN sorts last
+    known, row = np.isfinite(ordered).sum(axis=1), np.arange(len(values))
+    return np.where(
+        known >= least, (ordered[row, (known - 1) // 2] + ordered[row, np.minimum(known // 2, count - 1)]) / 2, np.nan
+    )

@@ -11,14 +11,15 @@ WITHIN_DAYS = 21
 MIN_DAYS = 3
 WEEKS = 8  # the same weekday of these weeks gives its departure from that shape
 WORKING_DAY_PRIOR_WEEKS = 3.0  # working days are much alike, so their departures are shrunk towards none
-MEMORY_H = (7 * WEEKS + WITHIN_DAYS + 1) * DAY_H
+MEMORY_H = (7 * WEEKS + WITHIN_DAYS + 3) * DAY_H
 
 
 def usual(values: Array, clock: Clock) -> tuple[Array, Array]:
     """For each hour, what the days before it would lead one to expect, and the level that this rests on."""
     grid, level = _usual_by_day(*_by_day(values, clock, 0))
     day = clock.day - clock.day[0]
-    return grid[day, clock.hour_of_day], level[day]
+    like = np.where(clock.holiday, np.maximum(day - (clock.weekday + 1) % 7, 0), day)  # the Sunday before a holiday
+    return grid[like, clock.hour_of_day] + (level[day] - level[like]), level[day]
 
 
 def week_ahead(values: Array, clock: Clock) -> Array:
@@ -30,7 +31,7 @@ def week_ahead(values: Array, clock: Clock) -> Array:
 def _by_day(values: Array, clock: Clock, days_ahead: int) -> tuple[Array, Indices]:
     day = clock.day - clock.day[0]
     grid = np.full((day[-1] + 1 + days_ahead, DAY_H), np.nan)
-    grid[day, clock.hour_of_day] = values
+    grid[day, clock.hour_of_day] = np.where(clock.holiday, np.nan, values)
     return grid, (clock.weekday[0] + np.arange(len(grid))) % 7
 
 

@@ -132,6 +132,7 @@ balance = Table(
     Column("district_id", Integer, primary_key=True),
     Column("time", Instant, primary_key=True),
     _required("flow_lps", Double),
+    _required("rise_lps", REAL),  # within the hour; NaN if its readings are too far apart to tell
 )
 
 night = Table(

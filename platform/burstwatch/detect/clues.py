@@ -1,0 +1,140 @@
+"""What else speaks for or against a step in flow being a burst.
+
+Each clue is about zero for a plain burst, and most are in units of the step's own size.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from burstwatch.arrays import Array, Indices
+from burstwatch.detect.forecast import Forecast
+from burstwatch.detect.history import History
+from burstwatch.detect.night_flow import nights
+from burstwatch.detect.step import AGES, Steps, find_steps
+from burstwatch.series.clock import DAY_H, WEEK_H, Clock
+from burstwatch.series.lags import fading_mean, lagged_mean, span_means
+
+# What one unit of each clue adds to the log of the evidence, until a district's own history says otherwise.
+PRIOR_WEIGHTS = {
+    "size": 0.3,  # the log of the step over a tenth of the mean flow
+    "sharp": 1.0,  # one onset stands out
+    "sudden": 1.0,  # readings within the hour show it coming at once
+    "held": 0.35,  # the flow since the onset is that much above the two days before
+    "still": 0.15,  # and is so in the last three hours
+    "risen": -0.28,  # those two days were already above the usual, as in a hot spell
+    "epr": 0.15,  # EPR sees the same rise
+    "night": 0.3,  # so does the night flow
+    "peers": -0.15,  # the other districts rose too
+    "pressure": -4.0,  # a rise in pressure, and so in background leakage, would explain it
+    "holiday": -1.0,
+    "unseen": -2.0,  # the share of hours missing around it
+    "morning": 0.0,  # the onset's time of day, for a district's recurring draws
+    "noon": 0.0,
+}
+BEFORE_H = 48
+JUMP_SHARE = 0.7  # of a burst shows as a sudden rise, since the usual rise of the hour hides some
+WORTH_WEIGHING = 0.5  # below this log of the evidence, no clue would make an alarm
+
+
+@dataclass(frozen=True)
+class Witnesses:
+    """The hourly series that the clues come from."""
+
+    clock: Clock
+    mean_lps: float
+    ahead: Forecast
+    excess_lps: Array  # over the usual
+    over_epr_lps: Array
+    night_rise_lps: Array  # at each night's last hour
+    pressure_lps: Array  # the background leakage that pressure above the usual would add
+    jump_lps: Array  # the sudden rise within the hour, over the usual one
+    jump_sigma_lps: Array
+
+    @classmethod
+    def of(cls, history: History, ahead: Forecast, mean_lps: float) -> "Witnesses":
+        night, usual_night = nights(history)
+        rises = np.array([signal.excess / np.maximum(signal.usual, 1) for signal in history.pressures.values()])
+        rises = rises.reshape(-1, len(history))
+        rise = np.nansum(rises, axis=0) / np.maximum(np.isfinite(rises).sum(axis=0), 1)
+        over_epr = history.flow.value - history.expected.get("epr", np.nan)
+        lowest = np.nanmin(history.flow.usual[:DAY_H], initial=mean_lps)
+        jump = history.within_hour["rise"].excess if history.within_hour else np.full(len(history), np.nan)
+        # Their spread is that of the past days, or of this time of day, and at least half the forecast's.
+        spread = fading_mean(np.abs(jump), WEEK_H / 2, 0.0)
+        size = np.where(np.isnan(jump), spread, np.abs(jump))
+        same_hour = np.mean([lagged_mean(size, DAY_H * day, DAY_H * day) for day in range(1, 15)], axis=0)
+        jump_sigma = np.maximum(1.25 * np.maximum(spread, same_hour), ahead.sigma / 2)
+        flows = (history.flow.excess, over_epr, night - usual_night, rise * lowest)
+        return cls(history.clock, mean_lps, ahead, *flows, jump, jump_sigma)
+
+    def with_bursts(self, onsets: Indices, sizes_lps: Array) -> "Witnesses":
+        """As they would have been with these bursts, for as long as a step is tested. The forecast is linear."""
+        hours = onsets[:, None] + np.arange(AGES)
+        added, surprise, all_night, jump = np.zeros((4, len(self.clock)))
+        added[hours] = sizes_lps[:, None]
+        surprise[hours] = added[hours] * self.ahead.signature[self.clock.hour_of_day[hours], np.arange(AGES)]
+        all_night[hours[:, 3:]] = sizes_lps[:, None]
+        jump[onsets] = JUMP_SHARE * sizes_lps
+        return replace(
+            self,
+            ahead=replace(self.ahead, error=self.ahead.error + surprise),
+            excess_lps=self.excess_lps + added,
+            over_epr_lps=self.over_epr_lps + added,
+            night_rise_lps=self.night_rise_lps + all_night,
+            jump_lps=self.jump_lps + jump,
+        )
+
+    def suspects(self) -> "Suspects":
+        steps = find_steps(self.ahead, self.clock.hour_of_day, self.mean_lps)
+        hours = np.flatnonzero(steps.evidence > WORTH_WEIGHING)
+        clues = self._clues(steps, hours)
+        return Suspects(steps, hours, np.nan_to_num(np.column_stack([clues[name] for name in PRIOR_WEIGHTS])))
+
+    def _clues(self, steps: Steps, hours: Indices) -> dict[str, Array]:
+        onset, now, size = hours - steps.age_h[hours], hours + 1, steps.size_lps[hours]
+        precision, evenly = self.ahead.sigma**-2.0, np.ones(len(self.clock))
+
+        def rise(values: Array, since: Indices = onset) -> Array:
+            return span_means(values, precision, since, now) - span_means(values, precision, onset - BEFORE_H, onset)
+
+        def shortfall(lps: Array) -> Array:
+            return np.clip(lps / size - 1, -2, 1)
+
+        near = np.stack([onset - 1, onset, np.minimum(onset + 1, hours)]).clip(0)  # an onset may fall within an hour
+        jumps = np.where(self.jump_lps[near] > size / 2, self.jump_lps[near] / self.jump_sigma_lps[near], 0)
+        angle = 2 * np.pi * self.clock.hour_of_day[onset] / DAY_H
+        return {
+            "size": np.log(np.minimum(10 * size / self.mean_lps, 10)),
+            "sharp": steps.sharpness[hours] - 0.5,
+            "sudden": np.clip(1.5 * (jumps.max(axis=0) - 3), 0, 4),
+            "held": shortfall(rise(self.excess_lps)),
+            "still": shortfall(rise(self.excess_lps, np.maximum(now - 3, onset))),
+            "risen": np.clip(span_means(self.excess_lps, precision, onset - BEFORE_H, onset) / size, 0, 2),
+            "epr": shortfall(rise(self.over_epr_lps)),
+            "night": shortfall(span_means(self.night_rise_lps, evenly, onset + 3, now)),
+            "peers": rise(self.ahead.peers),
+            "pressure": np.clip(rise(self.pressure_lps) / size - 0.2, 0, 1.5),
+            "holiday": span_means(1.0 * self.clock.holiday, evenly, onset, now),
+            "unseen": span_means(1.0 * np.isnan(self.excess_lps), evenly, onset - DAY_H, now),
+            "morning": np.sin(angle),
+            "noon": -np.cos(angle),
+        }
+
+
+@dataclass(frozen=True)
+class Suspects:
+    """The hours in which a step is worth weighing, with their clues as (hours, clues)."""
+
+    steps: Steps
+    hours: Indices
+    clues: Array
+
+    def strength(self, weights: Array) -> Array:
+        """For every hour, the log of the evidence with its clues weighed in."""
+        strength = self.steps.evidence.copy()
+        strength[self.hours] += (self.clues * weights).sum(axis=1)
+        return strength
+
+    def clue(self, name: str, hour: int) -> float:
+        return float(self.clues[np.searchsorted(self.hours, hour), list(PRIOR_WEIGHTS).index(name)])
