@@ -1,0 +1,1 @@
+"""Water hammer, and locating a burst from its pressure wave."""
