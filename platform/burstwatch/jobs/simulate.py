@@ -16,7 +16,6 @@ from burstwatch.synthesis.files import inflows_in_files, read_scenario, town_in_
 from burstwatch.synthesis.fitting import Inflow
 from burstwatch.synthesis.generate import Simulation, generate
 from burstwatch.synthesis.scenario import Scenario
-from burstwatch.synthesis.town import Town
 
 
 def simulate_into_store(db: Connection, scenario: Scenario, folder: Path) -> Simulation:
@@ -27,7 +26,7 @@ def simulate_into_store(db: Connection, scenario: Scenario, folder: Path) -> Sim
             require_origin(sites.find(db, name), "simulated")
         simulation = _generate(db, scenario, folder)
         with db.begin():
-            scenarios.save(db, replace_site(db, name, simulation, run, {}), scenario, simulation, run, None)
+            scenarios.save(db, replace_site(db, name, simulation, run), scenario, simulation, run, None)
         run.detail = summary(simulation, f"site {name}")
     return simulation
 
@@ -66,7 +65,6 @@ def summary(simulation: Simulation, where: str) -> str:
 
 
 def _generate(db: Connection | None, scenario: Scenario, folder: Path) -> Simulation:
-    town: Town
     inflows: dict[str, Inflow] = {}
     if db and scenario.like:
         if scenario.like == scenario.name:

@@ -1,8 +1,6 @@
 """A site in the store as the generator takes it, and a simulation as a site in the store."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection
@@ -34,13 +32,14 @@ def stored_town(db: Connection, site: Site, loggers: int) -> Town:
         name: DistrictSection.model_validate({role: d.sensors(role) for role in ROLE_KINDS} | dict(d.settings))
         for name, d in site.districts.items()
     }
-    town = placed_town(Town(network, site.timezone, sensors, districts, scenarios.assets(db, site)))
+    town = placed_town(Town(network, site.timezone, sensors, districts, scenarios.assets(db, site), site.settings))
     return town if town.sensors else instrumented(town, loggers)
 
 
 def stored_inflow(db: Connection, site: Site, district: District, hours: range) -> Inflow:
     flow_lps = balances.load(db, district, hours.start, hours.stop)
-    return Inflow(f"District {district.name!r}", flow_lps, Clock.between(hours.start, hours.stop, site.timezone))
+    clock = Clock.between(hours.start, hours.stop, site.timezone, site.settings.get("country"))
+    return Inflow(f"District {district.name!r}", flow_lps, clock)
 
 
 def recent_inflows(db: Connection, site: Site, town: Town) -> dict[str, Inflow]:
@@ -53,7 +52,7 @@ def recent_inflows(db: Connection, site: Site, town: Town) -> dict[str, Inflow]:
     return inflows
 
 
-def replace_site(db: Connection, name: str, simulation: Simulation, run: Run, settings: Mapping[str, Any]) -> Site:
+def replace_site(db: Connection, name: str, simulation: Simulation, run: Run) -> Site:
     """Store what the utility would have as a simulated site, in place of any of that name."""
     town = simulation.town
     remove_simulated(db, name)
@@ -61,7 +60,8 @@ def replace_site(db: Connection, name: str, simulation: Simulation, run: Run, se
     networks.save(db, site, "network.inp", town.network, town.assets, run)
     for sensor, entry in town.sensors.items():
         sites.save_sensor(db, site, sensor, entry.kind, element=entry.element)
-    site = save_site(db, SiteFile(name=name, districts=dict(town.districts), **settings), Path(), run, "simulated")
+    form = SiteFile(name=name, districts=dict(town.districts), **town.settings)
+    site = save_site(db, form, Path(), run, "simulated")
 
     times, series = simulation.readings.index.tz_convert(None).to_numpy(), []
     for sensor, entry in town.sensors.items():

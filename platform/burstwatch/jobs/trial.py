@@ -21,7 +21,7 @@ from burstwatch.site.names import LONGEST_NAME
 from burstwatch.store import scenarios, sites
 from burstwatch.store.runs import recorded
 from burstwatch.synthesis.generate import generate
-from burstwatch.synthesis.period import HOUR_S, Period
+from burstwatch.synthesis.period import HOUR_S
 from burstwatch.synthesis.town import Town
 from burstwatch.synthesis.trial import QUIET_DAYS, Outcome, judge, ladder
 
@@ -56,11 +56,11 @@ def try_detectors(db: Connection, site_name: str, day: date | None = None) -> st
 
     with recorded(db, "trial", site.name) as run:
         simulation = generate(scenario, town, inflows)
-        clock, methods = Period.of(scenario, town.timezone).clock, Methods.named()
+        methods = Methods.named((), site.settings)
         with db.begin():
-            copy = replace_site(db, name, simulation, run, site.settings)
+            copy = replace_site(db, name, simulation, run)
             scenario_id = scenarios.save(db, copy, scenario, simulation, run, site)
-            histories = Histories(db, copy, clock)
+            histories = Histories(db, copy, simulation.period.clock)
             with progress(f"Trying {site.name}", len(means_lps)) as advance:
                 for district, bursts in simulation.bursts.dropna(subset="flow_lps").groupby("district"):
                     outcomes = _outcomes(methods, histories.of(copy.districts[district]), bursts)

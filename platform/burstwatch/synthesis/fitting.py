@@ -10,7 +10,7 @@ from burstwatch.arrays import Array, Indices
 from burstwatch.errors import BurstwatchError
 from burstwatch.series.clock import DAY_H, SATURDAY, Clock
 from burstwatch.synthesis.gaps import filled
-from burstwatch.synthesis.patterns import Days, about_one, yearly_pattern
+from burstwatch.synthesis.patterns import Days, about_one, weekdays, yearly_pattern
 from burstwatch.synthesis.request import Habits, deviation, group_count
 
 FEWEST_DAYS = 7
@@ -56,12 +56,11 @@ def can_fit(inflow: Inflow) -> bool:
 def fit_habits(request: Inflow, litres_per_user: float) -> Habits:
     """Days are classed by kind, number of peaks and hour of the main peak, and drawn as often as they were seen."""
     table = _whole_days(request).clip(lower=0)
-    dates = pd.DatetimeIndex(table.index.to_numpy().astype("datetime64[D]"))
-    weekday, totals = dates.weekday.to_numpy(), table.mean(axis=1)
-    months = totals.groupby(dates.month.to_numpy())
+    day, totals = table.index.to_numpy(), table.mean(axis=1)
+    weekday = weekdays(request.clock)[np.searchsorted(request.clock.day, day)]
+    months = totals.groupby(pd.DatetimeIndex(day.astype("datetime64[D]")).month.to_numpy())
     yearly = months.mean().to_numpy() if (months.size() >= MONTH_DAYS).sum() == 12 else np.ones(12)
-    midday = Clock(0, np.full(len(dates), DAY_H // 2), table.index.to_numpy(), weekday)
-    totals = totals / yearly_pattern(yearly, midday, steps=False)
+    totals = totals / yearly_pattern(yearly, day, steps=False)
     weekly = totals.groupby(weekday).mean().reindex(range(7)).fillna(totals.mean()).to_numpy()
 
     shapes = about_one(table)

@@ -4,7 +4,7 @@ EPANET runs them under a lumped copy of the loads, with emitters for the leaks. 
 the kernel can then solve a whole block of its snapshots at once, several times faster than one by one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -20,11 +20,13 @@ from burstwatch.hydraulics.state import State
 from burstwatch.hydraulics.toolkit import Node, Option, Time
 from burstwatch.synthesis.period import HOUR_S, Period
 from burstwatch.synthesis.request import DAY_S
+from burstwatch.synthesis.timers import with_repeating_timers
 
-ACCURACY = 1e-4
+ACCURACY = 1e-2  # of Newton's last step, so the error that is left is near its square
 LEAST_EMITTER = 1e-12  # m3/s at 1 m: EPANET cannot start an emitter from no flow in mid-run
-LEAST_PRESSURE_M = 0.1
-LEAK_TOLERANCE, LEAK_ROUNDS = 0.005, 6
+FIRST_PRESSURE_M, LEAST_PRESSURE_M = 30.0, 0.1
+BOUNDLESS_DIAMETER = 1e7
+LEAK_TOLERANCE, LEAK_ROUNDS = 0.03, 6  # the tolerance is a share of the pressure
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,34 +51,35 @@ class ControlRoom:
         self.operations, self.network = operations, operations.network
         self.seepage, self.exponent = seepage, exponent
         self.step_s, operations.step_s = operations.step_s, 1
-        self.pressure_m = np.full(len(seepage), np.inf)  # at the leaks, when last seen
+        self.pressure_m = np.full(len(seepage), FIRST_PRESSURE_M)  # at the leaks, when last seen
         self.leaking = np.empty(0, np.int64)
 
-    def run(self, loads: Loads) -> Snapshots:
+    def run(self, loads: Loads, advance: Callable[[float], None]) -> Snapshots:
         """Go through the steps of a block, which are the first axis of `loads`."""
-        assert loads.pipe_demand_m3s is not None and loads.leaks is not None
+        assert loads.pipe_demand_m3s is not None
         operations, leaks, states, rows, shares = self.operations, loads.leaks, [], [], []
         for row, along_m3s in enumerate(loads.pipe_demand_m3s):
             request_m3s = loads.demand_m3s[row] + at_pipe_ends(self.network, along_m3s)
-            self._load(request_m3s, replace(leaks, coefficient=leaks.coefficient[row], widening=leaks.widening[row]))
+            operations.draw(request_m3s)
+            if leaks:
+                self._leak(replace(leaks, coefficient=leaks.coefficient[row], widening=leaks.widening[row]))
             end_s = operations.time_s + self.step_s
             while (start_s := operations.time_s) < end_s:
                 states.append(operations.state())
                 operations.advance()
                 rows.append(row)
                 shares.append((operations.time_s - start_s) / self.step_s)
+            advance(1)
         return Snapshots(State.stacked(states), np.array(rows), np.array(shares))
 
-    def _load(self, request_m3s: Array, leaks: Leaks) -> None:
+    def _leak(self, leaks: Leaks) -> None:
         """All emitters have one exponent, so a crack's emitter is matched to it at the pressure that it meets."""
-        self.operations.draw(request_m3s)
         nodes = np.unique(leaks.node[leaks.coefficient > 0])
         if not len(nodes) and not len(self.leaking):
             return
         changed, self.leaking = np.union1d(nodes, self.leaking), nodes
         for _ in range(LEAK_ROUNDS):
             at_m = self.pressure_m[leaks.node]
-            at_m = np.where(np.isfinite(at_m), at_m, 30.0)
             matched = np.bincount(leaks.node, leaks.flow_m3s(at_m) / at_m**self.exponent, len(self.seepage))
             self.set_emitters(changed, (self.seepage + matched)[changed])
             before_m = self.pressure_m[nodes]
@@ -93,11 +96,19 @@ class ControlRoom:
         self.operations._solved = False
 
 
+def has_only_tanks(network: Network) -> bool:
+    """Such a model leaves out what fills its tanks. They would soon run dry, so they are held at their first level."""
+    return "reservoir" not in network.node_kinds and all(demand.base_m3s >= 0 for demand in network.demands)
+
+
 @contextmanager
 def control_room(network: Network, period: Period, background: Background, leaky: Indices) -> Iterator[ControlRoom]:
     """Start a run in which the `leaky` nodes may burst."""
     seepage = at_pipe_ends(network, background.coefficient * network.length_m)
     seepage[leaky] += LEAST_EMITTER
+    clock_s = int(period.clock.hour_of_day[0]) * HOUR_S
+    start_s = (clock_s - network.start_clock_s) % DAY_S  # the model's first time that is this time of day
+    network = with_repeating_timers(network, start_s, len(period.clock) * HOUR_S)
     with open_operations(network, period.step_s, ACCURACY) as operations:
         project, units, law = operations.project, network.units, network.pressure_driven
         assert law
@@ -107,8 +118,9 @@ def control_room(network: Network, period: Period, background: Background, leaky
         room = ControlRoom(operations, seepage, background.exponent)
         room.set_emitters(network.junctions, seepage[network.junctions])
 
-        clock_s = int(period.clock.hour_of_day[0]) * HOUR_S
+        if has_only_tanks(network):
+            project.set_values(Node.TANK_DIAMETER, network.sources, np.full(len(network.sources), BOUNDLESS_DIAMETER))
         project.set_time(Time.START_CLOCK, clock_s)
-        project.set_time(Time.PATTERN_START, network.pattern_start_s + (clock_s - network.start_clock_s) % DAY_S)
+        project.set_time(Time.PATTERN_START, network.pattern_start_s + start_s)
         project.call("initH", 0)
         yield room

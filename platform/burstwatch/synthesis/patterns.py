@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.signal import lfilter
 
-from burstwatch.arrays import Array
+from burstwatch.arrays import Array, Indices
 from burstwatch.series.clock import DAY_H, SATURDAY, Clock
 
 IS_WEEKEND = np.arange(7) >= SATURDAY
@@ -32,8 +32,13 @@ class Days:
     def drawn(self, clock: Clock, rng: np.random.Generator) -> Array:
         """The daily pattern for each hour."""
         _, first, day = np.unique(clock.day, return_index=True, return_inverse=True)
-        shape = np.array([rng.choice(len(self.shapes), p=self.chances[weekday]) for weekday in clock.weekday[first]])
+        shape = np.array([rng.choice(len(self.shapes), p=self.chances[weekday]) for weekday in weekdays(clock)[first]])
         return self.shapes[shape[day], clock.hour_of_day]
+
+
+def weekdays(clock: Clock) -> Indices:
+    """Each hour's day of the week, from Monday. A holiday counts as a Sunday."""
+    return clock.hour_of_week // DAY_H
 
 
 def given_days(working: Sequence[float], weekend: Sequence[float]) -> Days:
@@ -55,11 +60,11 @@ def peaked_days(rng: np.random.Generator) -> Days:
     return Days(shapes, (IS_WEEKEND[:, None] == weekend) / SHAPES)
 
 
-def yearly_pattern(monthly: ArrayLike, clock: Clock, steps: bool) -> Array:
-    """The factor for each hour: its month's, or a line through the months' middles, since a step looks like a burst."""
-    dates = pd.DatetimeIndex(clock.day.astype("datetime64[D]"))
+def yearly_pattern(monthly: ArrayLike, day: Indices, steps: bool) -> Array:
+    """The factor for each day: its month's, or a line through the months' middles, since a step looks like a burst."""
+    dates = pd.DatetimeIndex(day.astype("datetime64[D]"))
     month = dates.month.to_numpy() - 1
-    through = 0.5 if steps else (dates.day.to_numpy() - 1 + clock.hour_of_day / DAY_H) / dates.days_in_month.to_numpy()
+    through = 0.5 if steps else (dates.day.to_numpy() - 0.5) / dates.days_in_month.to_numpy()
     return np.interp(month + through, np.arange(12) + 0.5, about_one(monthly), period=12)
 
 

@@ -22,9 +22,9 @@ class Period:
     step_s: int
 
     @classmethod
-    def of(cls, scenario: Scenario, timezone: str) -> "Period":
+    def of(cls, scenario: Scenario, timezone: str, country: str | None = None) -> "Period":
         start = to_hour(_zoned(scenario.start, timezone))
-        clock = Clock.between(start, start + scenario.days * DAY_H, timezone)
+        clock = Clock.between(start, start + scenario.days * DAY_H, timezone, country)
         return cls(clock, timezone, 60 * scenario.step_minutes)
 
     def __len__(self) -> int:

@@ -69,7 +69,7 @@ class Use(Section):
     """How water is used, in the whole network or in one district."""
 
     mean_lps: Flow | None = None
-    daily: Annotated[Literal["peaks", "model"] | tuple[float, ...], _factors(24, "peaks", "model")] = "peaks"
+    daily: Annotated[Literal["peaks", "model"] | tuple[float, ...], _factors(24, "peaks", "model")] = "model"
     weekend: Annotated[tuple[float, ...], _factors(24)] | None = None
     weekly: Annotated[tuple[float, ...], _factors(7)] = (1.0,) * 7
     yearly: Annotated[tuple[float, ...], _factors(12)] = (1.0,) * 12

@@ -1,10 +1,11 @@
 """A site as plain values: its model, its instruments and its districts."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from burstwatch.arrays import Indices, Mask
 from burstwatch.errors import BurstwatchError
@@ -26,6 +27,7 @@ class Town:
     sensors: Mapping[str, SensorEntry]  # each on an element of the network
     districts: Mapping[str, DistrictSection]
     assets: Mapping[str, Asset] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)  # the site file's
 
     @cached_property
     def metered_users(self) -> dict[str, int]:
@@ -81,7 +83,7 @@ def read_town(path: Path) -> Town:
     network = read_network(path.parent / form.network)
     sensors = read_sensors(path.parent / form.sensors) if form.sensors else {}
     assets = read_assets(path.parent / form.assets, network) if form.assets else {}
-    return placed_town(Town(network, form.timezone or "UTC", sensors, form.districts, assets))
+    return placed_town(Town(network, form.timezone or "UTC", sensors, form.districts, assets, form.settings))
 
 
 def placed_town(town: Town) -> Town:
@@ -96,7 +98,7 @@ def placed_town(town: Town) -> Town:
     }
     if lost := [*(town.sensors.keys() - sensors.keys()), *(town.districts.keys() - districts.keys())]:
         log.info("Left out, for want of an element in the table of sensors: %s.", ", ".join(sorted(lost)))
-    return Town(town.network, town.timezone, sensors, districts, town.assets)
+    return replace(town, sensors=sensors, districts=districts)
 
 
 def require_named(name: str, known: Collection[str], kind: str, what: str) -> None:

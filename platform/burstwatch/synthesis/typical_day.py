@@ -8,12 +8,13 @@ from burstwatch.arrays import Array, Indices
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.leaks import Background, Leaks
 from burstwatch.hydraulics.loads import Loads
-from burstwatch.hydraulics.operations import operate
 from burstwatch.hydraulics.solution import Sensors, Solution
 from burstwatch.hydraulics.solver import Solver
 from burstwatch.hydraulics.state import State
+from burstwatch.progress import progress
 from burstwatch.series.clock import DAY_H
-from burstwatch.synthesis.period import Period
+from burstwatch.synthesis.operating import control_room
+from burstwatch.synthesis.period import HOUR_S, Period
 from burstwatch.synthesis.scenario import Demand
 from burstwatch.synthesis.users import Users
 
@@ -55,7 +56,7 @@ def calibrated_day(solver: Solver, users: Users, mains: Indices, period: Period,
     """
     network, hour = solver.network, np.arange(DAY_H)
     day = (hour * STRIDE % DAY_H) * (len(period.clock) // DAY_H) // DAY_H
-    state, loads = operate(network, DAY_H), users.loads((day * DAY_H + hour) * period.steps_per_hour)
+    loads = users.loads((day * DAY_H + hour) * period.steps_per_hour)
 
     has_own = np.isfinite(users.background_share)
     pool = np.where(has_own, np.arange(len(has_own)) + 1, 0)[users.zone]
@@ -66,16 +67,21 @@ def calibrated_day(solver: Solver, users: Users, mains: Indices, period: Period,
     wanted_m3s[length_m == 0] = 0.0
     beta = wanted_m3s / np.maximum(length_m, 1e-9) / FIRST_PRESSURE_M**demand.background_exponent
 
-    found = None
-    for _ in range(ROUNDS):
+    def background() -> Background:
         coefficient = np.zeros(len(network.link_names))
         coefficient[mains] = beta[pool]
-        background = Background(coefficient, demand.background_exponent)
-        found = solver.solve(state, replace(loads, background=background), start=found)
+        return Background(coefficient, demand.background_exponent)
+
+    hourly, none = replace(period, step_s=HOUR_S), np.empty(0, np.int64)
+    with control_room(network, hourly, background(), none) as room, progress("Calibrating", DAY_H) as advance:
+        snapshots = room.run(loads, advance)
+    state, found = snapshots.state[snapshots.firsts], None
+    for _ in range(ROUNDS):
+        found = solver.solve(state, replace(loads, background=background()), start=found)
         if not found.converged.any():
             raise BurstwatchError("The network cannot be solved under this demand: try `burstwatch network` on it.")
         lost_m3s = np.bincount(pool, found.background_m3s[found.converged].mean(axis=0)[mains], len(beta))
         if np.allclose(lost_m3s, wanted_m3s, rtol=CLOSE_ENOUGH, atol=1e-9):
-            return TypicalDay(solver, state, loads, background)
+            return TypicalDay(solver, state, loads, background())
         beta *= np.clip(wanted_m3s / np.maximum(lost_m3s, 1e-300), 0.1, 3)
     raise BurstwatchError("The network has too little pressure to leak so much: lower background_share or mean_lps.")

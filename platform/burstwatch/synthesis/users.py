@@ -20,6 +20,7 @@ from burstwatch.synthesis.scenario import DistrictUse, Scenario, Use
 from burstwatch.synthesis.town import Town, require_named
 
 ELSEWHERE = ""  # the zone of whatever is in no district
+FLAT = 0.05  # a model whose demand ranges by less than this share has no pattern to follow
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +151,7 @@ def _spread(scenario: Scenario, town: Town, node_m3s: Array) -> tuple[Array, Mas
 def _days(use: Use, models_week_m3s: Array, rng: np.random.Generator) -> Days:
     if not isinstance(use.daily, str):
         return given_days(use.daily, use.weekend or use.daily)
-    if use.daily == "model" and models_week_m3s.any():
+    if use.daily == "model" and np.ptp(models_week_m3s) > FLAT * models_week_m3s.mean():
         return Days((models_week_m3s / models_week_m3s.mean()).reshape(7, DAY_H), np.eye(7))
     return peaked_days(rng)
 
