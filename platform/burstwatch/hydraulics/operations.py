@@ -63,16 +63,26 @@ class Operations:
         self.project.set_demands(outflow_m3s[self.network.junctions] / self.network.units.flow_m3s)
         self._solved = False
 
+    def emit(self, nodes: Indices, coefficient: Array, exponent: float) -> None:
+        """Give these junctions emitters, in m3/s at 1 m of pressure. `exponent` is the one that the project has."""
+        units = self.network.units
+        self.project.set_values(Node.EMITTER, nodes, coefficient / units.flow_m3s * units.pressure_m**exponent)
+        self._solved = False
+
     def advance(self) -> None:
         """Go on by one step."""
         target_s = self.time_s + self.step_s
         while self.time_s < target_s:
-            self._solve()
-            taken_s = self.project.seconds("nextH")
-            if taken_s == 0:
-                raise BurstwatchError(f"EPANET cannot run on past {self.time_s} s; ask for a shorter period.")
-            self.time_s += taken_s
-            self._solved = False
+            self.advance_to_event()
+
+    def advance_to_event(self) -> None:
+        """Go on to the end of the step, or to a control or a full or empty tank that comes before it."""
+        self._solve()
+        taken_s = self.project.seconds("nextH")
+        if taken_s == 0:
+            raise BurstwatchError(f"EPANET cannot run on past {self.time_s} s; ask for a shorter period.")
+        self.time_s += taken_s
+        self._solved = False
 
     def _solve(self) -> None:
         if self._solved:

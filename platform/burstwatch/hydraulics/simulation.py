@@ -24,7 +24,7 @@ def simulate(solver: Solver, steps: Iterable[Loads], step_s: int = 3600) -> Iter
         for step, loads in enumerate(steps):
             if step == 0:
                 along_m3s = np.zeros(1) if loads.pipe_demand_m3s is None else loads.pipe_demand_m3s
-                operations.draw(loads.demand_m3s + _at_pipe_ends(network, along_m3s))
+                operations.draw(loads.demand_m3s + at_pipe_ends(network, along_m3s))
             else:
                 operations.advance()
             state = operations.state()
@@ -44,10 +44,10 @@ def _outflow_m3s(network: Network, loads: Loads, solution: Solution) -> Array:
     outflow_m3s = solution.demand_m3s + solution.emitter_m3s
     if loads.leaks is not None:
         np.add.at(outflow_m3s, np.broadcast_to(loads.leaks.node, solution.leak_m3s.shape), solution.leak_m3s)
-    return outflow_m3s + _at_pipe_ends(network, solution.pipe_demand_m3s + solution.background_m3s)
+    return outflow_m3s + at_pipe_ends(network, solution.pipe_demand_m3s + solution.background_m3s)
 
 
-def _at_pipe_ends(network: Network, along_m3s: Array) -> Array:
+def at_pipe_ends(network: Network, along_m3s: Array) -> Array:
     """Half at each end, or all at the junction where the other end is a source, at which EPANET takes no demand."""
     is_junction, start, end = network.node_kinds == "junction", network.start_node, network.end_node
     at_start = along_m3s * (0.5 + 0.5 * is_junction[start] - 0.5 * is_junction[end])

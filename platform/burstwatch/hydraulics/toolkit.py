@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from burstwatch.arrays import Array
+from burstwatch.hydraulics.compiling import entry_point
 from burstwatch.hydraulics.sections import HYDRAULIC_SECTIONS, LINK_SECTIONS, NODE_SECTIONS, Sections
 
 MAX_ID_BYTES = 31
@@ -26,6 +27,7 @@ MAX_TEXT_BYTES = 255
 FIRST_ERROR_CODE = 100  # lower codes are warnings
 PATH_ENCODING = "mbcs" if sys.platform == "win32" else sys.getfilesystemencoding()  # of the C library
 LINE_MARK = ";line "
+SET_BASE_DEMAND = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, ctypes.c_int, ctypes.c_int, ctypes.c_double)
 
 _opening = threading.Lock()  # EPANET's parser calls strtok, whose state all threads share
 
@@ -153,9 +155,9 @@ class Project:
             self.call(function, int(element) + 1, code, float(value))
 
     def set_demands(self, demands: Array) -> None:
-        """Set the first category of demand at every junction. This runs at every step, hence the bare loop."""
-        write, handle, double = _library().EN_setbasedemand, self._handle, ctypes.c_double
-        _checked(max(write(handle, node, 1, double(value)) for node, value in enumerate(demands.tolist(), start=1)))
+        """Set the first category of demand at every junction. This runs at every step, hence the compiled loop."""
+        write = SET_BASE_DEMAND(("EN_setbasedemand", _library()))
+        _checked(_set_demands(write, self._handle.value, np.ascontiguousarray(demands, dtype=float)))
 
     def set_demand_model(self, model: tuple[float, float, float] | None) -> None:
         """The inverse of `demand_model`."""
@@ -242,6 +244,14 @@ def _input_text(sections: Sections, aliases: dict[str, str]) -> str:
             fields = [field.strip('"') for field in row.fields]
             lines.append(f"{' '.join(aliases.get(field, field) for field in fields)} {LINE_MARK}{row.line}")
     return "\n".join([*lines, "[END]", ""])
+
+
+@entry_point
+def _set_demands(write: Any, handle: int, demands: Array) -> int:
+    code = 0
+    for node in range(len(demands)):
+        code = max(code, write(handle, node + 1, 1, demands[node]))
+    return code
 
 
 def _checked(code: int) -> None:

@@ -46,11 +46,11 @@ def town_in_files(scenario: Scenario, folder: Path) -> Town:
 
 def inflows_in_files(scenario: Scenario, folder: Path, timezone: str) -> dict[str, Inflow]:
     """The measured flows that districts name as their `readings`."""
-    inflows = {}
+    paths = dict.fromkeys(use.readings for use in scenario.districts.values() if use.readings)
+    exports, inflows = {path: read_readings(folder / path, ReadOptions(), timezone) for path in paths}, {}
     for name, use in scenario.districts.items():
         if use.readings:
-            export = read_readings(folder / use.readings, ReadOptions(), timezone)
-            flows = {series.name: series for series in export.series if series.kind == "flow"}
+            flows = {series.name: series for series in exports[use.readings].series if series.kind == "flow"}
             wanted = use.series or (next(iter(flows)) if len(flows) == 1 else name)
             require_named(wanted, flows, "series", f"District {name!r}, for its flow in {use.readings},")
             time_us = flows[wanted].times.astype("datetime64[us]").view(np.int64)

@@ -15,7 +15,7 @@ from burstwatch.hydraulics.leaks import Background, Leaks
 from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.operations import Operations, open_operations
-from burstwatch.hydraulics.simulation import _at_pipe_ends as at_pipe_ends
+from burstwatch.hydraulics.simulation import at_pipe_ends
 from burstwatch.hydraulics.state import State
 from burstwatch.hydraulics.toolkit import Node, Option, Time
 from burstwatch.synthesis.period import HOUR_S, Period
@@ -47,10 +47,11 @@ class Snapshots:
 
 
 class ControlRoom:
+    """A run of EPANET in which each node seeps by an emitter of its own."""
+
     def __init__(self, operations: Operations, seepage: Array, exponent: float) -> None:
         self.operations, self.network = operations, operations.network
         self.seepage, self.exponent = seepage, exponent
-        self.step_s, operations.step_s = operations.step_s, 1
         self.pressure_m = np.full(len(seepage), FIRST_PRESSURE_M)  # at the leaks, when last seen
         self.leaking = np.empty(0, np.int64)
 
@@ -63,12 +64,12 @@ class ControlRoom:
             operations.draw(request_m3s)
             if leaks:
                 self._leak(replace(leaks, coefficient=leaks.coefficient[row], widening=leaks.widening[row]))
-            end_s = operations.time_s + self.step_s
+            end_s = operations.time_s + operations.step_s
             while (start_s := operations.time_s) < end_s:
                 states.append(operations.state())
-                operations.advance()
+                operations.advance_to_event()
                 rows.append(row)
-                shares.append((operations.time_s - start_s) / self.step_s)
+                shares.append((operations.time_s - start_s) / operations.step_s)
             advance(1)
         return Snapshots(State.stacked(states), np.array(rows), np.array(shares))
 
@@ -81,19 +82,12 @@ class ControlRoom:
         for _ in range(LEAK_ROUNDS):
             at_m = self.pressure_m[leaks.node]
             matched = np.bincount(leaks.node, leaks.flow_m3s(at_m) / at_m**self.exponent, len(self.seepage))
-            self.set_emitters(changed, (self.seepage + matched)[changed])
+            self.operations.emit(changed, (self.seepage + matched)[changed], self.exponent)
             before_m = self.pressure_m[nodes]
             found_m = self.operations.head_m(nodes) - self.network.elevation_m[nodes]
             self.pressure_m[nodes] = np.maximum(found_m, LEAST_PRESSURE_M)
             if (abs(before_m / self.pressure_m[nodes] - 1) <= LEAK_TOLERANCE).all():
                 break
-
-    def set_emitters(self, nodes: Indices, coefficient: Array) -> None:
-        units = self.network.units
-        self.operations.project.set_values(
-            Node.EMITTER, nodes, coefficient / units.flow_m3s * units.pressure_m**self.exponent
-        )
-        self.operations._solved = False
 
 
 def has_only_tanks(network: Network) -> bool:
@@ -115,12 +109,11 @@ def control_room(network: Network, period: Period, background: Background, leaky
         operations.draw(np.zeros(len(seepage)))
         project.set_demand_model((law.minimum_m / units.pressure_m, law.required_m / units.pressure_m, law.exponent))
         project.call("setoption", Option.EMITTER_EXPONENT, background.exponent)
-        room = ControlRoom(operations, seepage, background.exponent)
-        room.set_emitters(network.junctions, seepage[network.junctions])
+        operations.emit(network.junctions, seepage[network.junctions], background.exponent)
 
         if has_only_tanks(network):
             project.set_values(Node.TANK_DIAMETER, network.sources, np.full(len(network.sources), BOUNDLESS_DIAMETER))
         project.set_time(Time.START_CLOCK, clock_s)
         project.set_time(Time.PATTERN_START, network.pattern_start_s + start_s)
         project.call("initH", 0)
-        yield room
+        yield ControlRoom(operations, seepage, background.exponent)

@@ -1,5 +1,6 @@
 """The scenario file. Paths are relative to it."""
 
+from contextlib import suppress
 from datetime import date, datetime, time
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -19,7 +20,8 @@ MOST_STEPS = 1_100_000  # two years at one minute
 
 def _time(given: object) -> datetime:
     if isinstance(given, str):
-        given = datetime.fromisoformat(given)
+        with suppress(ValueError):
+            given = datetime.fromisoformat(given)
     if not isinstance(given, date) or not 1970 < given.year < 2200:
         raise ValueError("give a time such as 2024-03-31 or 2024-03-31T14:00:00")
     return given if isinstance(given, datetime) else datetime.combine(given, time())

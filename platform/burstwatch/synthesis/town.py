@@ -7,6 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from burstwatch.arrays import Indices, Mask
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.connectivity import supplied
@@ -50,7 +52,7 @@ class Town:
     def extents(self) -> dict[str, Mask]:
         """The nodes of each district that its meters enclose, the largest district first."""
         found = {
-            name: enclosed_nodes(self.network, self._elements(district.inflow), self._elements(district.outflow))
+            name: self._enclosed(district)
             for name, district in self.districts.items()
             if {*district.inflow, *district.outflow} <= set(self.meters)
         }
@@ -70,6 +72,14 @@ class Town:
     def district_at(self, node: int) -> str | None:
         """The smallest district that holds a node."""
         return next((name for name in reversed(self.extents) if self.extents[name][node]), None)
+
+    def _enclosed(self, district: DistrictSection) -> Mask | None:
+        network, meters = self.network, (self._elements(district.inflow), self._elements(district.outflow))
+        inside = enclosed_nodes(network, *meters)
+        if inside is not None and not inside[network.junctions].any():  # an inlet is drawn towards the tank it leaves
+            kinds = np.where(network.node_kinds == "tank", "reservoir", network.node_kinds)
+            return enclosed_nodes(replace(network, node_kinds=kinds), *meters)
+        return inside
 
     def _elements(self, sensors: Collection[str]) -> list[str]:
         return [str(self.sensors[name].element) for name in sensors]
