@@ -2,6 +2,7 @@
 
 import asyncio
 
+from burstwatch.flows.locating import refresh_flow
 from burstwatch.flows.nightly import nightly_flow
 from burstwatch.flows.watching import score_flow, train_flow
 from prefect.deployments import arun_deployment
@@ -15,6 +16,7 @@ SCHEDULES = (
     (score_flow, "hourly", "5 * * * *"),
     (train_flow, "weekly", "15 12 * * 1"),  # by then Monday has begun in every zone
     (nightly_flow, "nightly", "30 2 * * *"),
+    (refresh_flow, "refresh", "35 * * * *"),
 )
 
 

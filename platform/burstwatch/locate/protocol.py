@@ -12,6 +12,8 @@ from burstwatch.hydraulics.network import Network
 from burstwatch.locate.shelf import MemoryShelf, Shelf
 from burstwatch.series.trace import Trace
 
+DEFAULT = "combined"  # the locator of alarms, and of `locate` with no method named
+
 
 class NoEvidenceError(BurstwatchError):
     """The readings around the onset give a locator nothing to work on."""

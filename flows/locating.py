@@ -1,0 +1,14 @@
+"""The hourly flow that keeps each site's perceptron ready for the coming hour."""
+
+from datetime import datetime
+
+from burstwatch.flows.watching import _for_sites
+from prefect import flow
+
+from burstwatch.jobs import locating
+
+
+@flow(name="burstwatch-refresh")
+def refresh_flow(site: str | None = None, now: datetime | None = None) -> list[str]:
+    """Train the coming hour's network where demand or the working sensors have changed, for one site or for all."""
+    return _for_sites(locating.refresh, site, now)

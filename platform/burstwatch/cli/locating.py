@@ -1,0 +1,49 @@
+"""Commands that say where a burst is, and where loggers would say it better."""
+
+import sys
+from dataclasses import astuple, fields
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from burstwatch.cli.watching import parse_time
+from burstwatch.csvfile import write_csv
+
+app = typer.Typer()
+
+SiteName = Annotated[str, Option(metavar="NAME")]
+METHODS = "combined (the default), likelihood, correlation, mlp or mlp_published."
+
+
+@app.command()
+def locate(
+    site: SiteName,
+    onset: Annotated[str, Option(metavar="TIME", help="When it began.")],
+    until: Annotated[
+        str | None, Option(metavar="TIME", help="See only readings before this. Default: a day on.")
+    ] = None,
+    method: Annotated[str | None, Option(metavar="M", help=METHODS)] = None,
+) -> None:
+    """Something began then: where? Prints the likeliest pipes as CSV, best first."""
+    start, end = parse_time(onset, "--onset"), parse_time(until, "--until")
+    assert start
+    from burstwatch.jobs import locating
+    from burstwatch.locate.pipes import Candidate
+    from burstwatch.store.connection import connect
+
+    with connect() as db:
+        pipes = locating.locate(db, site, start, end, method)
+    write_csv([[column.name for column in fields(Candidate)], *map(astuple, pipes)], sys.stdout)
+
+
+@app.command()
+def place_sensors(
+    site: SiteName, count: Annotated[int, Option(min=1, metavar="N", help="How many to add to those there are.")]
+) -> None:
+    """Propose junctions for pressure loggers, best first, with the location error to expect after each."""
+    from burstwatch.jobs import placing
+    from burstwatch.store.connection import connect
+
+    with connect() as db:
+        write_csv([placing.COLUMNS, *placing.place_sensors(db, site, count)], sys.stdout)

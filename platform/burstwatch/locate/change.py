@@ -1,0 +1,119 @@
+"""How the sensors changed at the onset, which is what every steady-state locator works on.
+
+A real model is wrong by more than a small burst's signal. So it is used only to carry what is known (tank levels,
+pumps, large users, demand) to the sensors, and its own error is learned from the time before the onset and taken off.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from burstwatch.arrays import Array, Indices
+from burstwatch.hydraulics.solution import Sensors
+from burstwatch.hydraulics.state import State
+from burstwatch.locate import brief
+from burstwatch.locate.protocol import Event, NoEvidenceError
+from burstwatch.locate.running import Running, inlet_effects, model_demand_m3s
+from burstwatch.locate.steps import HEAD_KINDS, Steps, believed, tabulate
+from burstwatch.locate.usual import forecast
+from burstwatch.series.clock import DAY_H, HOUR_US, MINUTE_US
+
+BRIEF_US = 2 * HOUR_US  # an end is looked for this long after the onset
+BRIEF_STEP_US = 5 * MINUTE_US  # with steps up to this, the history is short enough to hold still
+FLOOR_M, FLOOR_LPS = 0.002, 0.02  # no mean is known better than this, however quiet the past
+STANDS_OUT = 3.0  # the mean square of the pressures' change, in units of their noise
+UNSEEN = "The sensors cannot tell: they show no burst that stands out from their usual noise."
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """Sensors are heads in metres and then flows in L/s. Steps are those from the onset on."""
+
+    sensors: Sensors
+    by_step: Array  # (step, sensor): read less expected; NaN where not read
+    covariance: Array  # of the error in `mean`
+    inlets: Array  # rows of what a metre more at each source or pressure-reducing valve does to the sensors
+    hour_of_day: Indices
+    hours: float  # how long it was watched
+    state: State
+    demand_m3s: Array  # (step, node): as expected with no burst
+    demand_level: float  # that demand over the model's own
+    notes: tuple[str, ...]
+
+    @property
+    def mean(self) -> Array:
+        return np.nanmean(self.by_step, axis=0)
+
+    @property
+    def heads(self) -> slice:
+        return slice(len(self.sensors.nodes))
+
+    @property
+    def doubt(self) -> str | None:
+        """For a method that has no test of its own."""
+        head_m = self.mean[self.heads]
+        seen = np.mean(head_m * np.linalg.solve(self.covariance[self.heads, self.heads], head_m)) > STANDS_OUT
+        return None if seen else UNSEEN
+
+
+@lru_cache(maxsize=1)
+def change_at(event: Event) -> Change:
+    network = event.network
+    steps, notes = _steps(event)
+    running = Running.of(network, steps)
+    steps, after = running.steps, running.steps.after
+    if not steps.heads.any():
+        raise NoEvidenceError("No working pressure sensor is at a junction that the model supplies: place one there.")
+    onset = int(after.argmax())
+    factor = np.ones((len(after), len(running.zones)))
+    inlets = inlet_effects(network, running.state[onset], running.demand_m3s(factor)[onset], running.sensors)
+
+    factor = running.fit_factors(inlets)
+    demand = forecast(steps, factor, np.empty((len(after), 0)))
+    factor[after] = demand.value  # the fitted ones hold the burst
+    read, slopes = running.read(factor)
+    gap = steps.value - read
+    if not (np.isfinite(gap[after]).any(axis=0) & (np.isfinite(gap[~after]).sum(axis=0) > 1)).all():
+        raise NoEvidenceError("The model has no solution at those times: check it with `burstwatch network FILE`.")
+    demand_m3s = running.demand_m3s(factor)
+    supply = demand_m3s @ running.zones.T
+    usual_gap = forecast(steps, gap, np.hstack([running.drivers, supply, supply**2]))
+
+    share = np.isfinite(gap[after]) / np.isfinite(gap[after]).sum(axis=0)
+    effect = slopes[after] * share[..., None] * np.sqrt(demand.noise)
+    covariance = usual_gap.covariance + np.einsum("tsz,tu,urz->sr", effect, demand.error, effect, optimize=True)
+    covariance += np.diag(np.where(steps.heads, FLOOR_M, FLOOR_LPS) ** 2)
+    nominal_m3s = model_demand_m3s(network, steps.week_s[~after]).sum()
+    return Change(
+        running.sensors,
+        gap[after] - usual_gap.value,
+        covariance,
+        inlets,
+        steps.week_s[after] // 3600 % DAY_H,
+        after.sum() * steps.step_us / HOUR_US,
+        running.state[np.flatnonzero(after)],
+        demand_m3s[after],
+        float(demand_m3s[~after].sum() / nominal_m3s) if nominal_m3s > 0 else 1.0,
+        notes,
+    )
+
+
+def _steps(event: Event) -> tuple[Steps, tuple[str, ...]]:
+    gauges, notes = believed(event), []
+    steps = tabulate(gauges, event.onset_us, event.until_us, event.timezone)
+    try:
+        end_us = min(event.until_us, event.onset_us + BRIEF_US)
+        span = brief.duration(tabulate(gauges, event.onset_us, end_us, event.timezone, BRIEF_US // MINUTE_US))
+    except NoEvidenceError:  # the readings resume only later
+        span = None
+    if span:
+        steps = tabulate(gauges, span.start, span.stop, event.timezone)
+        notes.append(f"The pressures came back after {len(span) / MINUTE_US:.0f} minutes, so only those were used.")
+    if steps.step_us <= BRIEF_STEP_US:
+        steps = steps.during(brief.undisturbed(steps))
+        steps = steps.only(np.isfinite(steps.value[~steps.after]).sum(axis=0) > 1)
+    working = {gauge.name for gauge in steps.gauges}
+    if idle := [gauge.name for gauge in gauges if gauge.kind in HEAD_KINDS and gauge.name not in working]:
+        notes.append(f"Left out for want of sound readings before and after the onset: {', '.join(idle)}.")
+    return steps, tuple(notes)

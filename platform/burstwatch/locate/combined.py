@@ -1,0 +1,32 @@
+"""The default locator: a weighted geometric mean of the others' probabilities."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from burstwatch.locate.correlation import Correlation
+from burstwatch.locate.likelihood import Likelihood
+from burstwatch.locate.mlp import Mlp
+from burstwatch.locate.pipes import pipe_prior, posterior
+from burstwatch.locate.protocol import DEFAULT, Event, Location, NoEvidenceError
+from burstwatch.locate.steps import span_us
+
+# All three read the same change, so the weights add up to about 1. They are set so that probabilities hold.
+LIKELIHOOD_WEIGHT = 0.8
+SECOND_OPINIONS = ((Correlation(), 0.1), (Mlp(), 0.1))
+LEAST_ODDS = 1e-2  # a second opinion, which knows neither the flows nor the day's state, can rule nothing out
+
+
+class Combined:
+    name = DEFAULT
+    span_us = staticmethod(span_us)
+
+    def locate(self, event: Event) -> Location:
+        prior = np.maximum(pipe_prior(event), 1e-300)
+        first = Likelihood().locate(event)
+        odds = (first.probability / prior) ** LIKELIHOOD_WEIGHT
+        for locator, weight in SECOND_OPINIONS:
+            with suppress(NoEvidenceError):  # too few sensors for that method
+                odds *= (locator.locate(event).probability / prior + LEAST_ODDS) ** weight
+        return replace(first, probability=posterior(event, odds))

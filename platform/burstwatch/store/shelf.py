@@ -1,0 +1,54 @@
+"""The locators' libraries and weights, as rows that belong to a version of a site's network."""
+
+import hashlib
+import io
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, select
+from sqlalchemy.dialects.postgresql import insert
+
+from burstwatch.locate.shelf import Arrays
+from burstwatch.store import tables
+from burstwatch.store.location_tables import location_model
+from burstwatch.store.runs import Run
+from burstwatch.store.sites import Site
+
+MODEL = location_model.c
+
+
+@dataclass
+class StoredShelf:
+    """Use it outside any transaction: each model is stored as soon as it is made, and none is open while it is."""
+
+    db: Connection
+    network_id: int
+    run: Run
+    model_ids: list[int] = field(default_factory=list)  # of the models that were asked for
+
+    @classmethod
+    def of(cls, db: Connection, site: Site, run: Run) -> "StoredShelf":
+        """The shelf of the site's current network."""
+        network = tables.network.c
+        current = select(network.id).where(network.site_id == site.id).order_by(network.version.desc()).limit(1)
+        return cls(db, db.execute(current).scalar_one(), run)
+
+    def fetch(self, kind: str, conditions: Mapping[str, Any], fit: Callable[[], Arrays]) -> Arrays:
+        digest = hashlib.sha256(json.dumps(conditions, sort_keys=True).encode()).hexdigest()
+        key = {"network_id": self.network_id, "kind": kind, "digest": digest}
+        stored = select(MODEL.id, MODEL.arrays).filter_by(**key)
+        with self.db.begin():
+            row = self.db.execute(stored).one_or_none()
+        if row is None:
+            asked, file = len(self.model_ids), io.BytesIO()
+            np.savez_compressed(file, **fit())  # type: ignore[arg-type]
+            del self.model_ids[asked:]  # what the fit drew on is not asked for the next time
+            model = key | {"conditions": conditions, "arrays": file.getvalue(), "run_id": self.run.id}
+            with self.db.begin():
+                self.db.execute(insert(location_model).on_conflict_do_nothing(), model)  # another job may be first
+                row = self.db.execute(stored).one()
+        self.model_ids.append(row.id)
+        return dict(np.load(io.BytesIO(row.arrays), allow_pickle=False))
