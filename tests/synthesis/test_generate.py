@@ -91,7 +91,7 @@ def test_a_seed_gives_the_same_series_on_any_number_of_threads(fernwick, monkeyp
         pd.testing.assert_frame_equal(getattr(one, table), getattr(three, table), check_exact=True)
     assert not generate(scenario.model_copy(update={"seed": 1}), fernwick).exact.equals(one.exact)
     monkeypatch.setattr(stepping, "LINKS_AT_ONCE", 1)
-    pd.testing.assert_frame_equal(generate(scenario, fernwick).exact, one.exact, atol=1e-3)
+    pd.testing.assert_frame_equal(generate(scenario, fernwick).exact, one.exact, atol=3 * stepping.TOLERANCE_M)
 
 
 def test_the_true_network_differs_within_bounds_and_cuts_no_one_off(fernwick):

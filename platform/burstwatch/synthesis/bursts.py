@@ -48,8 +48,8 @@ class Burst:
 
 
 def leaks_at(bursts: Sequence[Burst], steps: Indices) -> Leaks:
-    """These bursts as the solver takes them, with a first axis of steps."""
-    opening = np.array([burst.opening(steps) for burst in bursts]).reshape(len(bursts), len(steps)).T
+    """These bursts as the solver takes them, with the axes of `steps` first."""
+    opening = np.moveaxis(np.reshape([burst.opening(steps) for burst in bursts], (len(bursts), *steps.shape)), 0, -1)
     area_m2, slope = opening * [b.area_m2 for b in bursts], opening * [b.slope_m2_per_m for b in bursts]
     return leaks.cracks(np.array([burst.node for burst in bursts], np.int64), area_m2, slope, DISCHARGE_COEFFICIENT)
 

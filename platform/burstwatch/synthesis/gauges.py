@@ -25,7 +25,7 @@ class Gauges:
         self.facing = np.array([-1.0 if name in backwards else 1.0 for name in town.meters])
 
     def read(self, solution: Solution) -> Array:
-        """A row for each snapshot, in L/s and metres."""
-        mains_m3s = solution.flow_m3s[:, list(self.town.meters.values())] * self.facing
-        users_m3s = solution.demand_m3s[:, list(self.town.metered_users.values())]
-        return np.hstack([1000 * mains_m3s, 1000 * users_m3s, solution.head_m[:, self.nodes] - self.datum_m])
+        """L/s and metres, with axes of (scenario, step, sensor)."""
+        mains_m3s = solution.flow_m3s[..., list(self.town.meters.values())] * self.facing
+        users_m3s = solution.demand_m3s[..., list(self.town.metered_users.values())]
+        return np.dstack([1000 * mains_m3s, 1000 * users_m3s, solution.head_m[..., self.nodes] - self.datum_m])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from burstwatch.arrays import Array
+from burstwatch.hydraulics.lanes import WIDTH
 from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.solution import Solution
@@ -20,7 +21,7 @@ from burstwatch.synthesis.users import Users
 
 LINKS_AT_ONCE = 100_000  # snapshots times the network's links, which bounds the memory
 FEWEST_STEPS = 16
-TOLERANCE_M = 1e-4
+TOLERANCE_M = 1e-3  # for the residuals of all links and outlets together
 BALANCE = ["request_lps", "inflow_lps", "demand_lps", "background_lps", "bursts_lps", "storage_lps"]
 
 
@@ -52,14 +53,16 @@ def run_steps(
 
             found, count = [], len(snapshots.row)
             for part in np.array_split(np.arange(count), max(count // size, 1)):
-                row = snapshots.row[part]
+                lanes = np.minimum(np.arange(len(part) + -len(part) % WIDTH), len(part) - 1).reshape(WIDTH, -1)
+                row = snapshots.row[part[lanes]]  # runs side by side, in which each snapshot starts from the last
                 loads = Loads(at_nodes_m3s[row], leaks_at(cracks, steps[row]), along_m3s[row], day.background)
-                solution = day.solver.solve(snapshots.state[part], loads, start=guess, tolerance_m=TOLERANCE_M)
-                found.append((gauges.read(solution), _balance_m3s(network, loads, solution), solution.leak_m3s))
+                solution = day.solver.solve(snapshots.state[part[lanes]], loads, start=guess, tolerance_m=TOLERANCE_M)
+                tables = (gauges.read(solution), _balance_m3s(network, loads, solution), solution.leak_m3s)
+                found.append([np.concatenate(table)[: len(part)] for table in tables])
             read, balance_m3s, leak_m3s = map(np.concatenate, zip(*found, strict=True))
             exact[steps] = np.where(gauges.is_level, read[snapshots.firsts], snapshots.mean(read))
             balance[steps] = 1000 * snapshots.mean(balance_m3s)
-            flows[np.ix_(steps, running)] = 1000 * snapshots.mean(leak_m3s)
+            flows[first : first + size, running] = 1000 * snapshots.mean(leak_m3s)
     return (
         pd.DataFrame(exact, period.times, gauges.names),
         pd.DataFrame(balance, period.times, BALANCE),
@@ -72,20 +75,20 @@ def _balance_m3s(network: Network, loads: Loads, solution: Solution) -> Array:
 
     def out_of(kind: str) -> Array:
         is_kind = network.node_kinds == kind
-        leaving, entering = (solution.flow_m3s[:, is_kind[end]] for end in (network.start_node, network.end_node))
-        return leaving.sum(axis=1) - entering.sum(axis=1)
+        leaving, entering = (solution.flow_m3s[..., is_kind[end]] for end in (network.start_node, network.end_node))
+        return leaving.sum(axis=-1) - entering.sum(axis=-1)
 
     assert loads.pipe_demand_m3s is not None
     given_m3s, stored_m3s = out_of("reservoir"), -out_of("tank")
     if has_only_tanks(network):
         given_m3s, stored_m3s = -stored_m3s, given_m3s
-    return np.column_stack(
+    return np.dstack(
         [
-            loads.demand_m3s.clip(min=0).sum(axis=1) + loads.pipe_demand_m3s.sum(axis=1),
-            given_m3s - solution.demand_m3s.clip(max=0).sum(axis=1),
-            solution.demand_m3s.clip(min=0).sum(axis=1) + solution.pipe_demand_m3s.sum(axis=1),
-            solution.background_m3s.sum(axis=1),
-            solution.leak_m3s.sum(axis=1),
+            loads.demand_m3s.clip(min=0).sum(axis=-1) + loads.pipe_demand_m3s.sum(axis=-1),
+            given_m3s - solution.demand_m3s.clip(max=0).sum(axis=-1),
+            solution.demand_m3s.clip(min=0).sum(axis=-1) + solution.pipe_demand_m3s.sum(axis=-1),
+            solution.background_m3s.sum(axis=-1),
+            solution.leak_m3s.sum(axis=-1),
             stored_m3s,
         ]
     )
