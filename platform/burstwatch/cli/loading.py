@@ -34,6 +34,7 @@ class Contents(StrEnum):
     READINGS = "readings"
     CONTACTS = "contacts"
     REPAIRS = "repairs"
+    TRANSIENT = "transient"
 
 
 def _read_options(context: typer.Context) -> ReadOptions:
@@ -69,11 +70,14 @@ def ingest(
     _require(*files)
     from burstwatch.jobs.ingest import ingest_readings
     from burstwatch.jobs.logs import ingest_log
+    from burstwatch.jobs.traces import ingest_traces
     from burstwatch.store.connection import connect
 
     with connect() as db:
         if contents is Contents.READINGS:
             print(ingest_readings(db, files, site, tz, options))
+        elif contents is Contents.TRANSIENT:
+            print(ingest_traces(db, files, site, tz, options))
         else:
             print(ingest_log(db, files, site, tz, options, contents.value))
 

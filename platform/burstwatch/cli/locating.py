@@ -13,7 +13,7 @@ from burstwatch.csvfile import write_csv
 app = typer.Typer()
 
 SiteName = Annotated[str, Option(metavar="NAME")]
-METHODS = "combined (the default), likelihood, correlation, mlp or mlp_published."
+METHODS = "combined (the default), likelihood, correlation, mlp, mlp_published, or transient for high-rate traces."
 
 
 @app.command()

@@ -12,7 +12,7 @@ from burstwatch.exports.notes import Notes, listing, quoted
 from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.sheet import NoTableError, Row, Sheet
 from burstwatch.exports.sideways import upright
-from burstwatch.exports.timing import Timing, date_timing, elapsed_timing, parts_timing, stated_offset
+from burstwatch.exports.timing import Timing, date_timing, elapsed_timing, parts_timing, seconds_timing, stated_offset
 from burstwatch.exports.vocabulary import (
     BOOKKEEPING,
     END,
@@ -118,7 +118,11 @@ def _named(sheet: Sheet, columns: list[Column], flag: str, given: str | None, ea
 def _timed_blocks(
     sheet: Sheet, columns: list[Column], options: ReadOptions, remembered: ReadOptions
 ) -> list[tuple[Timing, list[Column]]]:
-    if named := _named(sheet, columns, "--time-column", options.time_column, remembered.time_column):
+    named = _named(sheet, columns, "--time-column", options.time_column, remembered.time_column)
+    may_count = options.counts_seconds and (named or all(column.look is not Look.DATE for column in columns))
+    if may_count and (timing := seconds_timing(named or columns[0])):
+        return [(timing, columns)]
+    if named:
         if timing := date_timing(named, columns, is_time=True) or elapsed_timing(named, is_time=True):
             return [(timing, columns)]
         if options.time_column:

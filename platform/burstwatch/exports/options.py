@@ -27,6 +27,11 @@ class ReadOptions:
     columns: tuple[str, ...] = ()
     sensor: str | None = None
 
+    @property
+    def counts_seconds(self) -> bool:
+        """Whether bare numbers in the first column are seconds, as in a high-rate trace."""
+        return False
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", tuple(self.columns or ()))  # JSON gives a list back
         _check_choice("--kind", self.kind, KINDS)

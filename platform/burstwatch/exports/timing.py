@@ -55,6 +55,7 @@ class Timing:
     offset: int | None = None  # from UTC, where the header gives one
     clock_digits: int = 0  # where the time of day is a bare number: 4 if 930 is 09:30
     zone_columns: tuple[int, ...] = ()  # AM or PM, and the zone
+    earliest: float = 0  # of elapsed time
 
     def cells(self, batch: Batch) -> pa.StringArray:
         """Each row's time as one piece of text."""
@@ -78,7 +79,7 @@ class Timing:
             stamps.written[unread] = _serial_dates(cells.take(unread)).written
         elif self.style == ELAPSED:
             span = _numbers(cells) * self.tick if self.tick else _durations(cells)
-            stamps = _from_numbers(span, (0, LONGEST_ELAPSED))
+            stamps = _from_numbers(span, (self.earliest, LONGEST_ELAPSED))
         elif self.style == EPOCH:
             stamps = _from_numbers(_numbers(cells) * self.tick, (-EPOCH_SECONDS[1] * SECOND, EPOCH_SECONDS[1] * SECOND))
         else:
@@ -131,6 +132,16 @@ def elapsed_timing(column: Column, is_time: bool = False) -> Timing | None:
         if column.look is Look.NUMBER and terms.within(column.text) and (is_time or not rest or TIME.within(rest)):
             return None if column.heading.unit else Timing(ELAPSED, (column.index,), column.text, tick)
     return None
+
+
+def seconds_timing(column: Column) -> Timing | None:
+    """A trace's elapsed time: seconds unless the header has another unit, and negative before a logger's trigger."""
+    if column.look is not Look.NUMBER or column.heading.unit:
+        return None
+    if (dated := _numeric_timing(column)) and dated.style != SERIAL:
+        return None
+    timing = elapsed_timing(column, is_time=True) or Timing(ELAPSED, (column.index,), column.text, SECOND)
+    return replace(timing, earliest=-HOUR)
 
 
 def stated_offset(text: str) -> int | None:

@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.events import loggers, read_event, require_network
+from burstwatch.jobs.traces import read_trace_event
 from burstwatch.locate.pipes import SURE, Candidate, best_search, candidates, is_covered
 from burstwatch.locate.protocol import DEFAULT, Locator, NoEvidenceError
 from burstwatch.progress import log, progress
@@ -31,8 +32,13 @@ def locate(
 ) -> list[Candidate]:
     """Something began at `onset`: the likeliest pipes. Whatever models the method lacks are fitted and kept."""
     from burstwatch.locate.methods import locator_named
+    from burstwatch.transient.locators import transient_named
 
-    locator = locator_named(method)
+    locator: Locator
+    if method and method.startswith("transient"):
+        locator, read = transient_named(method), read_trace_event
+    else:
+        locator, read = locator_named(method), read_event
     with db.begin():
         site = sites.load(db, site_name)
         require_network(db, site)
@@ -46,7 +52,7 @@ def locate(
     with recorded(db, "locate", site.name) as run:
         with db.begin():
             shelf = StoredShelf.of(db, site, run)
-            event = read_event(db, site, shelf, onset_us, _span_us(locator, onset_us, until_us))
+            event = read(db, site, shelf, onset_us, _span_us(locator, onset_us, until_us))
         location = locator.locate(event)
         search = best_search(event, location)
         verdict = f"{search.probability:.0%} of the probability is within {search.radius_m:g} m of pipe {search.pipe}."

@@ -10,12 +10,14 @@ from sqlalchemy import Connection
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.site import require_origin
 from burstwatch.jobs.towns import recent_inflows, replace_site, stored_town
+from burstwatch.jobs.traces import save_traces
 from burstwatch.store import scenarios, sites
 from burstwatch.store.runs import recorded
 from burstwatch.synthesis.files import inflows_in_files, read_scenario, town_in_files, write_simulation
 from burstwatch.synthesis.fitting import Inflow
 from burstwatch.synthesis.generate import Simulation, generate
 from burstwatch.synthesis.scenario import Scenario
+from burstwatch.synthesis.traces import burst_traces, write_traces
 
 
 def simulate_into_store(db: Connection, scenario: Scenario, folder: Path) -> Simulation:
@@ -27,6 +29,8 @@ def simulate_into_store(db: Connection, scenario: Scenario, folder: Path) -> Sim
         simulation = _generate(db, scenario, folder)
         with db.begin():
             scenarios.save(db, replace_site(db, name, simulation, run), scenario, simulation, run, None)
+            for _, series in burst_traces(scenario, simulation):
+                save_traces(db, sites.load(db, name), series, run)
         run.detail = summary(simulation, f"site {name}")
     return simulation
 
@@ -48,6 +52,7 @@ def simulate(path: Path, out: Path | None, connect: Callable[[], AbstractContext
             else:
                 simulation = _generate(None, scenario, path.parent)
             write_simulation(simulation, str(scenario.name), Path(draft))
+            write_traces(scenario, simulation, Path(draft))
             out.mkdir(exist_ok=True)
             for written in list(Path(draft).iterdir()):
                 written.rename(out / written.name)

@@ -162,6 +162,16 @@ class Sensing(Section):
     faults_per_year: Annotated[float, Field(ge=0, le=365)] = 0.0  # of each sensor
 
 
+class Traces(Section):
+    """High-rate traces of each sudden burst, at every pressure logger."""
+
+    seconds: Annotated[float, Field(ge=1, le=120)] = 30.0
+    rate_hz: Annotated[float, Field(ge=10, le=1000)] = 100.0
+    opening_s: Annotated[float, Field(ge=0, le=10)] = 0.1
+    clock_error_s: Annotated[float, Field(ge=0, le=1)] = 0.0  # the most by which a logger's clock is off
+    wave_speed_error: Annotated[float, Field(ge=-0.5, le=0.5)] = 0.0  # the true speeds over the site's, less 1
+
+
 class ModelError(Section):
     """The most by which the true network differs from the model."""
 
@@ -193,6 +203,7 @@ class Scenario(Section):
     faults: tuple[PlacedFault, ...] = ()
     sensors: Sensing = Sensing()
     model_error: ModelError | None = None
+    traces: Traces | None = None
 
     @model_validator(mode="after")
     def _within_reach(self) -> Self:

@@ -1,0 +1,91 @@
+"""Loading high-rate pressure traces, and reading them back for a locator. All the files of one call load, or none."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+from sqlalchemy import Connection
+
+from burstwatch.errors import BurstwatchError
+from burstwatch.exports import KnownSensor, ReadOptions, SensorSeries
+from burstwatch.exports.notes import listing
+from burstwatch.exports.transients import read_traces
+from burstwatch.jobs.events import loggers, require_network
+from burstwatch.jobs.ingest import site_to_load
+from burstwatch.locate.protocol import Event, Gauge, NoEvidenceError
+from burstwatch.progress import log, progress
+from burstwatch.series.trace import Trace
+from burstwatch.site.names import checked_name
+from burstwatch.store import networks, scenarios, sites, traces
+from burstwatch.store.runs import Run, recorded
+from burstwatch.store.shelf import StoredShelf
+from burstwatch.store.sites import Site
+
+
+def ingest_traces(
+    db: Connection, paths: Sequence[Path], site_name: str, timezone: str | None, options: ReadOptions
+) -> str:
+    with recorded(db, "ingest", checked_name(site_name)) as run, db.begin():
+        site, timezone = site_to_load(db, site_name, timezone)
+        known = {name: KnownSensor(sensor.kind, sensor.export_unit) for name, sensor in site.sensors.items()}
+        names, count, new = set(), 0, 0
+        with progress(f"Loading the traces of {site.name}", len(paths)) as advance:
+            for path in paths:
+                export = read_traces(path, options, timezone, known)
+                for note in export.notes:
+                    log.info("%s", note)
+                new += save_traces(db, sites.load(db, site_name), export.series, run)
+                names |= {series.name for series in export.series}
+                count += sum(len(series.values) for series in export.series)
+                advance(1)
+        if unplaced := names - set(loggers(sites.load(db, site_name))):
+            log.info("%s: no node, so of no use in locating; give each an element.", listing(sorted(unplaced)))
+        news = f"{new} traces are new" if new else "nothing new"
+        run.detail = f"Read {count:,} high-rate readings of {len(names)} loggers into site {site.name}; {news}."
+    return run.detail
+
+
+def save_traces(db: Connection, site: Site, all_series: Iterable[SensorSeries], run: Run) -> int:
+    """Returns how many were new. A logger with no node gets the node of its own name, if there is one."""
+    network, new, replaced = networks.load(db, site), 0, 0
+    for series in all_series:
+        sensor = site.sensors.get(series.name)
+        if sensor and sensor.kind != series.kind:
+            raise BurstwatchError(
+                f"Sensor {series.name!r} of site {site.name!r} measures {sensor.kind}, and its trace {series.kind}: "
+                "correct the site's sensors file, or the trace's header."
+            )
+        if not sensor or not sensor.element:
+            node = series.name if network and series.name in network.node_names else None
+            sensor = sites.save_sensor(db, site, checked_name(series.name), series.kind, element=node)
+        time_us = series.times.astype("datetime64[us]").view(np.int64)
+        if (overlapped := traces.save(db, sensor, Trace.unchecked(time_us, series.values), run)) is not None:
+            new, replaced = new + 1, replaced + overlapped
+    if replaced:
+        log.info("%d earlier traces of the same loggers and time are replaced.", replaced)
+    return new
+
+
+def read_trace_event(db: Connection, site: Site, shelf: StoredShelf, onset_us: int, span_us: range) -> Event:
+    if not (trace_ids := traces.ids_within(db, site, span_us)):
+        raise NoEvidenceError(
+            f"Site {site.name!r} has no trace within an hour of that time: check it against the view `traces`, "
+            "or load one with `burstwatch ingest FILE --as transient`."
+        )
+    return event_of(db, site, shelf, trace_ids, onset_us, span_us.stop)
+
+
+def event_of(
+    db: Connection, site: Site, shelf: StoredShelf, trace_ids: list[int], onset_us: int, until_us: int
+) -> Event:
+    """These traces as gauges, with a wave speed for each link among the settings."""
+    from burstwatch.synthesis.wave_speeds import wave_speeds_m_s  # late, as it loads the solver
+
+    network, nodes = require_network(db, site), loggers(site)
+    gauges = [
+        Gauge(name, kind, nodes[name], trace[trace.time_us < until_us])
+        for (name, kind), trace in traces.load(db, trace_ids).items()
+        if name in nodes
+    ]
+    speeds = {"wave_speed_m_s": wave_speeds_m_s(network, scenarios.assets(db, site), site.settings)}
+    return Event(network, gauges, onset_us, until_us, site.timezone, {**site.settings, **speeds}, shelf)

@@ -1,0 +1,159 @@
+"""The locators of pressure waves. Their gauges are high-rate traces, not the routine readings."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from burstwatch.arrays import Indices
+from burstwatch.errors import BurstwatchError
+from burstwatch.locate.protocol import Event, Gauge, Location, NoEvidenceError
+from burstwatch.locate.shelf import Arrays
+from burstwatch.progress import log
+from burstwatch.transient.arrivals import by_arrivals, fit_arrivals
+from burstwatch.transient.encodings import ENCODINGS
+from burstwatch.transient.fronts import AFTER_S, LEAST_FRONT_M, Front, bridged, find_fronts, resample
+from burstwatch.transient.grid import STEP_S, WAVE_SPEED_M_S, Grid
+from burstwatch.transient.hammer import VAPOUR_M
+from burstwatch.transient.library import burst_library
+from burstwatch.transient.matching import Matcher
+from burstwatch.transient.patterns import estimate, fit_patterns
+from burstwatch.transient.spots import Verdict, on_pipes, positions, search_grid
+from burstwatch.transient.steady import likest_hour, steady_at
+
+NEAR_US = 3600 * 10**6  # a front is looked for this long either side of the onset, which an alarm gives to the hour
+MOST_LOGGERS = 24  # those that the front reached first
+LEAST_AFTER_S = 0.3
+FAR_FROM_MODEL_M = 25.0
+DURATIONS_S = np.array([1, 2, 5, 10, 15, 30, AFTER_S])  # that networks are trained for
+
+
+@dataclass(frozen=True, eq=False)
+class Wave:
+    """A front, and the model as it stood then."""
+
+    time_us: int
+    front: Front
+    grid: Grid
+    loggers: Indices  # nodes of the grid
+    notes: tuple[str, ...]
+
+    def location(self, verdict: Verdict) -> Location:
+        probability, flow_m3s = on_pipes(self.grid, verdict)
+        return Location(probability, 1000 * flow_m3s, verdict.doubt, self.notes)
+
+
+@dataclass(frozen=True)
+class Transient:
+    """By fitting simulated waves, by arrival times, or by the paper's network on one of its encodings."""
+
+    way: str | None = None  # None, "arrivals" or one of ENCODINGS
+    hybrid: bool = False
+
+    @property
+    def name(self) -> str:
+        return "_".join(filter(None, ("transient", self.way, "hybrid" if self.hybrid else None)))
+
+    def span_us(self, onset_us: int, until_us: int | None) -> range:
+        return range(onset_us - NEAR_US, onset_us + NEAR_US)
+
+    def locate(self, event: Event) -> Location:
+        fronts = fronts_in(event.gauges)
+        if not fronts:
+            raise NoEvidenceError(
+                f"No trace near that time has a front of {LEAST_FRONT_M:g} m or more that stands out of its noise, "
+                "after a steady start: check --onset against the view `traces`."
+            )
+        wave = wave_of(event, *min(fronts, key=lambda timed: abs(timed[0] - event.onset_us)))
+        if self.way is None:
+            return wave.location(Matcher(wave.grid, wave.loggers).match(wave.front))
+        if self.way == "arrivals":
+            return wave.location(by_arrivals(wave.grid, wave.loggers, wave.front))
+        return wave.location(self._by_patterns(event, wave, self.way))
+
+    def _by_patterns(self, event: Event, wave: Wave, encoding: str) -> Verdict:
+        grid, front, xy = wave.grid, wave.front, positions(wave.grid)
+        if np.isnan(xy).any():
+            raise BurstwatchError(f"{self.name} needs every node's coordinates: add them, or use --method transient.")
+        # The paper's networks are told when the burst began. Here the arrival times say.
+        log_likelihood, began_s = fit_arrivals(grid, wave.loggers, front)
+        time_s, start_s = STEP_S * np.arange(front.rise_m.shape[1]), began_s[log_likelihood.argmax()]
+        duration_s = float(DURATIONS_S[max(np.searchsorted(DURATIONS_S, time_s[-1] - start_s + 0.5) - 1, 0)])
+        wanted_s = start_s + STEP_S * np.arange(round(duration_s / STEP_S) + 1)
+        rise_m = np.array([[np.interp(wanted_s, time_s, bridged(row), left=0.0) for row in front.rise_m]])
+
+        def fit() -> Arrays:
+            library = burst_library(grid, wave.loggers, duration_s)
+            if library.waves.warning:
+                log.info("%s", library.waves.warning)
+            outputs = np.column_stack([event.network.coordinates[library.node], library.flow_m3s])
+            training, validation, _ = library.split()
+            return fit_patterns(ENCODINGS[encoding](library.waves.rise_m), outputs, training, validation, self.hybrid)
+
+        state = np.round(np.concatenate([grid.wave_speed_m_s, grid.steady.head_m]), 2)
+        conditions = {"loggers": wave.loggers.tolist(), "duration_s": duration_s}
+        model = event.shelf.fetch(self.name, conditions | {"state": hashlib.sha256(state.data).hexdigest()}, fit)
+        *place, flow_m3s = estimate(model, ENCODINGS[encoding](rise_m))[0]
+        # In a plane, a density of exp(-2 r / error) has a mean r of that error.
+        away = np.hypot(*(xy - place).T) / max(float(model["error"]), 1e-9)
+        return Verdict(-2 * away, np.full(len(xy), max(flow_m3s, 0.0)))
+
+
+TRANSIENT_LOCATORS = (
+    Transient(),
+    Transient("arrivals"),
+    *(Transient(encoding, hybrid) for encoding in ENCODINGS for hybrid in (False, True)),
+)
+
+
+def transient_named(name: str) -> Transient:
+    named = {locator.name: locator for locator in TRANSIENT_LOCATORS}
+    if name not in named:
+        raise BurstwatchError(f"There is no locator {name!r}: for pressure waves, choose from {', '.join(named)}.")
+    return named[name]
+
+
+def fronts_in(gauges: Sequence[Gauge]) -> list[tuple[int, Front]]:
+    """Each front and its time. A logger may have been off between its traces."""
+    traces = [gauge.trace for gauge in gauges]
+    time_us = np.unique(np.concatenate([np.empty(0, np.int64), *(trace.time_us for trace in traces)]))
+    fronts = []
+    for run_us in np.split(time_us, np.flatnonzero(np.diff(time_us) > 1e6) + 1) if len(time_us) else []:
+        for front in find_fronts(resample(traces, run_us[0], run_us[-1])):
+            if STEP_S * front.rise_m.shape[1] > front.foot_s + LEAST_AFTER_S:
+                fronts.append((int(run_us[0] + round(1e6 * front.time_s)), front))
+    return fronts
+
+
+def wave_of(event: Event, time_us: int, front: Front) -> Wave:
+    """`wave_speed_m_s` in the event's settings is one speed, or one for each link."""
+    network, names = event.network, np.array([gauge.name for gauge in event.gauges])
+    nodes = network.nodes(gauge.element for gauge in event.gauges)
+    head_m = front.steady_m + network.elevation_m[nodes] * [gauge.kind != "head" for gauge in event.gauges]
+    is_alive = np.nan_to_num(front.rise_m).std(axis=1) > 1e-9
+    working = np.flatnonzero(np.isfinite(head_m) & is_alive)
+    used = np.sort(working[np.argsort(front.arrival_s[working])[:MOST_LOGGERS]])
+    if not np.isfinite(front.arrival_s[used]).any():
+        raise NoEvidenceError("No logger has both the steady pressure and the front: export a few seconds more.")
+
+    local = datetime.fromtimestamp(time_us / 1e6, ZoneInfo(event.timezone))
+    hour = likest_hour(network, nodes[used], head_m[used], local.hour)
+    grid = search_grid(steady_at(network, hour), event.settings.get("wave_speed_m_s", WAVE_SPEED_M_S))
+    notes = [
+        f"The front is at {local.isoformat(timespec='milliseconds')}; loggers used: {len(used)}, "
+        f"with the model at hour {hour} of its run.",
+        grid.adjustment,
+    ]
+    lowest_m = head_m - network.elevation_m[nodes] + np.nan_to_num(front.rise_m).min(axis=1)
+    is_far = np.abs(head_m - grid.steady.head_m[nodes]) > FAR_FROM_MODEL_M
+    for flagged, note in (
+        (~np.isin(np.arange(len(nodes)), working), "Left out, with no readings then or a flat line: {}."),
+        (is_far, "The steady head is far from the model's at {}: check the unit, and whether it is pressure or head."),
+        (~is_far & (lowest_m < VAPOUR_M), "Pressure falls below vapour at {}, and cavities are not modelled."),
+    ):
+        if flagged.any():
+            notes.append(note.format(", ".join(names[flagged])))
+    return Wave(time_us, front.at(used), grid, grid.node_of[nodes[used]], tuple(notes))
