@@ -4,12 +4,14 @@ import numpy as np
 
 from burstwatch.arrays import Array, Mask
 from burstwatch.locate.steps import Steps, filled
+from burstwatch.series.clock import MINUTE_US
 
 CLEAR_SIGMAS = 6.0
 RESOLUTION_M = 0.005
 UNDONE_SHARE = 0.6  # of the opening jump, which the closing one takes back
 SAME_SHAPE = 0.8  # the cosine between them
 ONSET_SLACK_STEPS = 3  # a field log's clock and the loggers' may differ by this much
+COARSE_US = 5 * MINUTE_US
 MAD_TO_SIGMA = 1.4826
 
 
@@ -23,7 +25,10 @@ def duration(steps: Steps) -> range | None:
     size = np.linalg.norm(jump, axis=1)
     near = np.arange(max(first - ONSET_SLACK_STEPS, 0), min(first + ONSET_SLACK_STEPS + 1, len(jump)))
     opened = near[size[near].argmax()]
-    if size[opened] < CLEAR_SIGMAS * max(np.median(size[:first]), 1.0):
+    clear = np.median(size[:first]) + CLEAR_SIGMAS * max(float(_sigma(size[:first])), 1.0)
+    if steps.step_us >= COARSE_US:  # then it could be one of a pump's or a factory's usual runs
+        clear = max(clear, size[: near[0]].max(initial=0.0))
+    if size[opened] < clear:
         return None
     along = jump @ jump[opened] / size[opened]
     undone = (along < -UNDONE_SHARE * size[opened]) & (along < -SAME_SHAPE * size)

@@ -1,0 +1,160 @@
+"""Every locator with a model that is wrong: the L-Town twin's sudden leaks, more planted in it, and hydrant tests.
+
+The constants were set on the twin's 2018 and on the planted leaks and tests of another seed. 2019 is for reporting.
+"""
+
+import time
+from dataclasses import replace
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import output_path, print_summary, print_table, real_data
+from burstwatch.hydraulics.inp import read_network
+from burstwatch.hydraulics.leaks import Leaks
+from burstwatch.hydraulics.loads import Loads
+from burstwatch.hydraulics.solution import Sensors
+from burstwatch.locate.library import simulate_bursts
+from burstwatch.locate.mains import pipe_distances_m, spread
+from burstwatch.locate.methods import LOCATORS
+from burstwatch.locate.pipes import SURE, best_search
+from burstwatch.locate.protocol import DEFAULT, Event, Gauge
+from burstwatch.locate.running import model_day, model_demand_m3s, solver_for
+from burstwatch.locate.shelf import MemoryShelf
+from burstwatch.locate.steps import seconds_of_week
+from burstwatch.series.clock import DAY_H, HOUR_US, MINUTE_US
+from burstwatch.series.trace import Trace
+
+METHODS = (DEFAULT, "likelihood", "correlation", "mlp", "mlp_published")
+PLANTED, HYDRANT_TESTS = 40, 12
+RESISTANCE_ERROR = 0.3
+SET_PROBABILITY = 0.8
+
+
+class Twin:
+    def __init__(self):
+        folder = real_data() / "ltown"
+        self.network, self.shelf = read_network(folder / "L-TOWN.inp"), MemoryShelf()
+        self.sensors = pd.read_csv(folder / "sensors.csv").replace({"kind": {"demand": "flow"}})
+        years = [pd.read_csv(folder / f"scada_{year}.csv.gz", index_col=0, parse_dates=True) for year in (2018, 2019)]
+        self.readings = pd.concat(years)[self.sensors.sensor] / np.where(self.sensors.unit == "m3/h", 3.6, 1)
+        self.leaks = pd.read_csv(folder / "truth" / "leaks.csv", parse_dates=["start", "end"])
+
+    def event(self, onset):
+        readings = self.readings[onset - pd.Timedelta(days=7) : onset + pd.Timedelta(days=1, seconds=-1)]
+        time_us, onset_us = readings.index.as_unit("us").asi8, onset.value // 1000
+        gauges = [
+            Gauge(s.sensor, s.kind, s.element, Trace.unchecked(time_us, readings[s.sensor].to_numpy()))
+            for s in self.sensors.itertuples()
+        ]
+        return Event(self.network, gauges, onset_us, onset_us + DAY_H * HOUR_US, shelf=self.shelf)
+
+    def sudden(self, year):
+        for leak in self.leaks[(self.leaks.type == "abrupt") & (self.leaks.start.dt.year == year)].itertuples():
+            yield self.event(leak.start), self.network.links([leak.pipe])
+
+    def planted(self, count, rng):
+        """Leaks of 1.5 to 8 L/s, each from a wrong model of its own, added to days on which no other began or ended."""
+        network, changes = self.network, pd.concat([self.leaks.start, self.leaks.end])
+        days = [
+            day for day in self.readings["2018-01-10":"2018-12-29"].index[::287] if (changes - day).abs().min().days
+        ]
+        read = self.sensors[(self.sensors.kind == "pressure") | self.sensors.element.str.startswith("p")]
+        heads = read.kind == "pressure"
+        sensors = Sensors(network.nodes(read.element[heads]), network.links(read.element[~heads]))
+        inner = network.pipes[np.maximum(network.start_node, network.end_node)[network.pipes] < len(network.junctions)]
+        for day, pipe in zip(rng.choice(len(days), count), rng.choice(inner, count), strict=True):
+            event = self.event(days[day])
+            week_s = seconds_of_week(event.onset_us + HOUR_US * np.arange(DAY_H), "UTC")
+            state = model_day(network)[week_s // 3600 % DAY_H]
+            state = replace(state, resistance=rng.lognormal(0, RESISTANCE_ERROR, len(network.link_names)))
+            ends, size_lps = np.array([network.start_node[pipe], network.end_node[pipe]]), rng.uniform(1.5, 8, 1)
+            by_hour = simulate_bursts(network, state, model_demand_m3s(network, week_s), sensors, ends, size_lps)[0]
+            added = dict(zip(read.sensor, by_hour[0].mean(axis=0).T, strict=True))
+            hour, gauges = (event.gauges[0].trace.time_us - event.onset_us) // HOUR_US, []
+            for gauge in event.gauges:
+                value = gauge.trace.value + (hour >= 0) * added.get(gauge.name, np.zeros(DAY_H))[hour % DAY_H]
+                gauges.append(replace(gauge, trace=replace(gauge.trace, value=value)))
+            yield replace(event, gauges=gauges), np.array([pipe])
+
+
+def hydrant_tests(count, rng):
+    """Six minutes at night in Bristol's model: 20 pressures each minute, an hour of history, inlets that wander."""
+    network, shelf = read_network(real_data() / "real" / "bristol" / "BWFLnet_2023_04.inp.gz"), MemoryShelf()
+    loggers, minute = spread(network, network.junctions, 20).nodes, np.arange(-60, 30)
+    onset_us = pd.Timestamp("2024-01-02 03:00").value // 1000
+    time_us = onset_us + minute * MINUTE_US
+    for pipe in rng.choice(network.pipes, count, p=network.length_m[network.pipes] / network.length_m.sum()):
+        state, node = model_day(network)[3], min(network.start_node[pipe], network.end_node[pipe])
+        wander_m = rng.normal(0, 0.1, (len(minute), 1)).cumsum(axis=0) + rng.normal(0, 0.02, (len(minute), 2))
+        resistance = rng.lognormal(0, RESISTANCE_ERROR, len(network.link_names))
+        state = replace(state, source_head_m=state.source_head_m + wander_m, resistance=resistance)
+        demand_m3s = model_demand_m3s(network, seconds_of_week(time_us, "UTC"))
+        hydrant = Leaks(np.array([node]), ((minute >= 0) & (minute < 6))[:, None] * rng.uniform(5e-4, 15e-4))
+        loads = Loads(demand_m3s * rng.gamma(1, 1, demand_m3s.shape), hydrant)
+        head_m = solver_for(network).read(state, loads, Sensors(loggers)).head_m
+        pressure_m = head_m - network.elevation_m[loggers] + rng.normal(0, 1, 20) + rng.normal(0, 0.03, head_m.shape)
+        names = [network.node_names[logger] for logger in loggers]
+        gauges = [
+            Gauge(n, "pressure", n, Trace.unchecked(time_us, p)) for n, p in zip(names, pressure_m.T, strict=True)
+        ]
+        yield Event(network, gauges, onset_us, int(time_us[-1]) + 1, shelf=shelf), np.array([pipe])
+
+
+def answers(cases, methods=METHODS):
+    rows = []
+    for event, pipe in cases:
+        distance_m = pipe_distances_m(event.network, pipe)[0]
+        for method in methods:
+            start, location = time.process_time(), LOCATORS[method].locate(event)
+            search, probability = best_search(event, location), location.probability
+            sent = search.probability >= SURE and not location.doubt
+            rows.append(
+                {"method": method, "error_m": distance_m[location.ranked[0]], "cpu_s": time.process_time() - start}
+                | {"held": probability[probability > probability[pipe]].sum() < SET_PROBABILITY, "sent": sent}
+                | {"found": sent and distance_m[event.network.links([search.pipe])[0]] <= search.radius_m}
+            )
+    return pd.DataFrame(rows)
+
+
+def summary(rows):
+    """`held` is the share of bursts inside the likeliest pipes that together were given 80 %."""
+    return (
+        {"leaks": len(rows), "within_300m": (rows.error_m <= 300).mean(), "median_m": rows.error_m.median()}
+        | {"held": rows.held.mean(), "sent": rows.sent.sum(), "found": rows.found.sum()}
+        | {"median_cpu_s": rows.cpu_s.median(), "most_cpu_s": rows.cpu_s.max()}
+    )
+
+
+def main():
+    twin, rng = Twin(), np.random.default_rng(1)
+    cases = {
+        "Twin, 2019": twin.sudden(2019),
+        "Twin, 2018": twin.sudden(2018),
+        "Planted in the twin": twin.planted(PLANTED, rng),
+        "Simulated hydrant tests": hydrant_tests(HYDRANT_TESTS, rng),
+    }
+    figure, axes = plt.subplots(1, len(cases), figsize=(16, 4.5), layout="constrained", sharey=True)
+    default = []
+    for (title, events), axis in zip(cases.items(), axes, strict=True):
+        by_method = dict(tuple(answers(events).groupby("method", sort=False)))
+        print_table(title, [{"method": method} | summary(rows) for method, rows in by_method.items()])
+        default.append(summary(by_method[DEFAULT]))
+        for method, rows in by_method.items():
+            axis.ecdf(rows.error_m, label=method)
+        axis.set(title=title, xlim=(0, 1000), xlabel="First pipe to the leak, along the mains (m)")
+    axes[0].set(ylabel="Share of leaks")
+    axes[0].legend()
+    figure.savefig(output_path("location.png"))
+    reported, _, planted, hydrants = default
+    print_summary(
+        within_300m=reported["within_300m"],
+        median_m=reported["median_m"],
+        held_by_80=planted["held"],
+        hydrant_median_m=hydrants["median_m"],
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,99 @@
+from datetime import timedelta
+
+import pandas as pd
+import pytest
+from tests.locate.grid import LOGGERS, START, error_m, make_site, readings
+from tests.support import load, select, town
+
+from burstwatch.jobs.locating import locate_alarms
+from burstwatch.jobs.network_detectors import network_detectors
+from burstwatch.store import sites
+from burstwatch.store.runs import recorded
+
+ONSET = 3 * 168 + 34
+
+
+def at(hour):
+    return (START + timedelta(hours=hour)).isoformat()
+
+
+def watch(cli, db, *command):
+    cli(*command)
+    with db.begin():
+        site = sites.load(db, command[2])
+    with recorded(db, "test", site.name) as run:
+        locate_alarms(db, site, run)
+        assert locate_alarms(db, site, run) == 0
+
+
+def test_locate_serves_pressures_alone_and_keeps_its_models(cli, db, tmp_path):
+    table = readings(90, 60, [("n24", 5.0, 60, 66)], inlet_walk_m=0.2).drop(columns="Q")
+    make_site(cli, tmp_path, table, district=False)
+    first = cli("locate", "--site", "grid", "--onset", "2024-01-01T01:00")
+    models = select(db, "select * from location_models order by id")
+    again = cli("locate", "--site", "grid", "--onset", "2024-01-01T01:00")
+
+    assert first.out.startswith("rank,pipe,x,y,flow_lps,probability\n1,")
+    assert error_m(first.rows[0]["pipe"], "n24") == 0
+    assert list(models.kind) == ["correlation_library", "mlp_library", "mlp_weights"]
+    assert (again.out, "Training" in first.err, "Training" in again.err) == (first.out, True, False)
+    assert len(select(db, "select 1 from location_models")) == len(models)
+    assert (
+        "cannot tell"
+        in cli(
+            "locate",
+            "--site",
+            "grid",
+            "--onset",
+            "2024-01-01T00:30",
+            "--until",
+            "2024-01-01T00:40",
+            "--method",
+            "likelihood",
+        ).err
+    )
+
+    placed = cli("place-sensors", "--site", "grid", "--count", 2).rows
+    assert [row["loggers"] for row in placed] == ["11", "12"]
+    assert not {row["node"] for row in placed} & set(LOGGERS)
+
+
+def test_mistakes_get_one_sentence(cli, db, tmp_path):
+    make_site(cli, tmp_path, readings(48, 3600))
+    load(db, tmp_path, town(1), site="bare")
+    mistakes = {
+        "has no network": ("locate", "--site", "bare", "--onset", at(30)),
+        "no network: add": ("place-sensors", "--site", "bare", "--count", 1),
+        "around that onset": ("locate", "--site", "grid", "--onset", at(500)),
+        "before and after": ("locate", "--site", "grid", "--onset", at(0)),
+        "not after --onset": ("locate", "--site", "grid", "--onset", at(30), "--until", at(29)),
+        "no locator": ("locate", "--site", "grid", "--onset", at(30), "--method", "dowsing"),
+        "only 26 junctions": ("place-sensors", "--site", "grid", "--count", 27),
+    }
+    for words, command in mistakes.items():
+        assert words in cli(*command, code=2).err
+    select(db, "update store.sensor set element = 'nowhere' where name = 'n05'")
+    assert "'nowhere', which is no node" in cli("locate", "--site", "grid", "--onset", at(30), code=2).err
+    with db.begin():
+        assert [len(network_detectors(db, sites.load(db, name))) for name in ("bare", "grid")] == [0, 1]
+
+
+def test_an_alarm_is_located_alike_live_and_in_replay_and_a_crew_is_sent_once(cli, db, tmp_path):
+    make_site(cli, tmp_path, readings(ONSET + 30, 3600, [("n43", 4.0, ONSET, None)]))
+    located = "select alarm_id, located_at, rank, pipe, probability, model_ids from alarm_locations order by 1, 2, 3"
+    for hour in (ONSET + 2, ONSET + 5, ONSET + 30):
+        watch(cli, db, "score", "--site", "grid", "--until", at(hour))
+        assert (select(db, located).located_at <= pd.Timestamp(at(hour))).all()
+    live, sent = select(db, located), select(db, "select * from dispatches")
+    raised_at = select(db, "select max(raised_at) at from alarms").at[0, "at"]
+
+    hours = (live.located_at[live.located_at >= raised_at].drop_duplicates() - raised_at) / timedelta(hours=1)
+    assert list(hours) == [0, 3, 12, 24]
+    (crew,) = sent.itertuples()
+    assert error_m(crew.pipe, "n43") <= crew.radius_m == 300
+    assert crew.flow_lps == pytest.approx(4.0, rel=0.25)
+
+    watch(cli, db, "replay", "--site", "grid")
+    pd.testing.assert_frame_equal(select(db, located), live)
+    select(db, "delete from store.alarm")
+    pd.testing.assert_frame_equal(select(db, "select * from dispatches"), sent)
