@@ -5,10 +5,11 @@ select
     sensor.name as sensor,  -- The sensor's name.
     reading.time,           -- The instant that the export gave.
     reading.value,          -- In `unit`. Only a row of quality filled was not measured.
-    case sensor.kind when 'flow' then 'L/s' else 'm' end as unit,  -- L/s for a flow, otherwise metres.
+    case sensor.kind when 'flow' then 'L/s' when 'temperature' then '°C' when 'rain' then 'mm/h' else 'm' end
+        as unit,            -- L/s for a flow, and metres for a pressure, head or level.
     (array['good', 'after_gap', 'filled', 'repeated', 'flat', 'spike', 'impossible'])[reading.quality + 1]
         as quality,         -- good, after_gap, filled, repeated, flat, spike or impossible. The first two are used.
-    sensor.kind             -- flow, pressure, head or level.
+    sensor.kind             -- flow, pressure, head, level, temperature or rain.
 from store.reading
 join store.sensor on sensor.id = reading.sensor_id
 join store.site on site.id = sensor.site_id;

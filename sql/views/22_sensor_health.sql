@@ -3,7 +3,7 @@ create or replace view sensor_health as
 select
     site.name as site,      -- The site's name.
     sensor.name as sensor,  -- The sensor's name.
-    sensor.kind,            -- flow, pressure, head or level.
+    sensor.kind,            -- flow, pressure, head, level, temperature or rain.
     case
         when sensor.last_at is null
             or latest.time - sensor.last_at > make_interval(secs => greatest(3 * sensor.step_s, 3 * 3600)) then 'silent'
@@ -24,7 +24,9 @@ select
     fault.last_fault_at     -- The last flat, spiking or impossible reading, or the end of the last long gap.
 from store.sensor
 join store.site on site.id = sensor.site_id
-join (select site_id, max(last_at) as time from store.sensor group by site_id) latest using (site_id)
+left join (
+    select site_id, max(last_at) as time from store.sensor where kind not in ('temperature', 'rain') group by site_id
+) latest using (site_id)
 cross join lateral (
     select
         count(*) filter (where quality = 1) as gaps,

@@ -15,7 +15,7 @@ select
     greatest(alarm.flow_lps - alarm.margin_lps, 0) as flow_min_lps,  -- The bottom of the flow's range.
     alarm.flow_lps + alarm.margin_lps as flow_max_lps,  -- The top of the flow's range.
     coalesce((select sum(best_m3) from alarm_losses where alarm_id = alarm.id), 0) as lost_m3,  -- Lost so far.
-    alarm.probability,          -- That a burst is running, as it was judged when raised.
+    alarm.probability,          -- That it is a burst, by the strongest evidence so far.
     alarm.reason,               -- Why it was raised.
     alarm.note,                 -- The operator's note.
     alarm.model_id,             -- The row of models that raised it.

@@ -14,7 +14,7 @@ db_commands = typer.Typer(help="Look after the database.", no_args_is_help=True)
 app.add_typer(db_commands, name="db")
 
 
-@app.command()
+@app.command(context_settings={"ignore_unknown_options": True})  # a query may start with a comment
 def sql(query: Annotated[str, typer.Argument(help="One SELECT, or - to read it from standard input.")]) -> None:
     """Run a read-only query and print CSV."""
     from burstwatch.store.connection import connect

@@ -35,6 +35,7 @@ class Contents(StrEnum):
     CONTACTS = "contacts"
     REPAIRS = "repairs"
     TRANSIENT = "transient"
+    WEATHER = "weather"
 
 
 def _read_options(context: typer.Context) -> ReadOptions:
@@ -68,7 +69,7 @@ def ingest(
     """Load exports. If one is refused, none loads."""
     options = _read_options(context)
     _require(*files)
-    from burstwatch.jobs.ingest import ingest_readings
+    from burstwatch.jobs.ingest import ingest_readings, ingest_weather
     from burstwatch.jobs.logs import ingest_log
     from burstwatch.jobs.traces import ingest_traces
     from burstwatch.store.connection import connect
@@ -78,6 +79,8 @@ def ingest(
             print(ingest_readings(db, files, site, tz, options))
         elif contents is Contents.TRANSIENT:
             print(ingest_traces(db, files, site, tz, options))
+        elif contents is Contents.WEATHER:
+            print(ingest_weather(db, files, site, tz, options))
         else:
             print(ingest_log(db, files, site, tz, options, contents.value))
 

@@ -42,6 +42,6 @@ class Alarm:
         return self.verdict if self.judged is not None and self.judged < hour else None
 
     def outcome_by(self, hour: int) -> str:
-        """The verdict, or without one whether the rise passed within a day, as a customer's draw does."""
-        passed = self.stopped is not None and self.stopped - self.onset < HELD_H
+        """The verdict, or without one whether the rise passed within a day of the alarm, as a customer's draw does."""
+        passed = self.stopped is not None and self.stopped - self.raised < HELD_H
         return self.verdict_by(hour) or ("passed" if passed else "held")

@@ -14,6 +14,7 @@ from burstwatch.series.usual import MEMORY_H, week_ahead
 
 ERRORS_H = 4 * WEEK_H
 LEVEL_H = 36  # the hours before the onset that set the baseline's level
+DIP_H = 5 * DAY_H
 MARGIN_QUANTILE = 0.9
 
 
@@ -46,7 +47,8 @@ class Baseline:
     margin_lps: float  # how far a whole day's mean may stray from it, with no burst
 
     @classmethod
-    def before(cls, history: History, onset: int) -> "Baseline | None":
+    def before(cls, history: History, onset: int, steady_since: int) -> "Baseline | None":
+        """`steady_since` is when another burst last began or stopped."""
         if onset <= history.clock.start:
             return None
         past = history.window(onset - MEMORY_H, onset)
@@ -63,8 +65,14 @@ class Baseline:
         days = [Excess(error, sigma[hour])[max(end - DAY_H, 0) : end].mean() for end in range(len(known), 0, -DAY_H)]
         margin = max(float(np.quantile(np.abs(np.diff(days, append=0.0)), MARGIN_QUANTILE, method="lower")), floor)
         baseline = cls(week.tolist(), sigma.tolist(), margin)
-        level = baseline.excess(history, onset - LEVEL_H, onset).mean()
-        return baseline if np.isnan(level) else baseline.shifted(level)
+        last, longer = (baseline.excess(history, max(onset - span, steady_since), onset) for span in (LEVEL_H, DIP_H))
+        level = np.fmax(
+            last.mean(), min(longer.mean(), 0.0)
+        )  # the end of a short dip, as after a shut-off, is no burst
+        if np.isnan(level):
+            return baseline
+        doubt = min(longer.standard_error(), float(sigma.max()))
+        return replace(baseline.shifted(float(level)), margin_lps=float(np.hypot(margin, doubt)))
 
     def shifted(self, lps: float) -> "Baseline":
         return replace(self, flow_lps=[flow + lps for flow in self.flow_lps])

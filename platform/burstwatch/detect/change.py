@@ -14,13 +14,13 @@ class Change:
     sigmas: float
 
 
-def sharpest_rise(excess: Excess, earliest: int, margin_lps: float) -> Change | None:
-    """The likeliest step up at or after `earliest`, on top of a straight trend: a leak that grows makes no step."""
+def sharpest_rise(excess: Excess, earliest: int, margin_lps: float, growing: bool) -> Change | None:
+    """The likeliest step up at or after `earliest`; on top of a straight trend if a leak may be `growing`."""
     places = np.arange(max(earliest, 1), len(excess.lps))
     root, hour = np.sqrt(excess.weight), np.arange(len(excess.lps))
-    if not len(places) or np.count_nonzero(root) < 3:
+    if not len(places) or np.count_nonzero(root) < 2 + growing:
         return None
-    trend = np.linalg.qr(np.column_stack([root, root * hour]))[0]
+    trend = np.linalg.qr(np.column_stack([root, root * hour][: 1 + growing]))[0]
     steps = root * (hour >= places[:, None])
     steps -= steps @ trend @ trend.T
     precision = (steps**2).sum(axis=1) + 1e-12

@@ -8,11 +8,10 @@ from burstwatch.arrays import Array, Mask
 from burstwatch.detect.alarm import OUTCOMES
 from burstwatch.detect.clues import PRIOR_WEIGHTS, Suspects, Witnesses
 from burstwatch.detect.drift import find_drifts, night_sigma_lps
-from burstwatch.detect.forecast import SIGMA_FLOOR, TRAINING_H, fit_forecast, forecast
+from burstwatch.detect.forecast import SIGMA_FLOOR, TRAINING_H, fit_forecast
 from burstwatch.detect.history import History
 from burstwatch.detect.protocol import NO_BURST, Fit, Level, Scores
 from burstwatch.detect.rehearsal import EFOLD, rehearse
-from burstwatch.detect.step import AGES
 from burstwatch.detect.weeks import ANOMALY_SIGMAS
 from burstwatch.series.clock import WEEK_H
 
@@ -34,7 +33,7 @@ class Combined:
         model = fit_forecast(history)
         if model is None:
             return None
-        past = Witnesses.of(history, forecast(model, history, AGES), model["mean_lps"])
+        past = Witnesses.of(history, model)
         outcomes = {name: history.outcomes.get(name, np.zeros(len(history), bool)) for name in OUTCOMES}
         lesson = rehearse(past, outcomes, self.false_alarms_per_month, seed=history.clock.end)
         night_sigma = max(night_sigma_lps(history.latest(NIGHTS_H)), SIGMA_FLOOR * model["mean_lps"])
@@ -53,8 +52,8 @@ class Combined:
 
     def score(self, fit: Fit, history: History) -> Scores:
         model, threshold, budget = (fit.parameters[key] for key in ("forecast", "threshold", "false_alarms_per_month"))
-        ahead = forecast(model, history, AGES)
-        suspects = Witnesses.of(history, ahead, model["mean_lps"]).suspects()
+        witnesses = Witnesses.of(history, model)
+        ahead, suspects = witnesses.ahead, witnesses.suspects()
         margin = suspects.strength(np.array([fit.parameters["weights"][name] for name in PRIOR_WEIGHTS])) - threshold
         drifts = find_drifts(history, fit.parameters["night_sigma_lps"], model["mean_lps"])
         drift_margin = np.where(drifts.sigmas > 0, drifts.sigmas - DRIFT_SIGMAS * budget**-0.25, -np.inf)

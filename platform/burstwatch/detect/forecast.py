@@ -17,7 +17,7 @@ from burstwatch.series.lags import fading_mean, lagged_mean
 
 # Each regressor is the mean excess over a span of hours ago.
 LAGS_H = ((1, 1), (2, 2), (3, 5), (6, 11), (12, 22), (23, 25), (24, 24), (26, 47), (47, 49), (50, 120))
-WEATHER_LAGS_H = ((0, 2), (3, 11), (12, 35))
+WEATHER_LAGS_H = ((0, 0), (1, 1), (2, 11), (12, 35))
 WARM_C, WET_MM = 4.0, 0.5
 TRAINING_H = 26 * WEEK_H
 MIN_TRAINING_H = 4 * DAY_H
@@ -32,6 +32,7 @@ VOLATILITY_MEMORY_H = 72.0
 RECENT_POWER, SAME_HOUR_POWER, PEER_POWER = 0.8, 0.9, 0.6
 GAP_VARIANCE = 3.0  # added for each of the last hour, six hours and day that is wholly missing
 HOLIDAY_VARIANCE = 0.5
+PRESSURE_PLAY = 0.02  # of the usual pressure
 USUAL_SIZE = 0.85  # the mean of |error| / sigma
 
 
@@ -42,6 +43,7 @@ class Forecast:
     # (hour of day, age): how much of a step of 1 L/s that began `age` hours ago is still a surprise to the forecast.
     signature: Array
     peers: Array  # how far the other districts are above their usual, in typical surprises
+    pressure_lps: Array  # the most background leakage that pressure above the usual could add
 
 
 def fit_forecast(history: History) -> dict[str, Any] | None:
@@ -75,6 +77,7 @@ def fit_forecast(history: History) -> dict[str, Any] | None:
     return {
         "mean_lps": mean_lps,
         "size_lps": size,
+        "night_lps": float(np.quantile(history.flow.value[known[-2 * WEEK_H :]], 0.1)),
         "peers": peers,
         "weather": weather,
         "coefficients": coefficients.round(4).tolist(),
@@ -98,9 +101,12 @@ def forecast(parameters: Mapping[str, Any], history: History, ages: int) -> Fore
     sigma *= same_hour**SAME_HOUR_POWER * _peer_unrest(history, parameters["peers"]) ** PEER_POWER
     sigma *= np.sqrt(1 + GAP_VARIANCE * gap + HOLIDAY_VARIANCE * history.clock.holiday)
 
+    pressure_lps = _pressure_rise(history) * parameters["night_lps"]
+    sigma = np.hypot(sigma, pressure_lps)
+
     reached = np.array([lagged_mean(np.ones(ages), *span) for span in LAGS_H])
     signature = 1 - coefficients[:, : len(LAGS_H)] @ reached
-    return Forecast(error, sigma, signature, regressors[:, len(LAGS_H)] / parameters["size_lps"])
+    return Forecast(error, sigma, signature, regressors[:, len(LAGS_H)] / parameters["size_lps"], pressure_lps)
 
 
 def hourly_sigma(error: Array, hour: Indices, weight: Array) -> Array:
@@ -175,6 +181,13 @@ def _regressors(history: History, peers: Mapping[str, Any], weather: list[str], 
     shared = [lagged_mean(level, *span) for span in ((0, 0), (1, 1), (2, 5), (23, 25))]
     climate = [size_lps * lagged_mean(_weather(history, name), *span) for name in weather for span in WEATHER_LAGS_H]
     return np.column_stack([*own, *shared, news, lagged_mean(news, 1, 1), *climate])
+
+
+def _pressure_rise(history: History) -> Array:
+    """By what share the pressure stands above the usual, beyond its everyday play. Leakage is about proportional."""
+    rises = np.array([signal.excess / np.maximum(signal.usual, 1) for signal in history.pressures.values()])
+    rises = rises.reshape(-1, len(history))
+    return np.maximum(np.nansum(rises, axis=0) / np.maximum(np.isfinite(rises).sum(axis=0), 1) - PRESSURE_PLAY, 0)
 
 
 def _weather(history: History, name: str) -> Array:

@@ -17,14 +17,17 @@ from burstwatch.series.clock import DAY_H, WEEK_H
 
 FLOW_H = 48  # a leak's flow is its mean over this long
 STOP_EVIDENCE = 7.0  # natural logarithm of the likelihood ratio that ends an alarm
-STOP_HOUR_EVIDENCE = 2.5  # the most that one hour may give, so that it takes three
+# The most that one hour may give. It takes three to end a new alarm, and for an old one more than an odd morning.
+STOP_HOUR_EVIDENCE, STOP_HOUR_EVIDENCE_OLD, OLD_H = 2.5, 0.7, 3 * DAY_H
 STOP_TAIL = 4.0  # degrees of freedom of the errors' Student distribution
 MISFIT_DAYS = 7
+NOTICEABLE = 0.3  # of the baseline's margin: a smaller excess could never be seen to stop
 LEAST_SHARE = 0.7  # of the flow that raised it
 SECOND_STEP_H = range(3, 31)  # how long ago a second burst may have begun
 SECOND_STEP_SHARE = 0.3  # of the running leaks' flow: they vary by less than this on their own
 # Standard errors by which the flow must have risen again: if a detector dates the step, and if we search for it.
 DATED_STEP_SIGMAS, SEARCHED_STEP_SIGMAS = 3.0, 5.0
+SETTLING_H = WEEK_H  # after a step, detectors go on calling it for this long, with any onset
 FRESH_BASELINE_H = 2 * WEEK_H
 SAME_ALARM_H = DAY_H  # an alarm raised again within this of a withdrawn one is that one
 
@@ -86,7 +89,8 @@ class Policy:
             as_before, without = (lps - running) / sigma, (lps - running + gone) / sigma
             gain = (STOP_TAIL + 1) / 2 * np.log((STOP_TAIL + as_before**2) / (STOP_TAIL + without**2))
             evidence, since = tracking.stopping.pop(str(alarm.raised), (0.0, hour))
-            if (evidence := evidence + min(float(gain), STOP_HOUR_EVIDENCE)) > 0:
+            most = STOP_HOUR_EVIDENCE if hour - alarm.onset < OLD_H else STOP_HOUR_EVIDENCE_OLD
+            if (evidence := evidence + float(np.clip(gain, -2 * most, most))) > 0:
                 tracking.stopping[str(alarm.raised)] = (evidence, since)
 
         stopping = [alarm for alarm in self.open if tracking.stopping.get(str(alarm.raised), (0,))[0] > STOP_EVIDENCE]
@@ -136,14 +140,21 @@ class Policy:
 
     def _raise(self, now: int, method: str, call: Call) -> bool:
         onset = None if call.gradual and self.open else self._new_onset(now, call.onset)
-        if onset is None or not (baseline := Baseline.before(self.history, onset)):
+        if onset is None:
+            return False
+        changes = [alarm.onset for alarm in self.alarms]
+        changes += [alarm.stopped for alarm in self.alarms if alarm.stopped and alarm.verdict_by(now) != "dismissed"]
+        if not (baseline := Baseline.before(self.history, onset, max((h for h in changes if h < onset), default=0))):
             return False
         onset = max([onset, *(alarm.stopped for alarm in self.alarms if alarm.stopped)])  # no hour is charged twice
         excess = baseline.excess(self.history, onset, now)
-        change = sharpest_rise(excess, 1, baseline.margin_lps) if now - onset <= FLOW_H else None
-        if change and change.sigmas > SEARCHED_STEP_SIGMAS and change.rise_lps > 2 * excess[: change.place].mean():
+        change = sharpest_rise(excess, 1, baseline.margin_lps, growing=False) if now - onset <= FLOW_H else None
+        if change and change.sigmas > SEARCHED_STEP_SIGMAS and change.rise_lps > 3 * excess[: change.place].mean():
             onset, excess = onset + change.place, excess[change.place :]  # the hours before it were only a little high
-        if not (flow_lps := excess[-FLOW_H:].mean()) > 0:
+        if not (flow_lps := excess[-FLOW_H:].mean()) > NOTICEABLE * baseline.margin_lps:
+            return False
+        settling = any(a.verdict_by(now) == "dismissed" and now - a.onset < SETTLING_H for a in self.alarms)
+        if settling and flow_lps < SEARCHED_STEP_SIGMAS * np.hypot(excess.standard_error(), baseline.margin_lps / 2):
             return False
         if self.open:
             self._measure(self.open[-1], onset)
@@ -173,13 +184,15 @@ class Policy:
         start = max(tracking.since, now - SECOND_STEP_H.stop - FLOW_H)
         excess = tracking.baseline.excess(self.history, start, now)
         if now - newest.onset > FRESH_BASELINE_H:  # the season has moved on, and by now the usual flow holds the leak
-            excess = Excess(self.history.window(start, now).flow.excess, excess.sigma_lps)
+            flow = self.history.window(start, now).flow
+            excess = Excess(flow.excess + flow.level, excess.sigma_lps)
 
         earliest = max(settled + SECOND_STEP_H.start, start + SECOND_STEP_H.start, now - SECOND_STEP_H.stop)
-        change = sharpest_rise(excess, earliest - start, tracking.baseline.margin_lps)
+        change = sharpest_rise(excess, earliest - start, tracking.baseline.margin_lps, growing=True)
         if not change or change.rise_lps < SECOND_STEP_SHARE * sum(alarm.flow_lps for alarm in self.open):
             return None
-        clear = change.sigmas > (DATED_STEP_SIGMAS if onset >= earliest else SEARCHED_STEP_SIGMAS)
+        dated = onset >= earliest and now - newest.onset > SETTLING_H
+        clear = change.sigmas > (DATED_STEP_SIGMAS if dated else SEARCHED_STEP_SIGMAS)
         return start + change.place if clear and now - start - change.place in SECOND_STEP_H else None
 
     def _adopt(self, alarm: Alarm) -> None:

@@ -17,10 +17,9 @@ from burstwatch.detect.step import AGES
 from burstwatch.series.clock import DAY_H, WEEK_H
 
 MONTH_H = 30.44 * DAY_H
-# On real districts this strength is reached about once a month with no burst known, and each EFOLD more is e times rarer.
-MONTHLY_STRENGTH, EFOLD = 3.2, 1.3
+# Real districts reach this strength about once a month with no burst known; EFOLD more is e times rarer.
+MONTHLY_STRENGTH, EFOLD = 2.2, 1.3
 NOVICE_STRENGTH, NOVICE_H = 4.0, 2 * WEEK_H  # added while the history is short, and how fast that fades
-SHORT_LIVED_SHARE = 0.6  # of the budget, for rises that pass within a day; the rest is for lasting changes of use
 RECORD_H = 17 * WEEK_H
 
 ROUNDS = 3
@@ -48,7 +47,7 @@ def rehearse(past: Witnesses, outcomes: Mapping[str, Mask], budget: float, seed:
     least = MONTHLY_STRENGTH - EFOLD * np.log(budget) + NOVICE_STRENGTH * np.exp(-seen.sum() / NOVICE_H)
     # A district whose alarms have been coming to nothing faster than the budget allows must show more.
     _, spent = label((dismissed | outcomes["passed"])[-RECORD_H:])
-    allowance = SHORT_LIVED_SHARE * budget * seen[-RECORD_H:].sum() / MONTH_H
+    allowance = budget * seen[-RECORD_H:].sum() / MONTH_H
     least += 1.5 * EFOLD * max(np.log((spent + 1) / (allowance + 1)), 0)
 
     as_it_was = past.suspects()
@@ -63,7 +62,7 @@ def rehearse(past: Witnesses, outcomes: Mapping[str, Mask], budget: float, seed:
 
     strength = np.where(quiet, as_it_was.strength(weights), -np.inf)
     peaks = np.sort(strength[(strength == maximum_filter1d(strength, 2 * AGES + 1)) & quiet])[::-1]
-    allowed = int(SHORT_LIVED_SHARE * budget * quiet.sum() / MONTH_H) + 1
+    allowed = int(budget * quiet.sum() / MONTH_H) + 1
     threshold = float(max(least, peaks[allowed] if allowed < len(peaks) else least))
     return Lesson(weights, threshold, _detectable(rounds, weights, threshold))
 

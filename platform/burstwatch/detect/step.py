@@ -41,8 +41,8 @@ def _prior() -> Array:
     case it is a customer's draw; a single hour is never enough."""
     large = 1 / (1 + (LARGE_SHARE / SHARES) ** 2)
     by_size = 1 / (1 + (SHARES / 0.5) ** 2)
-    patience = np.exp(-np.arange(AGES - 2)[:, None] / 4) * -2.5 * (1 - large)
-    return np.exp(np.vstack([np.full(len(SHARES), -np.inf), -6 + 3 * large, patience])) * by_size / by_size.sum()
+    patience = np.exp(-np.arange(AGES - 2)[:, None] / 6) * -3.5 * (1 - large)
+    return np.exp(np.vstack([np.full(len(SHARES), -np.inf), -7 + 4 * large, patience])) * by_size / by_size.sum()
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

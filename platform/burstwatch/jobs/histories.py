@@ -9,10 +9,10 @@ from burstwatch.arrays import Array
 from burstwatch.detect.history import History, Signal
 from burstwatch.jobs.balance import sensor_hours
 from burstwatch.series.clock import Clock
+from burstwatch.series.quality import WEATHER_KINDS
 from burstwatch.store import balances
 from burstwatch.store.sites import BALANCE_ROLES, District, Site
 
-WEATHER_KINDS = ("temperature", "rain")
 MOST_PEERS = 32  # the nearest in order of name, so that the work for a district does not grow with the site
 
 

@@ -1,7 +1,7 @@
 """Loading exports of readings. All the files of one call load, or none does."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from burstwatch.exports import KnownSensor, ReadOptions, SensorSeries, read_readings
+from burstwatch.exports.weather import read_weather
 from burstwatch.jobs.balance import update_balances
 from burstwatch.jobs.site import require_origin, watch_each_flow
 from burstwatch.progress import log, progress
@@ -32,19 +33,34 @@ def ingest_readings(
         count, changed = 0, dict[str, range]()
         for path in paths:
             known = {name: _known(sensor) for name, sensor in site.sensors.items()}
-            export = read_readings(path, options, timezone, known, ReadOptions(**site.read_options))
+            export = read_readings(path, options, timezone, known, remembered(site, "readings"))
             for note in export.notes:
                 log.info("%s", note)
             count += sum(len(series.values) for series in export.series)
             for name, span in save_series(db, site, export.series).items():
                 changed[name] = _hull(changed.get(name, range(0)), span)
-            given = _given(export.settled) | _given(replace(options, start=None))
-            sites.remember_options(db, site, {**site.read_options, **given})
+            remember(db, site, "readings", export.settled, options)
             site = sites.load(db, site_name)
         settle(db, site, changed)
         touched = sum(map(bool, changed.values()))
         news = f"new or corrected for {touched}" if touched else "nothing new"
         run.detail = f"Read {count:,} readings of {len(changed)} sensors into site {site.name}; {news}."
+    return run.detail
+
+
+def ingest_weather(
+    db: Connection, paths: Sequence[Path], site_name: str, timezone: str | None, options: ReadOptions
+) -> str:
+    with recorded(db, "ingest weather", checked_name(site_name)) as run, db.begin():
+        site, timezone = site_to_load(db, site_name, timezone)
+        count = 0
+        for path in paths:
+            export = read_weather(path, options, timezone)
+            for note in export.notes:
+                log.info("%s", note)
+            save_series(db, site, export.series)
+            count += sum(len(series.values) for series in export.series)
+        run.detail = f"Read {count:,} readings of the weather into site {site.name}."
     return run.detail
 
 
@@ -60,6 +76,20 @@ def site_to_load(db: Connection, name: str, timezone: str | None) -> tuple[Site,
     elif timezone and timezone != site.timezone:
         log.info("Times are read as %s this once; the site's own clock stays %s.", timezone, site.timezone)
     return site, timezone or site.timezone
+
+
+def remembered(site: Site, contents: str) -> ReadOptions:
+    """The options of the site's earlier files of these contents; each kind comes from a system of its own."""
+    return ReadOptions(**site.read_options.get(contents, {}))
+
+
+def remember(db: Connection, site: Site, contents: str, *options: ReadOptions) -> None:
+    """Later options win. A start is never kept, since the next export would overwrite this one."""
+    kept = {
+        name: value for each in (remembered(site, contents), *options) for name, value in asdict(each).items() if value
+    }
+    kept.pop("start", None)
+    sites.remember_options(db, site, {**site.read_options, contents: kept})
 
 
 def save_series(db: Connection, site: Site, all_series: Sequence[SensorSeries]) -> dict[str, range]:
@@ -113,10 +143,6 @@ def _known(sensor: Sensor) -> KnownSensor:
         return KnownSensor(sensor.kind, sensor.export_unit)
     total_at = np.datetime64(sensor.total_at.replace(tzinfo=None), "us")
     return KnownSensor(sensor.kind, sensor.export_unit, (total_at, sensor.total_m3))
-
-
-def _given(options: ReadOptions) -> dict[str, object]:
-    return {name: value for name, value in asdict(options).items() if value}
 
 
 def _hull(one: range, other: range) -> range:

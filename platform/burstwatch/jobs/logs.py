@@ -9,11 +9,11 @@ from sqlalchemy import Connection
 
 from burstwatch.exports import ReadOptions, read_log
 from burstwatch.hydraulics.network import Network
-from burstwatch.jobs.ingest import site_to_load
+from burstwatch.jobs.ingest import remember, remembered, site_to_load
 from burstwatch.progress import log
 from burstwatch.site.geometry import nearest_pipes
 from burstwatch.site.names import checked_name
-from burstwatch.store import logs, networks
+from burstwatch.store import logs, networks, sites
 from burstwatch.store.runs import recorded
 from burstwatch.store.sites import Site
 
@@ -24,6 +24,8 @@ def ingest_log(
     with recorded(db, f"ingest {kind}", checked_name(site_name)) as run, db.begin():
         site, timezone = site_to_load(db, site_name, timezone)
         network = networks.load(db, site)
+        remember(db, site, kind, options)
+        options = remembered(sites.load(db, site.name), kind)
         count = changed = 0
         for path in paths:
             found = read_log(path, options, timezone)

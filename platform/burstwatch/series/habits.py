@@ -1,10 +1,11 @@
 """What is usual for a sensor, judged for each hour from the hours before it and never from later ones."""
 
 import numpy as np
-import pandas as pd
+from numba import njit
 
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H
+from burstwatch.series.lags import insert_sorted
 
 MIN_HOURS = 3  # of readings, before anything counts as usual
 GAP_STEPS = 1.75  # a pause of more steps than this has lost a reading
@@ -32,18 +33,15 @@ class Hours:
 
     def past_quantile(self, hourly: Array, quantile: float, span_h: int = WEEK_H) -> Array:
         """For each hour, a quantile of the figures of the `span_h` hours before it; NaN while they are too few."""
-        return self._past(hourly, span_h).quantile(quantile, interpolation="lower").to_numpy()
+        return _past_quantile(self.hour, hourly, quantile, span_h)
 
     def past_total(self, hourly: Array | Indices) -> Array:
         """For each hour, the sum of the counts of the week before it; NaN while they are too few."""
-        return self._past(hourly, WEEK_H).sum().to_numpy()
+        oldest, total = np.searchsorted(self.hour, self.hour - WEEK_H), np.append(0.0, np.cumsum(hourly))
+        return np.where(np.arange(len(oldest)) - oldest >= MIN_HOURS, total[:-1] - total[oldest], np.nan)
 
     def past_share(self, chosen: Mask) -> Array:
         return self.past_total(self.reduce(np.add, chosen)) / self.past_total(self.count)
-
-    def _past(self, hourly: Array | Indices, span_h: int) -> "pd.api.typing.Rolling":
-        index = (self.hour * 3600).astype("datetime64[s]")
-        return pd.Series(hourly, index).rolling(f"{span_h}h", min_periods=MIN_HOURS, closed="left")
 
 
 def usual_step_us(time_us: Indices, hours: Hours) -> Array:
@@ -55,3 +53,21 @@ def usual_step_us(time_us: Indices, hours: Hours) -> Array:
     if np.isnan(step[MIN_HOURS + 1 :]).any():  # a slow logger, or one back from silence
         step = np.where(np.isnan(step), hours.past_quantile(longest, 0.5), step)
     return np.nan_to_num(step, nan=HOUR_US)
+
+
+@njit(cache=True, nogil=True)
+def _past_quantile(hour: Indices, figure: Array, quantile: float, span_h: int) -> Array:
+    """Keeps the window sorted. pandas' rolling quantile gives the same, and takes longer than storing the readings."""
+    result, window = np.full(len(hour), np.nan), np.empty(span_h + 1)
+    count = oldest = 0
+    for now in range(len(hour)):
+        while hour[oldest] < hour[now] - span_h:
+            if not np.isnan(figure[oldest]):
+                for place in range(np.searchsorted(window[:count], figure[oldest], side="right"), count):
+                    window[place - 1] = window[place]
+                count -= 1
+            oldest += 1
+        if count >= MIN_HOURS:
+            result[now] = window[int(quantile * (count - 1))]
+        count = insert_sorted(window, count, figure[now])
+    return result

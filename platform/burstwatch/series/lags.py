@@ -48,3 +48,16 @@ def trailing_median(values: Array, count: int, least: int, ago: int = 0) -> Arra
     return np.where(
         known >= least, (ordered[row, (known - 1) // 2] + ordered[row, np.minimum(known // 2, count - 1)]) / 2, np.nan
     )
+
+
+@njit(cache=True, nogil=True)
+def insert_sorted(sample: Array, count: int, value: float) -> int:
+    """Add a value that is not NaN to the sorted head of `sample`, and return the new count."""
+    if np.isnan(value):
+        return count
+    place = count
+    while place and sample[place - 1] > value:
+        sample[place] = sample[place - 1]
+        place -= 1
+    sample[place] = value
+    return count + 1

@@ -19,7 +19,10 @@ POSSIBLE = {  # in L/s and metres; no water stands a lower gauge pressure than v
     "pressure": (-10.4, 2000.0),
     "head": (-500.0, 6000.0),
     "level": (-500.0, 6000.0),
+    "temperature": (-70.0, 60.0),
+    "rain": (0.0, 500.0),
 }
+WEATHER_KINDS = ("temperature", "rain")  # showers are spikes and dry spells flat lines, so only their range is checked
 RARE_SHARE = 0.02  # of a week's readings: backward flow or a repeated value below this is no habit
 ZERO_DRIFT = 0.02  # of the usual peak: a meter at rest may read this far below zero
 
@@ -46,7 +49,7 @@ def check(trace: Trace, kind: str, since_us: int) -> Trace:
     quality = np.zeros(len(trace), np.int16)
     impossible = _impossible(trace, kind)
     quality[impossible] = Quality.IMPOSSIBLE
-    if (possible := np.flatnonzero(~impossible)).size:
+    if (possible := np.flatnonzero(~impossible)).size and kind not in WEATHER_KINDS:
         rest = trace[possible]
         hours = Hours(rest.time_us)
         flat, repeated = _flat(rest, hours, since_us)

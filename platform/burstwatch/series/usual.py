@@ -5,6 +5,7 @@ from numba import njit
 
 from burstwatch.arrays import Array, Indices
 from burstwatch.series.clock import DAY_H, SATURDAY, WEEK_H, Clock
+from burstwatch.series.lags import insert_sorted
 
 WORKING_DAYS = 10  # the latest working days give the level and the daily shape
 WITHIN_DAYS = 21
@@ -18,8 +19,11 @@ def usual(values: Array, clock: Clock) -> tuple[Array, Array]:
     """For each hour, what the days before it would lead one to expect, and the level that this rests on."""
     grid, level = _usual_by_day(*_by_day(values, clock, 0))
     day = clock.day - clock.day[0]
-    like = np.where(clock.holiday, np.maximum(day - (clock.weekday + 1) % 7, 0), day)  # the Sunday before a holiday
-    return grid[like, clock.hour_of_day] + (level[day] - level[like]), level[day]
+    found = grid[day, clock.hour_of_day]
+    # A holiday is like a Sunday for some districts and not for others, so the higher of the two is expected.
+    sunday = np.maximum(day - (clock.weekday + 1) % 7, 0)
+    as_sunday = grid[sunday, clock.hour_of_day] + level[day] - level[sunday]
+    return np.where(clock.holiday, np.fmax(found, as_sunday), found), level[day]
 
 
 def week_ahead(values: Array, clock: Clock) -> Array:
@@ -48,14 +52,14 @@ def _usual_by_day(grid: Array, weekday: Indices) -> tuple[Array, Array]:
             past, count = day - 5, 0
             for near in range(max(past - 3, 0), past + 4):
                 if weekday[near] < SATURDAY:
-                    count = _insert(sample, count, _offset(grid[near], shape[day], np.empty(DAY_H)))
+                    count = insert_sorted(sample, count, _offset(grid[near], shape[day], np.empty(DAY_H)))
             if count:
                 departure[past] = grid[past] - shape[day] - _middle_mean(sample, count)
 
         for hour in range(DAY_H):
             count = 0
             for past in range(day - 7, max(day - 7 * WEEKS - 1, -1), -7):
-                count = _insert(sample, count, departure[past, hour])
+                count = insert_sorted(sample, count, departure[past, hour])
             own = _middle_mean(sample, count) if count else 0.0
             if weekday[day] < SATURDAY:
                 own *= count / (count + WORKING_DAY_PRIOR_WEEKS)
@@ -75,7 +79,7 @@ def _working_day(grid: Array, days: list[int], shape: Array, sample: Array) -> f
             count = 0
             for place in range(len(days)):
                 if count < WORKING_DAYS:
-                    count = _insert(sample, count, grid[days[place], hour] - offsets[place])
+                    count = insert_sorted(sample, count, grid[days[place], hour] - offsets[place])
             shape[hour] = _middle_mean(sample, count) if count >= MIN_DAYS else np.nan
         if not polished:
             for place in range(len(days)):
@@ -83,7 +87,7 @@ def _working_day(grid: Array, days: list[int], shape: Array, sample: Array) -> f
     count = 0
     for offset in offsets:
         if count < WORKING_DAYS:
-            count = _insert(sample, count, offset)
+            count = insert_sorted(sample, count, offset)
     if not count or np.isnan(shape).all():
         return np.nan
     mean = np.nanmean(shape)
@@ -95,21 +99,8 @@ def _working_day(grid: Array, days: list[int], shape: Array, sample: Array) -> f
 def _offset(day: Array, shape: Array, sample: Array) -> float:
     count = 0
     for hour in range(DAY_H):
-        count = _insert(sample, count, day[hour] - shape[hour])
+        count = insert_sorted(sample, count, day[hour] - shape[hour])
     return _middle_mean(sample, count) if count else np.nan
-
-
-@njit(cache=True, nogil=True)
-def _insert(sample: Array, count: int, value: float) -> int:
-    """Add a value that is not NaN to the sorted head of `sample`, and return the new count."""
-    if np.isnan(value):
-        return count
-    place = count
-    while place and sample[place - 1] > value:
-        sample[place] = sample[place - 1]
-        place -= 1
-    sample[place] = value
-    return count + 1
 
 
 @njit(cache=True, nogil=True)

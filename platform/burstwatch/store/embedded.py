@@ -78,7 +78,7 @@ class EmbeddedServer:
             return False
         with self._locked():
             if running := self.running():
-                self._run(self.data, "pg_ctl", "stop", "--wait", "--mode=fast")
+                self._run(self.data, "pg_ctl", "stop", "--wait", "--timeout=300", "--mode=fast")
             shutil.rmtree(self._scratch(), ignore_errors=True)
         return running
 
@@ -130,8 +130,9 @@ class EmbeddedServer:
         )
         if done.returncode:
             log = data / "server.log"
-            lines = (log.read_text(errors="replace") if log.exists() else done.stderr).splitlines()
-            cause = next((line for line in reversed(lines) if "FATAL" in line or "error" in line), done.stderr.strip())
+            logged = log.read_text(errors="replace").splitlines()[-10:] if log.exists() else []
+            causes = [line for line in logged if "FATAL" in line or "PANIC" in line] or done.stderr.splitlines()[:1]
+            cause = causes[-1] if causes else f"{program} gave {done.returncode}"
             raise BurstwatchError(
                 f"The embedded database in {self.folder} failed ({cause}): mend that, or set BURSTWATCH_DB to a server."
             )

@@ -67,12 +67,17 @@ def _number(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
+def _as_typed(value: float) -> float | None:
+    """EPANET's factors between units of flow have five digits, so the sixth is noise."""
+    return _number(float(f"{value:.5g}"))
+
+
 def _nodes(network: Network) -> list[dict[str, Any]]:
     demand_lps = np.zeros(len(network.node_names))
     for demand in network.demands:
         demand_lps[demand.node] += 1000 * demand.base_m3s
     rows = [
-        {"name": name, "kind": str(kind), "elevation_m": float(elevation_m), "demand_lps": float(lps)}
+        {"name": name, "kind": str(kind), "elevation_m": float(elevation_m), "demand_lps": _as_typed(lps)}
         | {"x": _number(x), "y": _number(y), "min_level_m": None, "max_level_m": None, "capacity_m3": None}
         for name, kind, elevation_m, lps, (x, y) in zip(
             network.node_names, network.node_kinds, network.elevation_m, demand_lps, network.coordinates, strict=True
@@ -98,7 +103,7 @@ def _links(network: Network, assets: Mapping[str, Asset]) -> list[dict[str, Any]
             "roughness": float(roughness[link]),
             "check_valve": bool(network.check_valve[link]),
             "closed": bool(network.closed[link]),
-            "setting": _number(setting[link]),
+            "setting": _as_typed(setting[link]),
             "geometry": f"LINESTRING({', '.join(f'{x} {y}' for x, y in path)})" if np.isfinite(path).all() else None,
             **vars(assets.get(name, Asset())),
         }

@@ -1,0 +1,21 @@
+-- The smallest burst that the default detector would find in each district, by its latest model.
+create or replace view detection_limits as
+select
+    site.name as site,          -- The site's name.
+    district.name as district,  -- The district's name.
+    latest.trained_until,       -- When that model was fitted.
+    (latest.parameters ->> 'detectable_lps')::float
+        as smallest_lps,        -- Of bursts this large added to its past, 80 % were found within a day. Null if none.
+    (latest.parameters ->> 'detectable_lps')::float / (latest.parameters #>> '{forecast,mean_lps}')::float
+        as share_of_mean,       -- The same over the district's mean flow.
+    (latest.parameters ->> 'false_alarms_per_month')::float as false_alarms_per_month  -- The budget that it keeps to.
+from store.district
+join store.site on site.id = district.site_id
+cross join lateral (
+    select trained_until, parameters
+    from store.model
+    where district_id = district.id and method = 'combined'
+    order by trained_until desc
+    limit 1
+) latest
+where district.watched;
