@@ -59,9 +59,12 @@ def new_database(_apart_from_the_users_own):
             admin.execute("select pg_terminate_backend(pid) from pg_stat_activity where datname = %s", [made[0]])
         admin.execute(f"create database {name} template {made[0] if migrated else 'template0'}")
         made.append(name)
-        return make_conninfo(server, dbname=name, options="-c synchronous_commit=off")
+        return make_conninfo(server, dbname=name)
 
     with psycopg.connect(server, autocommit=True) as admin:
+        if not os.environ.get("BURSTWATCH_TEST_DB"):  # nobody needs these databases to outlive a power cut
+            admin.execute("alter system set fsync = off")
+            admin.execute("select pg_reload_conf()")
         with connect(new(migrated=False)):
             pass
         yield new

@@ -15,7 +15,7 @@ HOUR = pd.Timedelta(hours=1)
 def town(weeks, means=(20.0,), seed=0, start=MONDAY, step="1h", noise=0.04):
     """Inflows in L/s of districts A, B, ..., with two peaks a day, later on weekends."""
     index = pd.date_range(start, start + pd.Timedelta(weeks=weeks), freq=step, inclusive="left", name="time")
-    hour = (index.hour + index.minute / 60 - 1.5 * (index.weekday >= 5)).to_numpy()
+    hour = (index.hour + index.minute / 60 - 1.5 * (index.day_of_week >= 5)).to_numpy()
     use = 0.15 + sum(h * np.exp(-(((hour - at) / w) ** 2)) for at, w, h in ((8, 2, 0.8), (13, 4, 0.6), (20, 2, 0.8)))
     rng = np.random.default_rng(seed)
     flows = {chr(65 + n): mean * (0.4 + use * rng.normal(1, noise, len(index))) for n, mean in enumerate(means)}

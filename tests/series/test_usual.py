@@ -1,0 +1,18 @@
+import numpy as np
+from tests.support import history, town, with_burst
+
+from burstwatch.series.usual import MEMORY_H, usual, week_ahead
+
+
+def test_a_repeating_week_is_its_own_usual_even_after_a_burst():
+    clean = town(8, noise=0)
+    found = history(with_burst(clean, "A", 6 * 168 + 30, 48, 10.0))
+    np.testing.assert_allclose(found.flow.usual[-168:], clean.A[-168:])
+    early = found.window(0, found.clock.end - 77)
+    np.testing.assert_allclose(week_ahead(early.flow.value, early.clock), clean.A[:168])
+
+
+def test_it_remembers_no_further_than_it_says():
+    whole = history(town(16))
+    part = whole.latest(MEMORY_H + 100)
+    np.testing.assert_array_equal(usual(part.flow.value, part.clock)[0][-100:], whole.flow.usual[-100:])

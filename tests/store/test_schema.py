@@ -1,0 +1,64 @@
+import importlib
+import os
+import pkgutil
+from importlib.resources import files
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from tests.support import load, select, town
+
+import burstwatch.store
+from burstwatch.errors import BurstwatchError
+from burstwatch.jobs.watch import replay
+from burstwatch.store.connection import connect
+from burstwatch.store.tables import SCHEMA, metadata
+
+
+def test_the_migrations_build_the_tables_that_the_code_expects(db):
+    for module in pkgutil.iter_modules(burstwatch.store.__path__, "burstwatch.store."):
+        importlib.import_module(module.name)
+    options = {
+        "include_schemas": True,
+        "include_name": lambda name, kind, _: kind != "schema" or name == SCHEMA,
+        "version_table": "version",
+        "version_table_schema": SCHEMA,
+    }
+    with db.begin():
+        assert compare_metadata(MigrationContext.configure(db, opts=options), metadata) == []
+
+
+def test_every_view_and_every_column_has_a_comment(db):
+    found = select(
+        db,
+        """select relname, attname, obj_description(pg_class.oid) about, col_description(attrelid, attnum) note
+           from pg_class join pg_attribute on attrelid = pg_class.oid
+           where relkind = 'v' and relnamespace = 'public'::regnamespace""",
+    )
+    assert found.relname.nunique() == len(list((files("burstwatch.sql") / "views").iterdir()))
+    assert found[found.isna().any(axis=1)].to_numpy().tolist() == []
+
+
+def test_an_upgrade_keeps_the_rows_and_an_analysts_own_view(db, tmp_path):
+    load(db, tmp_path, town(1))
+    select(db, "create view mine as select count(*) n from readings")
+    with connect(upgrade=True):
+        pass
+    assert select(db, "select n from mine").n[0] == 168
+
+
+def test_a_database_from_a_newer_release_is_refused_untouched(db):
+    select(db, "update store.version set version_num = '9999'")
+    for upgrade in (False, True):
+        with pytest.raises(BurstwatchError, match="newer release"), connect(upgrade=upgrade):
+            pass
+    assert select(db, "select version_num from store.version").version_num[0] == "9999"
+
+
+def test_readings_and_scores_are_hypertables_just_where_the_server_has_timescaledb(db, tmp_path):
+    load(db, tmp_path, town(3))
+    replay(db, "town", methods=["flat_line"])
+    chunked = select(db, "select distinct inhparent::regclass::text as name from pg_inherits order by 1").name
+    available = len(select(db, "select 1 from pg_available_extensions where name = 'timescaledb'"))
+    assert available or not os.environ.get("BURSTWATCH_REQUIRE_TIMESCALEDB")
+    assert list(chunked) == (["store.reading", "store.score"] if available else [])
