@@ -1,0 +1,135 @@
+"""Finding bursts in real flows, through `ingest`, `replay` and the views, with default settings.
+
+Arguments: the seeds of the trial. The constants were tuned on its first 65 weeks, with seeds 11 to 13.
+"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import print_summary, print_table, real_data
+from benchmarks.product import burstwatch, scorer, scratch_home, sql
+
+SEEDS = (1, 2)
+TUNED_UNTIL = pd.Timestamp("2022-04-01", tz="UTC")
+DAY = pd.Timedelta(days=1)
+ALARMS = """
+select id, district, raised_at, flow_lps, (select sum(min_m3) from alarm_losses where alarm_id = id) as min_m3,
+       (select sum(max_m3) from alarm_losses where alarm_id = id) as max_m3
+from alarms where site = '{}' order by raised_at
+"""
+
+
+def later_part(trial, folder, alarms):
+    """The score on the last year alone, which no constant was tuned on."""
+    (later := folder / "later").mkdir(exist_ok=True)
+    flows, bursts = pd.read_csv(folder / "flows.csv"), pd.read_csv(folder / "bursts.csv")
+    flows[pd.to_datetime(flows.time) >= TUNED_UNTIL - trial.QUIET].to_csv(later / "flows.csv", index=False)
+    counted = pd.to_datetime(bursts.start) >= TUNED_UNTIL
+    bursts[counted].to_csv(later / "bursts.csv", index=False)
+    for burst in bursts[~counted].itertuples():
+        earlier = (alarms.district == burst.district) & (alarms.raised_at <= pd.Timestamp(burst.end) + DAY)
+        alarms = alarms[~earlier]
+    return trial.score(later, alarms)
+
+
+def estimates(folder, alarms):
+    """Of the bursts found: the median error of the flow, and how often the range holds the true volume."""
+    errors, held = [], []
+    for burst in pd.read_csv(folder / "bursts.csv", parse_dates=["start", "end"]).itertuples():
+        its = alarms[(alarms.district == burst.district) & alarms.raised_at.between(burst.start, burst.start + DAY)]
+        if len(its):
+            errors.append(abs(its.flow_lps.iloc[0] / burst.lps - 1))
+            volume_m3 = burst.lps * (burst.end - burst.start).total_seconds() / 1000
+            held.append(its.min_m3.iloc[0] <= volume_m3 <= its.max_m3.iloc[0])
+    return {"flow_error": np.median(errors), "volume_held": np.mean(held)}
+
+
+def run_trial(home, seed, with_epr):
+    trial, folder, site = scorer("burst_trial"), home / f"trial{seed}", f"trial{seed}"
+    trial.make(trial.read_bwdf(), folder, seed)
+    burstwatch("ingest", folder / "flows.csv", "--site", site, "--tz", "Europe/Rome")
+    rows = []
+    for method in ("default", "epr")[: 1 + with_epr]:
+        cost = burstwatch("replay", "--site", site, *([] if method == "default" else ["--methods", method]))
+        alarms = sql(ALARMS.format(site))
+        later = {f"later_{key}": value for key, value in later_part(trial, folder, alarms).items()}
+        rows.append(
+            {"method": method, "seed": seed}
+            | trial.score(folder, alarms)
+            | estimates(folder, alarms)
+            | {key: later[key] for key in ("later_found", "later_median_h", "later_other")}
+            | {"cpu_s": cost.cpu_s}
+        )
+    return rows
+
+
+def leaks_found(alarms, leaks):
+    """How many leaks had an alarm raised while they ran, how many alarms came besides, and how many outside any."""
+    during = np.array([alarms.raised_at.between(leak.start, leak.end) for leak in leaks.itertuples()])
+    found = int(during.any(axis=1).sum())
+    return {"found": found, "of": len(leaks), "besides": len(alarms) - found, "outside": int((~during.any(0)).sum())}
+
+
+def gelsenwasser():
+    folder, options = real_data() / "real/gelsenwasser", ("--site", "gelsenwasser", "--start", "2022-01-01T00:00Z")
+    burstwatch("ingest", folder / "flow.csv", *options, "--tz", "Europe/Berlin", "--unit", "m3/h")
+    burstwatch("ingest", folder / "pressure.csv.gz", *options, "--unit", "m", "--kind", "pressure")
+    burstwatch("replay", "--site", "gelsenwasser")
+    leaks = pd.read_csv(folder / "leaks.csv")
+    leaks = leaks.assign(start=pd.to_datetime(leaks.start, utc=True), end=pd.to_datetime(leaks.end, utc=True))
+    return {"data": "Gelsenwasser"} | leaks_found(sql(ALARMS.format("gelsenwasser")), leaks)
+
+
+def portugal(home, network, start, end):
+    """The history is from another season, and is moved by whole weeks to meet the burst's day."""
+    folder = real_data() / "real/portugal"
+    history = pd.read_csv(folder / f"{network}_history.csv", index_col=0, parse_dates=True)
+    day = pd.Timestamp(start).normalize()
+    history.index += pd.Timedelta(weeks=-((history.index[-1].ceil("D") - day).days // 7))
+    history[history.index < day].to_csv(path := home / "history.csv")
+    options = ("--site", network, "--tz", "UTC", "--unit", "m3/h", "--sensor", network)
+    burstwatch("ingest", path, folder / f"{network}_burst.csv", *options)
+    burstwatch("replay", "--site", network)
+    window = pd.DataFrame({"start": [pd.Timestamp(start, tz="UTC")], "end": [pd.Timestamp(end, tz="UTC")]})
+    return {"data": f"Portugal {network}"} | leaks_found(sql(ALARMS.format(network)), window)
+
+
+def official_ltown(home):
+    """Areas A and B from the three flow meters alone. A leak counts if an alarm came in its first three days."""
+    districts = '[districts.AB]\ninflow = ["p227", "p235"]\noutflow = ["PUMP_1"]\n'
+    (home / "ltown.toml").write_text(f'name = "ltown"\n{districts}')
+    burstwatch("site", home / "ltown.toml")
+    burstwatch("ingest", real_data() / "real/ltown_official/2019_Flows.csv.gz", "--site", "ltown", "--unit", "m3/h")
+    burstwatch("replay", "--site", "ltown")
+    leaks = pd.read_csv(real_data() / "ltown/truth/leaks.csv")
+    start = pd.to_datetime(leaks.start[leaks.type == "abrupt"], utc=True, format="ISO8601")
+    start = start[start.dt.year == 2019]
+    sudden = pd.DataFrame({"start": start, "end": start + 3 * DAY})
+    return {"data": "L-Town 2019, sudden leaks"} | leaks_found(sql(ALARMS.format("ltown")), sudden)
+
+
+def main():
+    seeds = [int(seed) for seed in sys.argv[1:]] or SEEDS
+    windows = (
+        ("CS1", "2018-12-20 15:00", "2018-12-20 17:00"),
+        ("CS2", "2018-01-17 12:00", "2018-01-17 16:00"),
+        ("CS3", "2017-11-01 16:00", "2017-11-01 20:00"),
+    )
+    with scratch_home() as home:
+        real = [gelsenwasser(), *(portugal(home, *window) for window in windows), official_ltown(home)]
+        print_table("Known leaks", real)
+        rows = [row for seed in seeds for row in run_trial(home, seed, with_epr=seed == seeds[0])]
+    print_table("Bursts added to ten real districts", rows)
+    mean = pd.DataFrame(rows).query("method == 'default'").mean(numeric_only=True)
+    print_summary(
+        **mean[["found", "median_h", "other", "flow_error", "volume_held", "later_found", "later_other"]],
+        time_over_epr=rows[0]["cpu_s"] / rows[1]["cpu_s"],
+        gelsenwasser=real[0]["found"],
+        portugal=sum(row["found"] for row in real[1:4]),
+    )
+
+
+if __name__ == "__main__":
+    main()

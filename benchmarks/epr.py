@@ -1,0 +1,113 @@
+"""The EPR search against a plain one of the same budget, and a whole replay of ten real districts."""
+
+import time
+
+import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.problem import ElementwiseProblem
+from pymoo.indicators.hv import HV
+from pymoo.operators.crossover.ux import UniformCrossover
+from pymoo.operators.mutation.pm import PM
+from pymoo.operators.repair.rounding import RoundingRepair
+from pymoo.optimize import minimize
+from threadpoolctl import threadpool_limits
+
+from benchmarks.harness import print_summary, print_table, real_data, timed
+from benchmarks.product import burstwatch, scorer, scratch_home, sql
+from burstwatch.detect.epr import formula, search
+from burstwatch.detect.epr.inputs import Sources, ranges, scaled
+from burstwatch.detect.history import History, Signal
+from burstwatch.detect.weeks import latest_weeks
+from burstwatch.series.clock import WEEK_H, Clock, to_hour
+
+# Eq. 2 on hours that the model had not seen, each week about its own mean.
+UNSEEN_COD = """
+select district, 1 - sum(error) / sum(spread) as cod,
+       percentile_cont(0.5) within group (order by 1 - error / spread) as median_week
+from (select district, sum((observed - expected) ^ 2) as error, count(*) * var_pop(observed) as spread
+      from scores where method = 'epr' group by district, model_id having count(*) > 48) weeks
+group by district order by length(district), district
+"""
+
+
+class PlainEpr(ElementwiseProblem):
+    def __init__(self, inputs, target, cases):
+        super().__init__(formula.MAX_TERMS * len(inputs), 3, xl=-formula.MAX_HALVES, xu=formula.MAX_HALVES, vtype=int)
+        self.cases = [(inputs[:, case], target[case]) for case in cases]
+        self.inputs, self.edges = inputs[:, np.concatenate(cases)], np.cumsum([len(case) for case in cases])[:-1]
+        self.spread = sum(target[case].var() * len(case) for case in cases)
+
+    def _evaluate(self, x, out, *args, **kwargs):
+        structure = x.reshape(formula.MAX_TERMS, -1)
+        structure = structure[structure.any(axis=1)]
+        error = np.inf
+        if len(structure):
+            columns = np.split(formula.terms(structure, self.inputs).T, self.edges)
+            pairs = zip(columns, (target for _, target in self.cases), strict=True)
+            error = sum(((a @ np.linalg.lstsq(a, y)[0] - y) ** 2).sum() for a, y in pairs)
+        out["F"] = [min(error / self.spread, 10.0), max(np.count_nonzero(structure), 1), max(len(structure), 1)]
+
+
+def plain_front(inputs, target, cases):
+    """NSGA-II, started from sparse structures so that it is not lost among dense ones."""
+    problem, rng = PlainEpr(inputs, target, cases), np.random.default_rng(0)
+    shape = (search.CHILDREN, problem.n_var)
+    first = rng.integers(-2, 3, shape) * (rng.random(shape) < 0.12)
+    mutation = PM(prob=1.0, eta=3.0, vtype=float, repair=RoundingRepair())
+    algorithm = NSGA2(search.CHILDREN, sampling=first, crossover=UniformCrossover(), mutation=mutation)
+    return minimize(problem, algorithm, ("n_eval", search.CHILDREN * search.GENERATIONS), seed=0).F
+
+
+def our_front(inputs, target, cases):
+    return np.array([(1 - c.cod, c.inputs, len(c.structure)) for c in search.pareto_front(inputs, target, cases)])
+
+
+def cpu_timed(work, *arguments):
+    start = time.process_time()
+    return work(*arguments), time.process_time() - start
+
+
+def compare_searches():
+    flows = scorer("burst_trial").read_bwdf().iloc[: 75 * WEEK_H]
+    start = to_hour(flows.index[0])
+    clock = Clock.between(start, start + len(flows), "Europe/Rome")
+    signals = {name: Signal.of(flows[name].to_numpy(), clock) for name in flows}
+    rows = []
+    for name, signal in signals.items():
+        history = History(clock, signal, {other: peer for other, peer in signals.items() if other != name})
+        cases = latest_weeks(np.isfinite(signal.value), ~clock.weekend)
+        _, inputs = Sources.choose(history, cases, with_inlets=False).inputs(history)
+        problem = scaled(inputs, ranges(inputs[:, np.concatenate(cases)])), signal.value, cases
+        if not rows:
+            our_front(*problem)  # compiles
+        (ours, ours_s), (plain, plain_s) = cpu_timed(our_front, *problem), cpu_timed(plain_front, *problem)
+        volume = HV(ref_point=[1.0, formula.MAX_TERMS * len(inputs) + 1, formula.MAX_TERMS + 1])
+        rows.append(
+            {"district": name, "ours_s": ours_s, "plain_s": plain_s, "volume_ratio": volume(ours) / volume(plain)}
+            | {"best_cod": 1 - ours[:, 0].min(), "plain_best_cod": 1 - plain[:, 0].min()}
+        )
+    print_table(f"Working days of 11 weeks, {search.CHILDREN * search.GENERATIONS} structures each, one thread", rows)
+    return rows
+
+
+def main():
+    with threadpool_limits(1):
+        rows = compare_searches()
+    with scratch_home():
+        burstwatch("ingest", real_data() / "real/bwdf/InflowData.xlsx", "--site", "bwdf", "--tz", "Europe/Rome")
+        cost, replay_s = timed(lambda: burstwatch("replay", "--site", "bwdf"))
+        cod = sql(UNSEEN_COD)
+    print_table("CoD of the band's mean on unseen weeks", cod.to_dict("records"))
+    print_summary(
+        vs_plain=sum(row["plain_s"] for row in rows) / sum(row["ours_s"] for row in rows),
+        least_volume_ratio=min(row["volume_ratio"] for row in rows),
+        search_s=max(row["ours_s"] for row in rows),
+        unseen_cod=cod.cod.median(),
+        replay_s=replay_s,
+        replay_cpu_s=cost.cpu_s,
+        replay_gb=cost.peak_gb,
+    )
+
+
+if __name__ == "__main__":
+    main()

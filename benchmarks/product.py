@@ -1,0 +1,58 @@
+"""Running the product as its user does, on a database of its own."""
+
+import importlib.util
+import io
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+import pandas as pd
+
+from benchmarks.harness import real_data
+from burstwatch.store.embedded import EmbeddedServer
+
+
+@dataclass(frozen=True)
+class Cost:
+    cpu_s: float  # of the command, without the database server's
+    peak_gb: float
+
+
+@contextmanager
+def scratch_home() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ.pop("BURSTWATCH_DB", None)
+        os.environ["BURSTWATCH_HOME"] = folder
+        try:
+            yield Path(folder)
+        finally:
+            EmbeddedServer(Path(folder)).stop()
+
+
+def burstwatch(*arguments: object) -> Cost:
+    process = subprocess.Popen([sys.executable, "-m", "burstwatch", *map(str, arguments)], stdout=sys.stderr)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"burstwatch {arguments[0]} failed")
+    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6)
+
+
+def sql(query: str) -> pd.DataFrame:
+    done = subprocess.run([sys.executable, "-m", "burstwatch", "sql", query], stdout=subprocess.PIPE, check=True)
+    table = pd.read_csv(io.BytesIO(done.stdout))
+    times = [name for name in table if name == "time" or name.endswith("_at")]
+    return table.assign(**{name: pd.to_datetime(table[name], utc=True, format="ISO8601") for name in times})
+
+
+def scorer(name: str) -> ModuleType:
+    """One of the scoring scripts that lie beside the real data."""
+    spec = importlib.util.spec_from_file_location(name, real_data().resolve().parent / "tools" / f"{name}.py")
+    assert spec and spec.loader
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
