@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from burstwatch.jobs.simulate import simulate_into_store
 from burstwatch.jobs.watch import replay
 from burstwatch.progress import log
+from burstwatch.series.clock import WEEK_H, to_time
 from burstwatch.synthesis.files import read_scenario
 
 SCENARIO = Path(str(files("burstwatch.networks") / "demo.toml"))
@@ -19,9 +20,9 @@ QUERY = (
 
 
 def run_demo(db: Connection) -> str:
-    """Make the demonstration's site afresh, and return a sentence that gives the truth."""
+    """Make the demonstration's site afresh, watch its last week, and return a sentence that gives the truth."""
     simulation = simulate_into_store(db, read_scenario(SCENARIO), SCENARIO.parent)
-    log.info("%s", replay(db, SITE))
+    log.info("%s", replay(db, SITE, to_time(simulation.period.clock.end - WEEK_H)))
     (burst,) = simulation.bursts.itertuples()
     return (
         f"The truth: {burst.flow_lps:.1f} L/s from pipe {burst.pipe} in {burst.district}, "

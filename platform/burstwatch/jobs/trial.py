@@ -14,6 +14,7 @@ from burstwatch.detect.protocol import NO_BURST
 from burstwatch.detect.watch import Scored, Watch
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.histories import Histories
+from burstwatch.jobs.network_detectors import network_detectors
 from burstwatch.jobs.towns import recent_inflows, remove_simulated, replace_site, stored_town
 from burstwatch.progress import progress
 from burstwatch.series.clock import DAY_H, WEEK_H, to_hour
@@ -56,10 +57,10 @@ def try_detectors(db: Connection, site_name: str, day: date | None = None) -> st
 
     with recorded(db, "trial", site.name) as run:
         simulation = generate(scenario, town, inflows)
-        methods = Methods.named((), site.settings)
         with db.begin():
             copy = replace_site(db, name, simulation, run)
             scenario_id = scenarios.save(db, copy, scenario, simulation, run, site)
+            methods = Methods.named((), site.settings, network_detectors(db, copy))
             histories = Histories(db, copy, simulation.period.clock)
             with progress(f"Trying {site.name}", len(means_lps)) as advance:
                 for district, bursts in simulation.bursts.dropna(subset="flow_lps").groupby("district"):
