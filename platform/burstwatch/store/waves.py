@@ -26,6 +26,8 @@ def replace(db: Connection, site: Site, recording: Recording, rows: Sequence[Map
     for old in former:
         of_old = location.c.alarm_id.in_([old.alarm_id, old.flow_alarm_id]) & (location.c.run_id == old.run_id)
         db.execute(delete(location).where(of_old, location.c.method == METHOD))
+        joined = update(tables.alarm).where(ALARM.id == old.flow_alarm_id)
+        db.execute(joined.values(methods=func.array_remove(ALARM.methods, METHOD)))
     for row in rows:
         kept = [old.alarm_id for old in former if abs(old.time - row["time"]) < SAME_FRONT and row["cause"] == "burst"]
         db.execute(insert(wave), {**row, "site_id": site.id, "alarm_id": next(iter(kept), None)})

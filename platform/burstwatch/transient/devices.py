@@ -34,9 +34,10 @@ def lumped_devices(steady: Steady, start: Indices, end: Indices) -> tuple[Indice
     drop_m = np.where(network.check_valve, np.minimum(drop_m, 0.0) * is_still, drop_m)
     drop_m = np.where(is_valve, resistance * flow * np.abs(flow), drop_m)
 
-    pumps = {pump.link: pump for pump in network.pumps}
-    laws = np.array([pump_law(pumps[link]) if link in pumps else np.zeros(4) for link in links]).reshape(-1, 4)
-    curves = [pumps[link].head_curve if link in pumps else None for link in links]
+    by_link = {pump.link: pump for pump in network.pumps}
+    pumps = [by_link.get(link) for link in links.tolist()]
+    laws = np.array([pump_law(pump) if pump else np.zeros(4) for pump in pumps]).reshape(-1, 4)
+    curves = [pump.head_curve if pump else None for pump in pumps]
     tables = [np.empty((0, 2)), *(np.empty((0, 2)) if curve is None else curve for curve in curves)]
     device_of = np.full(len(flow), -1)
     device_of[links] = np.arange(len(links))

@@ -65,10 +65,11 @@ def find_fronts(head_m: Array) -> list[Front]:
     if head_m.shape[1] < 2 * _samples(0.5):
         return []
     smooth = _smoothed(head_m)
-    earlier = smooth[:, np.maximum(np.arange(smooth.shape[1]) - _samples(RISE_S), 0)]
+    earlier = smooth[:, np.maximum(np.arange(smooth.shape[1]) - _samples(RISE_S), SMOOTHED)]
     change = np.abs(smooth - earlier)
     change[change < np.maximum(LEAST_FRONT_M, LEAST_FRONT_SIGMAS * np.sqrt(2) * _calm_noise_m(smooth))[:, None]] = 0
     height = change.max(axis=0)
+    height[:SMOOTHED] = height[-SMOOTHED:] = 0  # the ends are less smooth
     moving, fronts = np.flatnonzero(height), []
     for wave in np.split(moving, np.flatnonzero(np.diff(moving) > _samples(CALM_S)) + 1) if len(moving) else []:
         share = height[wave] / height[wave].max()

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from burstwatch.arrays import Array, Indices
+from burstwatch.locate.protocol import NoEvidenceError
 from burstwatch.transient.arrivals import CLOCK_S, ROUTE_ERROR, SPEED_ERROR, SPEEDS, by_arrivals
 from burstwatch.transient.fitting import Fits, Singles, Target, fit_waves
 from burstwatch.transient.fronts import Front, bridged
@@ -53,6 +54,8 @@ class Matcher:
         self.grid, self.loggers = grid, loggers
         route_s = travel_s(grid, loggers)
         self.spots = np.flatnonzero((route_s.min(axis=0) < NEVER_S) & ~grid.nodes.is_source)
+        if not len(self.spots):
+            raise NoEvidenceError("No open pipe of the model reaches these loggers: check their elements.")
         self.route_s = route_s = np.where(route_s < NEVER_S, route_s, np.nan)
         self.window_s = min(np.nanmax(route_s), FARTHEST_S) + TAIL_S
         lead_s = min(np.nanmin(route_s[:, self.spots], axis=0).max(), FARTHEST_S)
@@ -71,7 +74,7 @@ class Matcher:
         cost[short] = fits.cost
         burst_cost, speed = fits.cost.min(), float(fits.speed[fits.cost.argmin()])
         closure, closure_cost = self._closure(target, front)
-        seen = np.count_nonzero(np.isfinite(front.arrival_s))
+        seen = int(np.isfinite(front.arrival_s).sum())
         explained = 1 - float(np.exp(2 * min(burst_cost, closure_cost) / FREEDOM / max(seen, 1)))
         if explained < LEAST_EXPLAINED:
             doubt = f"No burst, pump or valve of the model explains the wave: the best accounts for {explained:.0%}."
@@ -171,10 +174,10 @@ class Matcher:
         route_s = np.nan_to_num(self.route_s[seen][:, grid.devices.end[grid.device_of[links]]], nan=NEVER_S)
         began_s = front.arrival_s[seen, None] - route_s
         links = links[np.argsort(np.abs(began_s - np.median(began_s, axis=0)).sum(axis=0))[:MOST_CLOSURES]]
-        closures = [Closure(link, 0.0, closing_s) for link in links for closing_s in CLOSINGS_S]
+        closures = [Closure(link, 0.0, closing_s) for link in links.tolist() for closing_s in CLOSINGS_S]
         fits = _fit(target, self._waves(closures, self.loggers, max(CLOSINGS_S)), SPEEDS)
         cost = np.where((fits.size > CLOSURE_SIZES[0]) & (fits.size < CLOSURE_SIZES[1]), fits.cost, np.inf)
-        return int(closures[cost.argmin()].link), float(cost.min())
+        return closures[cost.argmin()].link, float(cost.min())
 
 
 def _fit(target: Target, waves: Singles, speeds: Array) -> Fits:
