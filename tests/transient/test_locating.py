@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 from tests.transient.mains import LOGGERS, fronts_of, recorded, town
 
 from burstwatch.transient import encodings
@@ -92,6 +93,15 @@ def test_noise_alone_has_no_front(noise_m, seed):
     assert not fronts_of(
         pd.DataFrame(np.random.default_rng(seed).normal(50, noise_m, (3000, 4)), np.arange(3000) / 100)
     )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_wandering_pressure_hides_no_burst_and_makes_none(matcher, seed):
+    pressures = recorded(TOWN, "N21", start_s=40)
+    steps = np.random.default_rng(seed).normal(0, 0.02, pressures.shape)
+    wander_m = lfilter([1], [1, -0.992], steps, axis=0)  # 0.16 m, over about a second
+    [match] = [match for match in map(matcher.match, fronts_of(pressures + wander_m)) if match.may_be_burst]
+    assert miss_m(matcher, match, "N21") < 110
 
 
 def test_sax_and_peaks_by_hand():

@@ -43,6 +43,11 @@ def test_units_are_converted_and_other_channels_left_out(tmp_path):
     assert "'Q': left out, not a pressure or head." in export.notes
 
 
+def test_the_time_need_not_come_first(tmp_path):
+    [series] = read(tmp_path, "J-1,Time", STEPS / 100, "{1},{0}").series
+    assert series.values.tolist() == VALUES.tolist()
+
+
 def test_a_pause_begins_another_trace(tmp_path):
     export = read(tmp_path, "Time,J-1", STEPS / 100 + 600 * (STEPS >= 100))
     assert [len(series.values) for series in export.series] == [100, 100]

@@ -120,7 +120,8 @@ def _timed_blocks(
 ) -> list[tuple[Timing, list[Column]]]:
     named = _named(sheet, columns, "--time-column", options.time_column, remembered.time_column)
     may_count = options.counts_seconds and (named or all(column.look is not Look.DATE for column in columns))
-    if may_count and (timing := seconds_timing(named or columns[0])):
+    counting = (seconds_timing(column, column is named) for column in ([named] if named else columns))
+    if may_count and (timing := next(filter(None, counting), None)):
         return [(timing, columns)]
     if named:
         if timing := date_timing(named, columns, is_time=True) or elapsed_timing(named, is_time=True):

@@ -29,7 +29,7 @@ class ReadOptions:
 
     @property
     def counts_seconds(self) -> bool:
-        """Whether bare numbers in the first column are seconds, as in a high-rate trace."""
+        """Whether bare numbers under a header such as `Time` are seconds, as in a high-rate trace."""
         return False
 
     def __post_init__(self) -> None:

@@ -134,9 +134,10 @@ def elapsed_timing(column: Column, is_time: bool = False) -> Timing | None:
     return None
 
 
-def seconds_timing(column: Column) -> Timing | None:
+def seconds_timing(column: Column, is_time: bool = False) -> Timing | None:
     """A trace's elapsed time: seconds unless the header has another unit, and negative before a logger's trigger."""
-    if column.look is not Look.NUMBER or column.heading.unit:
+    is_headed = is_time or _is_time_header(column) or elapsed_timing(column)
+    if column.look is not Look.NUMBER or column.heading.unit or not is_headed:
         return None
     if (dated := _numeric_timing(column)) and dated.style != SERIAL:
         return None

@@ -75,7 +75,7 @@ def find_fronts(head_m: Array) -> list[Front]:
         share = height[wave] / height[wave].max()
         main = wave[np.argmax(share >= MAIN_SHARE)]
         foot = int(wave[np.argmax((share >= FOOT_SHARE) & (wave > main - _samples(CALM_S)))])
-        if foot >= _samples(LEAST_BEFORE_S):
+        if foot >= _samples(LEAST_BEFORE_S) and _stands_out(smooth, change[:, wave].max(axis=1), main):
             first = change[:, foot].argmax()
             fronts.append(_front(head_m, smooth, foot, bool(smooth[first, foot] < earlier[first, foot])))
     return fronts
@@ -102,6 +102,13 @@ def _calm_noise_m(smooth: Array) -> Array:
     block = _samples(0.5)
     spread = smooth[:, : smooth.shape[1] // block * block].reshape(len(smooth), -1, block).std(axis=2)
     return np.minimum(np.median(spread, axis=1), 2.5 * np.where(spread > 0, spread, np.inf).min(axis=1))
+
+
+def _stands_out(smooth: Array, height_m: Array, main: int) -> bool:
+    """Users' taps make the pressure wander, by more than the calmest half seconds show."""
+    end = max(main - _samples(RISE_S), main // 2)
+    wander_m = smooth[:, max(end - _samples(AFTER_S), 0) : end].std(axis=1)
+    return bool((height_m > LEAST_FRONT_SIGMAS * np.sqrt(2) * wander_m).any())
 
 
 def _front(head_m: Array, smooth: Array, foot: int, falls: bool) -> Front:

@@ -112,7 +112,9 @@ class Matcher:
         return np.ascontiguousarray(lfilter([0.25, 0.25, -0.25, -0.25], [1, -keep], rise_m), dtype=np.float32)
 
     def _target(self, front: Front) -> Target:
-        samples = min(round((front.foot_s + self.window_s) / self.step_s), front.rise_m.shape[1] // self.stride)
+        # Where the pressure wanders, the foot may be found seconds too soon.
+        end_s = max(front.foot_s + self.window_s, float(np.median(np.nan_to_num(front.arrival_s))) + TAIL_S)
+        samples = min(round(end_s / self.step_s), front.rise_m.shape[1] // self.stride)
         rise_m = front.rise_m[:, : samples * self.stride].reshape(len(self.loggers), samples, self.stride)
         is_read = np.isfinite(rise_m).all(axis=2)
         time_s, rise_m = self.step_s * np.arange(samples), rise_m.mean(axis=2)
