@@ -1,6 +1,6 @@
 """Every locator with a model that is wrong: the L-Town twin's sudden leaks, more planted in it, and hydrant tests.
 
-The constants were set on the twin's 2018 and on the planted leaks and tests of another seed. 2019 is for reporting.
+The constants were checked on the twin's 2018, and on planted leaks and tests of another seed. 2019 is held out.
 """
 
 import time

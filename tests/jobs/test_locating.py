@@ -17,15 +17,6 @@ def at(hour):
     return (START + timedelta(hours=hour)).isoformat()
 
 
-def watch(cli, db, *command):
-    cli(*command)
-    with db.begin():
-        site = sites.load(db, command[2])
-    with recorded(db, "test", site.name) as run:
-        locate_alarms(db, site, run)
-        assert locate_alarms(db, site, run) == 0
-
-
 def test_locate_serves_pressures_alone_and_keeps_its_models(cli, db, tmp_path):
     table = readings(90, 60, [("n24", 5.0, 60, 66)], inlet_walk_m=0.2).drop(columns="Q")
     make_site(cli, tmp_path, table, district=False)
@@ -82,7 +73,7 @@ def test_an_alarm_is_located_alike_live_and_in_replay_and_a_crew_is_sent_once(cl
     make_site(cli, tmp_path, readings(ONSET + 30, 3600, [("n43", 4.0, ONSET, None)]))
     located = "select alarm_id, located_at, rank, pipe, probability, model_ids from alarm_locations order by 1, 2, 3"
     for hour in (ONSET + 2, ONSET + 5, ONSET + 30):
-        watch(cli, db, "score", "--site", "grid", "--until", at(hour))
+        cli("score", "--site", "grid", "--until", at(hour))
         assert (select(db, located).located_at <= pd.Timestamp(at(hour))).all()
     live, sent = select(db, located), select(db, "select * from dispatches")
     raised_at = select(db, "select max(raised_at) at from alarms").at[0, "at"]
@@ -93,7 +84,12 @@ def test_an_alarm_is_located_alike_live_and_in_replay_and_a_crew_is_sent_once(cl
     assert error_m(crew.pipe, "n43") <= crew.radius_m == 300
     assert crew.flow_lps == pytest.approx(4.0, rel=0.25)
 
-    watch(cli, db, "replay", "--site", "grid")
+    cli("replay", "--site", "grid")
     pd.testing.assert_frame_equal(select(db, located), live)
+    with db.begin():
+        site = sites.load(db, "grid")
+    with recorded(db, "score", site.name) as run:
+        assert locate_alarms(db, site, run) == 0
+    assert len(select(db, "select 1 from scores where method = 'correlation'")) > 168
     select(db, "delete from store.alarm")
     pd.testing.assert_frame_equal(select(db, "select * from dispatches"), sent)

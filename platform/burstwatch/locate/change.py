@@ -14,7 +14,7 @@ from burstwatch.hydraulics.solution import Sensors
 from burstwatch.hydraulics.state import State
 from burstwatch.locate import brief
 from burstwatch.locate.protocol import Event, NoEvidenceError
-from burstwatch.locate.running import Running, inlet_effects, model_demand_m3s
+from burstwatch.locate.running import FACTORS, Running, inlet_effects, model_demand_m3s
 from burstwatch.locate.steps import HEAD_KINDS, Steps, believed, tabulate
 from burstwatch.locate.usual import forecast
 from burstwatch.series.clock import DAY_H, HOUR_US, MINUTE_US
@@ -94,7 +94,7 @@ def change_at(event: Event) -> Change:
         after.sum() * steps.step_us / HOUR_US,
         running.state[np.flatnonzero(after)],
         demand_m3s[after],
-        float(demand_m3s[~after].sum() / nominal_m3s) if nominal_m3s > 0 else 1.0,
+        float(np.clip(demand_m3s[~after].sum() / nominal_m3s, *FACTORS)) if nominal_m3s > 0 else 1.0,
         notes,
     )
 

@@ -12,7 +12,7 @@ from burstwatch.locate.pipes import pipe_prior, posterior
 from burstwatch.locate.protocol import DEFAULT, Event, Location, NoEvidenceError
 from burstwatch.locate.steps import span_us
 
-# All three read the same change, so the weights add up to about 1. They are set so that probabilities hold.
+# All three read the same change, so the weights add up to about 1.
 LIKELIHOOD_WEIGHT = 0.8
 SECOND_OPINIONS = ((Correlation(), 0.1), (Mlp(), 0.1))
 LEAST_ODDS = 1e-2  # a second opinion, which knows neither the flows nor the day's state, can rule nothing out

@@ -20,7 +20,7 @@ MOST_SPOTS = 800
 SIZES = (1, 3, 5)  # of `burst_sizes_lps`: a pattern changes slowly with size
 CANDIDATE = 2.0  # a scan's candidates leave at most this many times as much unexplained as its best
 NEVER_CANDIDATE = 0.1  # the odds of a node that no scan names, against one common to them all
-SHARPNESS = 2.0  # a node's likelihood is the unexplained share to the minus this; set so that probabilities hold
+SHARPNESS = 2.0  # a node's likelihood is the unexplained share to the minus this
 LEAST_UNEXPLAINED = 0.01  # a wrong model leaves this much
 
 

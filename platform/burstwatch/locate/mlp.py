@@ -30,7 +30,7 @@ EXAMPLES, PASSES = 16_000, 30
 WRONG_MODELS, RESISTANCE_ERROR = 3, 0.3
 # The usual noise in a window's mean, as standard deviations.
 SENSOR_M, INLET_M, OWN_DEMAND, SHARED_DEMAND = 0.01, 0.2, 0.2, 0.1
-TEMPER = 0.7  # real errors are not the simulated ones; set so that probabilities hold
+TEMPER = 0.7  # real errors are not the simulated ones, so its probabilities are flattened
 TAIL = 3.0  # Student's degrees of freedom for the error of a published network's point
 
 

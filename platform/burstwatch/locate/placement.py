@@ -79,7 +79,7 @@ def _confusion_m(gram: Array, distance_m: Singles, weight: Singles) -> float:
 def _expected_error_m(seen: Array, distance_m: Singles, weight: Singles) -> float:
     """By Monte Carlo: each burst with noise, and the node likeliest at its own best size."""
     energy = np.sum(seen**2, axis=0) + 1e-9
-    variance = (1 + PATTERN_ERROR**2 * energy)[:, None]
+    variance = (1 + PATTERN_ERROR**2 * energy / max(len(seen), 1))[:, None]
     read = seen.T + np.sqrt(variance) * np.random.default_rng(0).standard_normal((TRIALS, *seen.T.shape))
     match = np.maximum(read @ seen, 0) ** 2 / energy
     named = np.argmax(match / (2 * variance) + np.log(weight), axis=2)
