@@ -2,13 +2,13 @@
 
 from datetime import datetime
 
-from burstwatch.flows.watching import _for_sites
 from prefect import flow
 
+from burstwatch.flows.sites import for_sites
 from burstwatch.jobs import locating
 
 
 @flow(name="burstwatch-refresh")
 def refresh_flow(site: str | None = None, now: datetime | None = None) -> list[str]:
     """Train the coming hour's network where demand or the working sensors have changed, for one site or for all."""
-    return _for_sites(locating.refresh, site, now)
+    return for_sites(locating.refresh, site, now)

@@ -2,14 +2,14 @@
 
 import asyncio
 
-from burstwatch.flows.locating import refresh_flow
-from burstwatch.flows.nightly import nightly_flow
-from burstwatch.flows.watching import score_flow, train_flow
 from prefect.deployments import arun_deployment
 from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
+from burstwatch.flows.locating import refresh_flow
+from burstwatch.flows.nightly import nightly_flow
+from burstwatch.flows.watching import score_flow, train_flow
 from burstwatch.progress import log
 
 SCHEDULES = (
@@ -38,5 +38,5 @@ async def _serve() -> None:
         for flow, name, cron in SCHEDULES
     ]
     await arun_deployment(deployments[0], timeout=0, as_subflow=False)
-    log.info("Scoring every hour and retraining every week. Ctrl+C stops.")
+    log.info("The schedules are running. Ctrl+C stops them.")
     await runner.start()

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from tests.support import history, town, with_burst
 
 from burstwatch.detect.methods import DETECTORS
 from burstwatch.detect.protocol import NO_BURST
+from tests.support import history, town, with_burst
 
 pytestmark = pytest.mark.parametrize("detector", DETECTORS.values(), ids=DETECTORS)
 TRAINED, ONSET = 8 * 168, 8 * 168 + 60

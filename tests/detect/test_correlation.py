@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from tests.locate.grid import LOGGERS, NETWORK, readings
-from tests.support import history
 
 from burstwatch.detect.correlation import Correlation
 from burstwatch.detect.history import History
 from burstwatch.detect.protocol import NO_BURST
+from tests.locate.grid import LOGGERS, NETWORK, readings
+from tests.support import history
 
 WEEK = 168
 ONSET = 5 * WEEK

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from tests.support import history, town, with_burst
 
 from burstwatch.detect.epr import formula, search
 from burstwatch.detect.epr.detector import Epr
 from burstwatch.detect.history import History
 from burstwatch.detect.protocol import Level
 from burstwatch.detect.weeks import judge_band, judge_leaky_band
+from tests.support import history, town, with_burst
 
 WEEKS = [np.arange(120 * week, 120 * week + 120) for week in range(11)]
 PLANTED = {

@@ -3,11 +3,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
-from tests.support import history, town, with_burst
 
 from burstwatch.detect.methods import Methods
 from burstwatch.detect.watch import Watch, training_hours
 from burstwatch.series.clock import Clock, to_hour
+from tests.support import history, town, with_burst
 
 START = 6 * 168
 

@@ -21,8 +21,5 @@ def prefect(new_database):
         url = os.environ["PREFECT_API_URL"]
         with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: os.environ["PREFECT_API_AUTH_STRING"]}):
             yield url
-            from prefect.logging.handlers import APILogHandler
-
-            APILogHandler.flush()
     os.environ.clear()
     os.environ.update(before)

@@ -1,9 +1,8 @@
 from datetime import date
 
+from burstwatch.jobs import trial
 from tests.support import load, select, town
 from tests.synthesis.villages import site_file
-
-from burstwatch.jobs import trial
 
 
 def test_the_nightly_flow_tries_the_detectors_and_prunes(prefect, db, cli, tmp_path, monkeypatch):

@@ -4,6 +4,7 @@ import sys
 import time
 
 import httpx
+
 from tests.support import load, select, town, with_burst
 
 

@@ -134,9 +134,9 @@ class Witnesses:
             "night": shortfall(span_means(self.night_rise_lps, evenly, onset + 3, now)),
             "peers": rise(self.ahead.peers),
             "pressure": np.clip(rise(self.ahead.pressure_lps) / size, 0, 1.5),
-            "holiday": span_means(1.0 * self.clock.holiday, evenly, onset, now),
+            "holiday": span_means(self.clock.holiday.astype(float), evenly, onset, now),
             "sunday": np.clip(span_means(like_sunday, evenly, midnight, now) * (now - midnight) - 3, 0, 12),
-            "unseen": span_means(1.0 * np.isnan(self.excess_lps), evenly, onset - DAY_H, now),
+            "unseen": span_means(np.isnan(self.excess_lps).astype(float), evenly, onset - DAY_H, now),
             "morning": np.sin(angle),
             "noon": -np.cos(angle),
         }

@@ -61,7 +61,7 @@ class Combined:
         stepped, drifted = np.isin(np.arange(len(history)), suspects.hours) & (margin > 0), drift_margin > 0
         age_h = np.where(stepped, suspects.steps.age_h, np.where(drifted, drifts.age_h, NO_BURST))
         why = {int(hour): _why_drift(drifts.rise_lps[hour]) for hour in np.flatnonzero(drifted)}
-        why |= {int(hour): _why_step(suspects, hour, history) for hour in np.flatnonzero(stepped)}
+        why |= {int(hour): _why_step(suspects, int(hour), history) for hour in np.flatnonzero(stepped)}
         margin = np.maximum(margin, drift_margin)
         level = np.where(age_h != NO_BURST, Level.ALARM, np.where(margin > -EFOLD, Level.ANOMALY, Level.NORMAL))
         expected = history.flow.value - ahead.error

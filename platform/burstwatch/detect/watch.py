@@ -16,6 +16,7 @@ from burstwatch.detect.history import History
 from burstwatch.detect.methods import CONSULTED, DEFAULT, Methods
 from burstwatch.detect.policy import Call, Policy
 from burstwatch.detect.protocol import NO_BURST, Fit, Scores
+from burstwatch.detect.running import Losses
 from burstwatch.series.clock import DAY_H, WEEK_H, Clock
 from burstwatch.series.usual import MEMORY_H
 
@@ -43,7 +44,7 @@ class Scored:
     start: int
     end: int
     scores: dict[str, Scores]
-    losses: dict[Alarm, dict[int, tuple[float, float]]]  # of every alarm that was open in these hours
+    losses: Losses  # of every alarm that was open in these hours
 
 
 def training_hours(clock: Clock, first_hour: int) -> Indices:
@@ -123,7 +124,7 @@ class Watch:
         for hour in range(start, end):
             policy.observe(hour, _calls(scores, hour, hour - window.clock.start), self.methods.raising)
         self.scored_until = end
-        return Scored(start, end, scores, policy.losses)
+        return Scored(start, end, scores, policy.running.losses)
 
 
 def _under(clock: Clock, alarms: list[Alarm]) -> Mask:

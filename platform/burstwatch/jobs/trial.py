@@ -12,7 +12,7 @@ from burstwatch.detect.history import History
 from burstwatch.detect.methods import Methods
 from burstwatch.detect.protocol import NO_BURST
 from burstwatch.detect.watch import Scored, Watch
-from burstwatch.errors import BurstwatchError
+from burstwatch.errors import NothingToDoError
 from burstwatch.jobs.histories import Histories
 from burstwatch.jobs.network_detectors import network_detectors
 from burstwatch.jobs.towns import recent_inflows, remove_simulated, replace_site, stored_town
@@ -27,10 +27,6 @@ from burstwatch.synthesis.town import Town
 from burstwatch.synthesis.trial import QUIET_DAYS, Outcome, judge, ladder
 
 KEPT_SCENARIOS = 3  # for each site; the trials' results outlive them
-
-
-class NothingToTryError(BurstwatchError):
-    """No district of the site can be simulated."""
 
 
 def sites_to_try(db: Connection) -> list[str]:
@@ -48,7 +44,7 @@ def try_detectors(db: Connection, site_name: str, day: date | None = None) -> st
     means_lps = _model_means_lps(town) | {name: float(np.nanmean(inflow.flow_lps)) for name, inflow in inflows.items()}
     means_lps = {name: mean for name, mean in means_lps.items() if mean > 0 and name in site.districts}
     if not means_lps:
-        raise NothingToTryError(
+        raise NothingToDoError(
             f"Site {site.name!r} has no district that its meters mark off on the network: give each meter its element."
         )
     name = f" trial {day}"

@@ -10,18 +10,17 @@ from sqlalchemy import Connection
 from burstwatch.arrays import Indices
 from burstwatch.detect.methods import Methods
 from burstwatch.detect.watch import MIN_HISTORY_H, Trained, Watch, training_hours
-from burstwatch.errors import BurstwatchError
+from burstwatch.errors import BurstwatchError, NothingToDoError
 from burstwatch.jobs.histories import Histories
+from burstwatch.jobs.locating import locate_alarms
+from burstwatch.jobs.network_detectors import network_detectors
+from burstwatch.jobs.transients import locate_traces
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import DAY_H, Clock, to_hour, to_time
-from burstwatch.store import alarms, results, sites
+from burstwatch.store import alarms, results, sites, traces
 from burstwatch.store.locks import Lock, locked
 from burstwatch.store.runs import Run, recorded
 from burstwatch.store.sites import District, Site
-
-
-class TooLittleHistoryError(BurstwatchError):
-    """No district of the site can be trained yet."""
 
 
 def train(db: Connection, site_name: str, until: datetime | None = None) -> str:
@@ -64,7 +63,7 @@ def for_sites(
     for name in names:
         try:
             yield job(db, name, until)
-        except TooLittleHistoryError as error:
+        except NothingToDoError as error:
             waiting.append(error)
     if len(waiting) == len(names):
         raise waiting[0]
@@ -83,20 +82,31 @@ def _watch(
 ) -> str:
     with db.begin():
         site = sites.load(db, site_name)
-        methods = Methods.named(method_names, site.settings)
+        methods = Methods.named(method_names, site.settings, network_detectors(db, site))
     with recorded(db, job, site.name) as run, locked(db, Lock.WATCH, site.id):
-        plans = _plans(site, _hour(until, site) if until else None, to_training)
-        if back_to and until and _hour(back_to, site) >= _hour(until, site):
+        until, back_to = (_on_site_clock(time, site) if time else None for time in (until, back_to))
+        if back_to and until and back_to >= until:
             raise BurstwatchError("--from is not before --to: swap them, or leave one out.")
+        try:
+            plans = _plans(site, to_hour(until) if until else None, to_training)
+        except NothingToDoError:
+            with db.begin():
+                if to_training or not traces.recordings(db, site, until):
+                    raise
+            plans = []  # pressure waves need no history
         watches = []
         for district, trainings, end in plans:
             with db.begin():
                 if back_to:
-                    _rewind(db, district, _hour(back_to, site), int(trainings[0]), end)
+                    _rewind(db, district, to_hour(back_to), int(trainings[0]), end)
                 watch = _resume(db, district, methods, trainings)
             if watch.has_work(end):
                 watches.append((district, watch, end))
         done = _advance_all(db, site, watches, run) if watches else Counter()
+        with db.begin():
+            site = sites.load(db, site_name)
+        locate_alarms(db, site, run)
+        done["alarms"] += 0 if to_training else locate_traces(db, site, run, until)
         run.detail = (
             f"Site {site.name}: fitted {done['models']:,} models, scored {done['hours']:,} district-hours "
             f"and raised {done['alarms']:,} alarms."
@@ -104,8 +114,8 @@ def _watch(
     return run.detail
 
 
-def _hour(time: datetime, site: Site) -> int:
-    return to_hour(time if time.tzinfo else time.replace(tzinfo=ZoneInfo(site.timezone)))
+def _on_site_clock(time: datetime, site: Site) -> datetime:
+    return time if time.tzinfo else time.replace(tzinfo=ZoneInfo(site.timezone))
 
 
 def _plans(site: Site, until: int | None, to_training: bool) -> list[tuple[District, Indices, int]]:
@@ -115,7 +125,7 @@ def _plans(site: Site, until: int | None, to_training: bool) -> list[tuple[Distr
         for name, district in site.districts.items()
     }
     if not any(spans.values()):
-        raise TooLittleHistoryError(
+        raise NothingToDoError(
             f"Site {site.name!r} has no district with flow readings{' by then' if until else ''}: "
             f"load {MIN_HISTORY_H // DAY_H} days or more from all of a district's meters."
         )
@@ -131,7 +141,7 @@ def _plans(site: Site, until: int | None, to_training: bool) -> list[tuple[Distr
             waiting.append(name)
     if not plans:
         days = max(map(len, spans.values())) / DAY_H
-        raise TooLittleHistoryError(
+        raise NothingToDoError(
             f"Site {site.name!r} has too little history, {days:.1f} days: "
             f"load at least {MIN_HISTORY_H // DAY_H} whole days, or choose a later time."
         )

@@ -7,7 +7,6 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.exports import STORE_UNITS, parse_unit, read_table
 from burstwatch.hydraulics.network import Network
 
-
 STORED_AS_FLOW = ("demand", "volume")  # a metered user's draw, and a meter that counts m3
 
 
@@ -24,7 +23,8 @@ def read_sensors(path: Path) -> dict[str, SensorEntry]:
         if column not in table:
             raise BurstwatchError(f"{path} has no column {column}: give it the header sensor,kind,element,unit.")
     sensors: dict[str, SensorEntry] = {}
-    for name, kind, element, unit in table.reindex(columns=["sensor", "kind", "element", "unit"]).fillna("").to_numpy():
+    for row in table.to_dict("records"):
+        name, kind, element, unit = (row.get(column, "") for column in ("sensor", "kind", "element", "unit"))
         kind = "flow" if kind.lower() in STORED_AS_FLOW else kind.lower()
         if not name or name in sensors:
             raise BurstwatchError(

@@ -26,6 +26,7 @@ def enclosed_nodes(network: Network, inlets: Sequence[str], outlets: Sequence[st
     for head, tail in ((network.end_node, network.start_node), (network.start_node, network.end_node)):
         inside = np.isin(part, part[head[inlet]])
         leaks_round = inside[tail[inlet]].any() or (inside[head[outlet]] & inside[tail[outlet]]).any()
-        if not leaks_round and not (inside & (network.node_kinds == "reservoir")).any():
+        kinds = set(network.node_kinds[inside])
+        if not leaks_round and "junction" in kinds and "reservoir" not in kinds:
             return inside
     return None

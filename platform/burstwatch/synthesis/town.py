@@ -7,8 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from burstwatch.arrays import Indices, Mask
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.connectivity import supplied
@@ -74,12 +72,7 @@ class Town:
         return next((name for name in reversed(self.extents) if self.extents[name][node]), None)
 
     def _enclosed(self, district: DistrictSection) -> Mask | None:
-        network, meters = self.network, (self._elements(district.inflow), self._elements(district.outflow))
-        inside = enclosed_nodes(network, *meters)
-        if inside is not None and not inside[network.junctions].any():  # an inlet is drawn towards the tank it leaves
-            kinds = np.where(network.node_kinds == "tank", "reservoir", network.node_kinds)
-            return enclosed_nodes(replace(network, node_kinds=kinds), *meters)
-        return inside
+        return enclosed_nodes(self.network, self._elements(district.inflow), self._elements(district.outflow))
 
     def _elements(self, sensors: Collection[str]) -> list[str]:
         return [str(self.sensors[name].element) for name in sensors]
