@@ -4,6 +4,7 @@ import sys
 from importlib.resources import files
 
 import pytest
+
 from tests.support import load, select, town, with_burst
 
 HOSTILE = ["=1+1", "x'); drop table readings;--", "@SUM(A1)", '100% "b":c']

@@ -2,13 +2,13 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from tests.hydraulics.models import epanet
 
 from burstwatch.hydraulics.inp import parse_network
 from burstwatch.hydraulics.leaks import Background
 from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.operations import operate
 from burstwatch.hydraulics.solver import Solver
+from tests.hydraulics.models import epanet
 
 ELEVATIONS = {"a": 10, "b": 22, "c": 14, "d": 30}
 MAINS = [("a", "b", 900, 150, 6), ("a", "c", 700, 125, 4), ("b", "c", 800, 80, 5), ("b", "d", 600, 80, 3)]  # m, mm, L/s

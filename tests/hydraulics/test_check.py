@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from tests.hydraulics.models import TOWN, day_loads, epanet, town, with_emitter
 
 from burstwatch.hydraulics.check import check_network
 from burstwatch.hydraulics.inp import parse_network, read_network
 from burstwatch.hydraulics.leaks import Leaks
 from burstwatch.hydraulics.solver import Solver
+from tests.hydraulics.models import TOWN, day_loads, epanet, town, with_emitter
 
 PUBLISHED = {  # junctions and pipes
     "networks/01-uk-style.inp": (136, 154),

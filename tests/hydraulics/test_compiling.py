@@ -2,10 +2,10 @@ import subprocess
 import sys
 
 from numba.core import caching
-from tests.hydraulics.models import town
 
 from burstwatch.hydraulics.check import check_network
 from burstwatch.hydraulics.compiling import entry_point
+from tests.hydraulics.models import town
 
 
 def test_a_second_process_compiles_nothing():

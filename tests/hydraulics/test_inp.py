@@ -5,10 +5,10 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
-from tests.hydraulics.models import TOWN, town
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.inp import parse_network, read_network
+from tests.hydraulics.models import TOWN, town
 
 
 def assert_same(left, right, ignore=()):

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from tests.hydraulics.models import TOWN, day_loads, epanet, town
 
 from burstwatch.hydraulics.inp import parse_network
 from burstwatch.hydraulics.leaks import Background, Leaks
@@ -14,6 +13,7 @@ from burstwatch.hydraulics.operations import operate
 from burstwatch.hydraulics.simulation import simulate
 from burstwatch.hydraulics.solver import Solver
 from burstwatch.hydraulics.state import Mode, State
+from tests.hydraulics.models import TOWN, day_loads, epanet, town
 
 
 def test_parallel_runs_agree_and_leave_no_file(tmp_path, monkeypatch):

@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from tests.hydraulics.models import day_loads, random_network, town
 
 from burstwatch.hydraulics.leaks import Leaks, cracks
 from burstwatch.hydraulics.loads import Loads
@@ -10,6 +9,7 @@ from burstwatch.hydraulics.operations import operate
 from burstwatch.hydraulics.sensitivity import sensitivities
 from burstwatch.hydraulics.solution import Sensors
 from burstwatch.hydraulics.solver import Solver
+from tests.hydraulics.models import day_loads, random_network, town
 
 
 def assert_match_central_differences(solver, state, loads):

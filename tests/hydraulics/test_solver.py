@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from tests.hydraulics.models import TOWN, day_loads, epanet, imbalance_m3s, random_network, town, with_emitter
 
 from burstwatch.hydraulics.inp import parse_network
 from burstwatch.hydraulics.leaks import Background, Leaks, cracks
@@ -15,6 +14,7 @@ from burstwatch.hydraulics.operations import operate
 from burstwatch.hydraulics.positions import ACTIVE, CLOSED, OPEN
 from burstwatch.hydraulics.solution import Sensors
 from burstwatch.hydraulics.solver import Solver
+from tests.hydraulics.models import TOWN, day_loads, epanet, imbalance_m3s, random_network, town, with_emitter
 
 seeds = st.integers(0, 10**6)
 VARIANTS = {

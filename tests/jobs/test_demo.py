@@ -1,5 +1,6 @@
 import pandas as pd
 import pytest
+
 from tests.support import load, select, town
 
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from tests.support import HOUR, MONDAY, load, select, town
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports import ReadOptions
 from burstwatch.jobs import balance, ingest
 from burstwatch.jobs.ingest import ingest_readings
+from tests.support import HOUR, MONDAY, load, select, town
 
 
 def read(db, path, text, timezone=None, **options):

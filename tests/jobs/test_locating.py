@@ -2,13 +2,13 @@ from datetime import timedelta
 
 import pandas as pd
 import pytest
-from tests.locate.grid import LOGGERS, START, error_m, make_site, readings
-from tests.support import load, select, town
 
 from burstwatch.jobs.locating import locate_alarms
 from burstwatch.jobs.network_detectors import network_detectors
 from burstwatch.store import sites
 from burstwatch.store.runs import recorded
+from tests.locate.grid import LOGGERS, START, error_m, make_site, readings
+from tests.support import load, select, town
 
 ONSET = 3 * 168 + 34
 

@@ -1,11 +1,11 @@
 import pandas as pd
 import pytest
-from tests.support import load, select, town, with_burst
-from tests.synthesis.villages import NETWORKS, site_file
 
 from burstwatch.jobs import simulate, towns
 from burstwatch.synthesis import generate
 from burstwatch.synthesis.files import read_scenario
+from tests.support import load, select, town, with_burst
+from tests.synthesis.villages import NETWORKS, site_file
 
 EVENTS = """
 days = 14

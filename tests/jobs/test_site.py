@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from tests.support import load, select, town
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.site import apply_site_file
+from tests.support import load, select, town
 
 INP = """
 [JUNCTIONS]

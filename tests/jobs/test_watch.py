@@ -1,12 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from tests.support import HOUR, MONDAY, load, select, town, with_burst
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.verdict import judge_alarm
 from burstwatch.jobs.watch import replay, score, train
 from burstwatch.store import results
+from tests.support import HOUR, MONDAY, load, select, town, with_burst
 
 WEEK = 168
 ONSET = 5 * WEEK - 20  # so that the burst runs through a training

@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from tests.locate.grid import BLOCK_M, NETWORK, error_m, event, pipes_at, readings
 
 from burstwatch.locate.change import UNSEEN, change_at
 from burstwatch.locate.methods import LOCATORS
@@ -10,6 +9,7 @@ from burstwatch.locate.pipes import SURE, best_search
 from burstwatch.locate.protocol import DEFAULT, NoEvidenceError
 from burstwatch.locate.steps import span_us
 from burstwatch.series.trace import Quality
+from tests.locate.grid import BLOCK_M, NETWORK, error_m, event, pipes_at, readings
 
 STEADY = [name for name, locator in LOCATORS.items() if locator.span_us is span_us]  # the rest read pressure waves
 WEEK, DAY = 168, 24

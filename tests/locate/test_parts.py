@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.neural_network import MLPClassifier
-from tests.locate.grid import BLOCK_M, NETWORK
 
 from burstwatch.locate import perceptron
 from burstwatch.locate.mains import forks, midpoints, pipe_distances_m, spread
 from burstwatch.locate.placement import propose
 from burstwatch.locate.scans import Thresholds, best_correlation, best_split, distinct, equal_split
+from tests.locate.grid import BLOCK_M, NETWORK
 
 
 @given(st.integers(0, 1000), st.integers(3, 12))

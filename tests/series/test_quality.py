@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.support import town
 
 from burstwatch.exports import ReadOptions, read_readings
 from burstwatch.series.clock import HOUR_US
 from burstwatch.series.quality import check
 from burstwatch.series.trace import Quality, Trace
+from tests.support import town
 
 
 def checked(series, kind="flow"):

@@ -1,7 +1,7 @@
 import numpy as np
-from tests.support import history, town, with_burst
 
 from burstwatch.series.usual import MEMORY_H, usual, week_ahead
+from tests.support import history, town, with_burst
 
 
 def test_a_repeating_week_is_its_own_usual_even_after_a_burst():

@@ -2,17 +2,18 @@ import importlib
 import os
 import pkgutil
 from importlib.resources import files
+from pathlib import Path
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from tests.support import load, select, town
 
 import burstwatch.store
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.watch import replay
 from burstwatch.store.connection import connect
 from burstwatch.store.tables import SCHEMA, metadata
+from tests.support import load, select, town
 
 
 def test_the_migrations_build_the_tables_that_the_code_expects(db):
@@ -62,3 +63,9 @@ def test_readings_and_scores_are_hypertables_just_where_the_server_has_timescale
     available = len(select(db, "select 1 from pg_available_extensions where name = 'timescaledb'"))
     assert available or not os.environ.get("BURSTWATCH_REQUIRE_TIMESCALEDB")
     assert list(chunked) == (["store.reading", "store.score"] if available else [])
+
+
+def test_the_manual_lists_every_view():
+    manual = (Path(__file__).parents[2] / "docs/views.md").read_text()
+    views = [path.name[3:-4] for path in (files("burstwatch.sql") / "views").iterdir()]
+    assert [view for view in views if f"`{view}`" not in manual] == []

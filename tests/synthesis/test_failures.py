@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from tests.synthesis.villages import run, village
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.site.assets import Asset
@@ -11,6 +10,7 @@ from burstwatch.synthesis.failures import break_rate, plan_failures
 from burstwatch.synthesis.materials import MATERIALS, material_named
 from burstwatch.synthesis.period import Period
 from burstwatch.synthesis.scenario import Scenario
+from tests.synthesis.villages import run, village
 
 HOUR = pd.Timedelta(hours=1)
 

@@ -3,16 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from burstwatch.networks.make_town import NAME, make_town
-from tests.synthesis.villages import GRAVITY, NETWORKS, PUMP_AND_TANK, PUMPED, QUIET, STREETS, run, village
 
 from burstwatch.hydraulics.connectivity import supplied
 from burstwatch.hydraulics.operations import open_operations
+from burstwatch.networks.make_town import NAME, make_town
 from burstwatch.synthesis import stepping
 from burstwatch.synthesis.files import town_in_files, write_town
 from burstwatch.synthesis.generate import generate
 from burstwatch.synthesis.scenario import Scenario
 from burstwatch.synthesis.town import read_town
+from tests.synthesis.villages import GRAVITY, NETWORKS, PUMP_AND_TANK, PUMPED, QUIET, STREETS, run, village
 
 STEADY = {"daily": [1] * 24, "noise": 0, "weather": 0, "background_share": 0}
 BURST = {"pipe": "cd", "start": 2, "flow_lps": 5, "hours": 72}

@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import find_peaks
 from scipy.stats import ttest_ind
-from tests.synthesis.villages import clock, rng, run
 
 from burstwatch.synthesis.comparing import fitted_t_test, hourly_t_test
 from burstwatch.synthesis.files import inflows_in_files
@@ -15,6 +14,7 @@ from burstwatch.synthesis.fitting import Inflow, TooFewDaysError, fit_habits, fi
 from burstwatch.synthesis.patterns import peaked_days
 from burstwatch.synthesis.request import Habits, deviation, district_request_lps, with_noise
 from burstwatch.synthesis.scenario import Scenario
+from tests.synthesis.villages import clock, rng, run
 
 HABITS = Habits(20.0, peaked_days(rng()), (1, 1, 1, 1, 1, 1.2, 0.8), weather=0.03, noise=1.0, litres_per_user=200)
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from tests.synthesis.villages import clock, rng, run
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.synthesis.fitting import Inflow
 from burstwatch.synthesis.gaps import filled, usual_day
 from burstwatch.synthesis.splitting import split_inflow
+from tests.synthesis.villages import clock, rng, run
 
 
 @pytest.fixture(scope="module")
