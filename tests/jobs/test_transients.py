@@ -3,14 +3,14 @@ import sys
 
 import pandas as pd
 import pytest
-from tests import support
-from tests.support import MONDAY, select
-from tests.transient.mains import LOGGERS, recorded, town
 
 from burstwatch.hydraulics.inp import read_network
 from burstwatch.jobs.transients import locate_traces
 from burstwatch.locate.mains import node_distances_m
 from burstwatch.store import runs, sites
+from tests import support
+from tests.support import MONDAY, select
+from tests.transient.mains import LOGGERS, recorded, town
 
 TOWN = town()
 START = "2024-01-25T10:20:00"

@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from tests.transient.mains import SMOOTH, model, town
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.inp import read_network
@@ -16,6 +15,7 @@ from burstwatch.synthesis.wave_speeds import wave_speeds_m_s
 from burstwatch.transient.grid import build_grid
 from burstwatch.transient.hammer import Burst, Closure, hammer
 from burstwatch.transient.steady import likest_hour, steady_at
+from tests.transient.mains import SMOOTH, model, town
 
 
 def run(network, event, nodes, duration_s, speed=1000.0, step_s=0.01):

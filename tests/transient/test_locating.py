@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
-from tests.transient.mains import LOGGERS, fronts_of, recorded, town
 
 from burstwatch.transient import encodings
 from burstwatch.transient.arrivals import by_arrivals
@@ -17,6 +16,7 @@ from burstwatch.transient.matching import Matcher
 from burstwatch.transient.patterns import estimate, fit_patterns
 from burstwatch.transient.spots import on_pipes, positions, search_grid
 from burstwatch.transient.steady import steady_at
+from tests.transient.mains import LOGGERS, fronts_of, recorded, town
 
 TOWN = town()
 
