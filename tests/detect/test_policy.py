@@ -64,3 +64,9 @@ def test_training_starts_after_two_weeks_and_keeps_to_local_mondays():
 
     clock = Clock.between(hour(3, 6), hour(4, 9), "Europe/Rome")
     assert training_hours(clock, hour(3, 6)).tolist() == [hour(3, 20), hour(3, 25), hour(4, 1), hour(4, 8)]
+
+
+def test_the_end_of_a_shut_off_is_no_burst_even_after_a_gap():
+    flows = bursts(9, (200, 206, -8.0))
+    flows.iloc[START + 60 : START + 200] = np.nan
+    assert alarms(flows) == []

@@ -66,9 +66,10 @@ class Baseline:
         margin = max(float(np.quantile(np.abs(np.diff(days, append=0.0)), MARGIN_QUANTILE, method="lower")), floor)
         baseline = cls(week.tolist(), sigma.tolist(), margin)
         last, longer = (baseline.excess(history, max(onset - span, steady_since), onset) for span in (LEVEL_H, DIP_H))
-        level = np.fmax(
-            last.mean(), min(longer.mean(), 0.0)
-        )  # the end of a short dip, as after a shut-off, is no burst
+        # The end of a short dip, as after a shut-off, is no burst. So a level below the usual must have lasted,
+        # unless a repair explains it.
+        lasted = np.isfinite(longer.lps).sum() >= DIP_H / 2 or steady_since > onset - DIP_H
+        level = np.fmax(last.mean(), min(longer.mean(), 0.0) if lasted else 0.0)
         if np.isnan(level):
             return baseline
         doubt = min(longer.standard_error(), float(sigma.max()))

@@ -32,7 +32,7 @@ PRIOR_WEIGHTS = {
     "peers": -0.15,  # the other districts rose too
     "pressure": -4.0,  # a rise in pressure, and so in background leakage, would explain it
     "holiday": -0.5,
-    "sunday": -1.0,  # the day has been like a Sunday from its start, as on a holiday that no calendar lists
+    "sunday": -1.0,  # a Sunday would explain it, and the day has been like one: an unlisted holiday
     "unseen": -2.0,  # the share of hours missing around it
     "morning": 0.0,  # the onset's time of day, for a district's recurring draws
     "noon": 0.0,
@@ -119,6 +119,8 @@ class Witnesses:
 
         midnight = np.minimum(hours - self.clock.hour_of_day[hours], onset)
         like_sunday = np.clip(precision * self.sunday_lps * (self.excess_lps - self.sunday_lps / 2), -3, 3)
+        sunday_evidence = span_means(like_sunday, evenly, midnight, now) * (now - midnight)
+        sunday_lps = span_means(self.sunday_lps, precision, onset, now)
         day_before = np.minimum(now - DAY_H, onset)
         angle = 2 * np.pi * self.clock.hour_of_day[onset] / DAY_H
         return {
@@ -135,7 +137,7 @@ class Witnesses:
             "peers": rise(self.ahead.peers),
             "pressure": np.clip(rise(self.ahead.pressure_lps) / size, 0, 1.5),
             "holiday": span_means(self.clock.holiday.astype(float), evenly, onset, now),
-            "sunday": np.clip(span_means(like_sunday, evenly, midnight, now) * (now - midnight) - 3, 0, 12),
+            "sunday": np.clip(sunday_evidence - 3, 0, 12) * np.clip(3 * sunday_lps / size, 0, 1),
             "unseen": span_means(np.isnan(self.excess_lps).astype(float), evenly, onset - DAY_H, now),
             "morning": np.sin(angle),
             "noon": -np.cos(angle),

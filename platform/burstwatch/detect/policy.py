@@ -16,8 +16,8 @@ NOTICEABLE = 0.3  # of the baseline's margin: a smaller excess could never be se
 SECOND_STEP_H = range(3, 31)  # how long ago a second burst may have begun
 CLEAR_SIGMAS = 5.0
 # By how many standard errors, and by what share of the running leaks, the flow must have risen again: if a detector
-# dates the step, and if we search for it.
-DATED_STEP, SEARCHED_STEP = (2.0, 0.25), (CLEAR_SIGMAS, 0.3)
+# dates the step, if it does so while the last one is still settling, and if we search for it.
+DATED_STEP, DATED_EARLY_STEP, SEARCHED_STEP = (2.0, 0.25), (3.0, 0.45), (CLEAR_SIGMAS, 0.3)
 SETTLING_H = WEEK_H  # after a step, detectors go on calling it for this long, with any onset
 FRESH_BASELINE_H = 2 * WEEK_H
 SAME_ALARM_H = DAY_H  # an alarm raised again within this of a withdrawn one is that one
@@ -99,9 +99,10 @@ class Policy:
             excess = Excess(flow.excess + flow.level, excess.sigma_lps)
 
         earliest = max(settled + SECOND_STEP_H.start, start + SECOND_STEP_H.start, now - SECOND_STEP_H.stop)
-        dated = onset >= earliest and now - newest.onset > SETTLING_H
-        sigmas, share = DATED_STEP if dated else SEARCHED_STEP
-        change = sharpest_rise(excess, earliest - start, tracking.baseline.margin_lps, growing=not dated)
+        settling = now - newest.onset <= SETTLING_H
+        sigmas, share = SEARCHED_STEP if onset < earliest else DATED_EARLY_STEP if settling else DATED_STEP
+        growing = settling or onset < earliest
+        change = sharpest_rise(excess, earliest - start, tracking.baseline.margin_lps, growing)
         if not change or change.rise_lps < share * sum(alarm.flow_lps for alarm in self.open):
             return None
         clear = change.sigmas > sigmas

@@ -18,7 +18,7 @@ from burstwatch.series.clock import DAY_H, WEEK_H
 
 MONTH_H = 30.44 * DAY_H
 # Real districts reach this strength about once a month with no burst known; EFOLD more is e times rarer.
-MONTHLY_STRENGTH, EFOLD = 2.1, 1.3
+MONTHLY_STRENGTH, EFOLD = 2.0, 1.3
 NOVICE_STRENGTH, NOVICE_H = 4.0, 2 * WEEK_H  # added while the history is short, and how fast that fades
 PEAKS_PER_ALARM = 1.6  # the policy turns some peaks of strength down, and merges others
 RECORD_H = 17 * WEEK_H
