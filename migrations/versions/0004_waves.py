@@ -43,16 +43,6 @@ def upgrade() -> None:
         sa.CheckConstraint("cause in ('burst', 'operation', 'other')", name="wave_cause"),
         schema="store",
     )
-    # A verdict is dated by how far the alarm's district was scored. An alarm that a wave raised has no district.
-    op.execute("""
-        create function store.date_verdict() returns trigger language plpgsql as
-        $$ begin new.judged_at := new.raised_at; return new; end $$
-    """)
-    op.execute("""
-        create trigger date_verdict before update of verdict on store.alarm for each row
-        when (new.district_id is null and new.verdict is not null and new.judged_at is null)
-        execute function store.date_verdict()
-    """)
 
 
 def _key(table: str, on_delete: str | None = None) -> sa.ForeignKey:

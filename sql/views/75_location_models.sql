@@ -4,7 +4,7 @@ select
     model.id,                   -- What alarm_locations and dispatches list in their model_ids.
     site.name as site,          -- The site's name.
     network.version as network_version,  -- The version of the network that it was made from.
-    model.kind,                 -- correlation_library, mlp_library, mlp_weights or mlp_published_weights.
+    model.kind,                 -- Which library or weights, such as mlp_library or mlp_weights.
     (model.conditions ->> 'hour')::integer as hour,  -- The local hour at which its window starts.
     rank() over (
         partition by site.name, model.kind, model.conditions -> 'hour', model.conditions -> 'window_h' order by model.id

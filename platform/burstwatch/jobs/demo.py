@@ -22,6 +22,7 @@ QUERY = (
 def run_demo(db: Connection) -> str:
     """Make the demonstration's site afresh, watch its last week, and return a sentence that gives the truth."""
     simulation = simulate_into_store(db, read_scenario(SCENARIO), SCENARIO.parent)
+    log.info("Learning from the history, and watching the last week as if live.")
     log.info("%s", replay(db, SITE, to_time(simulation.period.clock.end - WEEK_H)))
     (burst,) = simulation.bursts.itertuples()
     return (

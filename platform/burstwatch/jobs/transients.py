@@ -10,6 +10,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from burstwatch.errors import BurstwatchError
+from burstwatch.jobs.locating import MOST_STORED
 from burstwatch.locate.pipes import SURE, Candidate, Search, best_search, candidates
 from burstwatch.locate.protocol import Event
 from burstwatch.progress import log, progress
@@ -24,7 +25,6 @@ from burstwatch.store.traces import Recording
 from burstwatch.store.waves import METHOD, Wave
 
 LEAST_BURST_LPS = 0.5  # a smaller draw is a user's
-MOST_STORED = 100  # pipes of each wave
 SAME_ONSET = timedelta(hours=24)  # a flow alarm that began this near a wave is the same burst
 OPEN_FOR = timedelta(days=7)  # no trace shows a repair, so an alarm that no flow alarm takes over lapses
 SAME_PLACE = 0.05  # the probability of an open alarm's pipe at which a new wave joins that alarm

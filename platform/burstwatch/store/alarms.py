@@ -83,8 +83,9 @@ def site_of(db: Connection, alarm_id: int) -> tuple[int, str]:
 
 def judge(db: Connection, alarm_id: int, verdict: str, note: str | None) -> None:
     now = select(tables.district.c.scored_until).where(tables.district.c.id == ALARM.district_id).scalar_subquery()
+    judged_at = func.coalesce(now, ALARM.raised_at)  # an alarm that a wave raised has no district
     this = update(tables.alarm).where(ALARM.id == alarm_id)
-    db.execute(this.where(ALARM.verdict.is_distinct_from(verdict)).values(verdict=verdict, judged_at=now))
+    db.execute(this.where(ALARM.verdict.is_distinct_from(verdict)).values(verdict=verdict, judged_at=judged_at))
     db.execute(this.values(note=func.coalesce(note, ALARM.note)))
 
 
