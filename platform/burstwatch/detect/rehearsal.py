@@ -18,9 +18,8 @@ from burstwatch.series.clock import DAY_H, WEEK_H
 
 MONTH_H = 30.44 * DAY_H
 # Real districts reach this strength about once a month with no burst known; EFOLD more is e times rarer.
-MONTHLY_STRENGTH, EFOLD = 2.0, 1.3
+MONTHLY_STRENGTH, EFOLD = 1.9, 1.3
 NOVICE_STRENGTH, NOVICE_H = 4.0, 2 * WEEK_H  # added while the history is short, and how fast that fades
-PEAKS_PER_ALARM = 1.6  # the policy turns some peaks of strength down, and merges others
 RECORD_H = 17 * WEEK_H
 
 ROUNDS = 3
@@ -63,7 +62,7 @@ def rehearse(past: Witnesses, outcomes: Mapping[str, Mask], budget: float, seed:
 
     strength = np.where(quiet, as_it_was.strength(weights), -np.inf)
     peaks = np.sort(strength[(strength == maximum_filter1d(strength, 2 * AGES + 1)) & quiet])[::-1]
-    allowed = int(PEAKS_PER_ALARM * budget * quiet.sum() / MONTH_H) + 1
+    allowed = int(budget * quiet.sum() / MONTH_H)
     threshold = float(max(least, peaks[allowed] if allowed < len(peaks) else least))
     return Lesson(weights, threshold, _detectable(rounds, weights, threshold))
 
