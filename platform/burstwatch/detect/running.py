@@ -58,9 +58,8 @@ class Running:
             if (evidence := evidence + float(np.clip(gain, -2 * most, most))) > 0:
                 tracking.stopping[str(alarm.raised)] = (evidence, since)
 
-        stopping = [alarm for alarm in self.open if tracking.stopping.get(str(alarm.raised), (0,))[0] > STOP_EVIDENCE]
-        if stopping:
-            self._end_likeliest(stopping, hour + 1)
+        if any(evidence > STOP_EVIDENCE for evidence, _ in tracking.stopping.values()):
+            self._end_likeliest([alarm for alarm in self.open if str(alarm.raised) in tracking.stopping], hour + 1)
         elif str(newest.raised) not in tracking.stopping:
             self._measure(newest, hour + 1)
 
