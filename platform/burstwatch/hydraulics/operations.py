@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from burstwatch.arrays import Array, Indices
 from burstwatch.errors import BurstwatchError
+from burstwatch.hydraulics.compiling import entry_point
 from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.positions import HEAD_MARGIN_M
 from burstwatch.hydraulics.sections import Sections, read_sections
@@ -60,7 +62,7 @@ class Operations:
             if self.time_s > 0:
                 raise ValueError("a run that is given its outflows must have them from time 0")
             self._clear_demands()
-        self.project.set_demands(outflow_m3s[self.network.junctions] / self.network.units.flow_m3s)
+        self.project.set_demands(_write_demands, outflow_m3s[self.network.junctions] / self.network.units.flow_m3s)
         self._solved = False
 
     def emit(self, nodes: Indices, coefficient: Array, exponent: float) -> None:
@@ -196,3 +198,12 @@ def _follow_changes(project: Project, network: Network) -> None:
     project.set_demand_model(
         (law.minimum_m / units.pressure_m, law.required_m / units.pressure_m, law.exponent) if law else None
     )
+
+
+@entry_point
+def _write_demands(write: Any, handle: int, demands: Array) -> int:
+    """Compiled because it runs at every step, and kept here so that reading a file needs no Numba."""
+    code = 0
+    for node in range(len(demands)):
+        code = max(code, write(handle, node + 1, 1, demands[node]))
+    return code

@@ -9,7 +9,7 @@ import platform
 import sys
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 from functools import cache
@@ -19,7 +19,6 @@ from typing import Any
 import numpy as np
 
 from burstwatch.arrays import Array
-from burstwatch.hydraulics.compiling import entry_point
 from burstwatch.hydraulics.sections import HYDRAULIC_SECTIONS, LINK_SECTIONS, NODE_SECTIONS, Sections
 
 MAX_ID_BYTES = 31
@@ -154,10 +153,10 @@ class Project:
         for element, value in zip(elements, values, strict=True):
             self.call(function, int(element) + 1, code, float(value))
 
-    def set_demands(self, demands: Array) -> None:
-        """Set the first category of demand at every junction. This runs at every step, hence the compiled loop."""
+    def set_demands(self, loop: Callable[[Any, Any, Array], int], demands: Array) -> None:
+        """Set the first category of demand at every junction, by a `loop` that is given EPANET's own function."""
         write = SET_BASE_DEMAND(("EN_setbasedemand", _library()))
-        _checked(_set_demands(write, self._handle.value, np.ascontiguousarray(demands, dtype=float)))
+        _checked(loop(write, self._handle.value, np.ascontiguousarray(demands, dtype=float)))
 
     def set_demand_model(self, model: tuple[float, float, float] | None) -> None:
         """The inverse of `demand_model`."""
@@ -244,14 +243,6 @@ def _input_text(sections: Sections, aliases: dict[str, str]) -> str:
             fields = [field.strip('"') for field in row.fields]
             lines.append(f"{' '.join(aliases.get(field, field) for field in fields)} {LINE_MARK}{row.line}")
     return "\n".join([*lines, "[END]", ""])
-
-
-@entry_point
-def _set_demands(write: Any, handle: int, demands: Array) -> int:
-    code = 0
-    for node in range(len(demands)):
-        code = max(code, write(handle, node + 1, 1, demands[node]))
-    return code
 
 
 def _checked(code: int) -> None:

@@ -9,11 +9,14 @@ import numpy as np
 from sqlalchemy import Connection, Select, insert, select, update
 
 from burstwatch.hydraulics.network import Network
+from burstwatch.hydraulics.units import CFS_M3S, FLOWS_PER_CFS
 from burstwatch.site.assets import Asset
 from burstwatch.site.geometry import paths
 from burstwatch.store import tables
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site
+
+LPS_M3S = CFS_M3S / FLOWS_PER_CFS["LPS"]  # EPANET's own rounded factor, so that flows read back as they were typed
 
 
 def save(db: Connection, site: Site, file: str, network: Network, assets: Mapping[str, Asset], run: Run) -> int:
@@ -67,17 +70,12 @@ def _number(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _as_typed(value: float) -> float | None:
-    """EPANET's factors between units of flow have five digits, so the sixth is noise."""
-    return _number(float(f"{value:.5g}"))
-
-
 def _nodes(network: Network) -> list[dict[str, Any]]:
     demand_lps = np.zeros(len(network.node_names))
     for demand in network.demands:
-        demand_lps[demand.node] += 1000 * demand.base_m3s
+        demand_lps[demand.node] += demand.base_m3s / LPS_M3S
     rows = [
-        {"name": name, "kind": str(kind), "elevation_m": float(elevation_m), "demand_lps": _as_typed(lps)}
+        {"name": name, "kind": str(kind), "elevation_m": float(elevation_m), "demand_lps": round(float(lps), 9)}
         | {"x": _number(x), "y": _number(y), "min_level_m": None, "max_level_m": None, "capacity_m3": None}
         for name, kind, elevation_m, lps, (x, y) in zip(
             network.node_names, network.node_kinds, network.elevation_m, demand_lps, network.coordinates, strict=True
@@ -90,7 +88,7 @@ def _nodes(network: Network) -> list[dict[str, Any]]:
 
 
 def _links(network: Network, assets: Mapping[str, Asset]) -> list[dict[str, Any]]:
-    setting = np.where(network.link_kinds == "fcv", 1000, 1) * network.setting
+    setting = np.where(network.link_kinds == "fcv", 1 / LPS_M3S, 1) * network.setting
     roughness = network.roughness * (1000 if network.headloss == "D-W" else 1)
     return [
         {
@@ -103,7 +101,7 @@ def _links(network: Network, assets: Mapping[str, Asset]) -> list[dict[str, Any]
             "roughness": float(roughness[link]),
             "check_valve": bool(network.check_valve[link]),
             "closed": bool(network.closed[link]),
-            "setting": _as_typed(setting[link]),
+            "setting": _number(setting[link].round(9)),
             "geometry": f"LINESTRING({', '.join(f'{x} {y}' for x, y in path)})" if np.isfinite(path).all() else None,
             **vars(assets.get(name, Asset())),
         }
