@@ -1,6 +1,6 @@
 """Finding bursts in real flows, through `ingest`, `replay` and the views, with default settings.
 
-Arguments: the seeds of the trial. The constants were tuned on its first 65 weeks, with seeds 11 to 13.
+Arguments: the seeds of the trial. Seeds 1, 2 and 11 to 18 were used in tuning.
 """
 
 import sys
@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.harness import print_summary, print_table, real_data
 from benchmarks.product import burstwatch, scorer, scratch_home, sql
 
-SEEDS = (1, 2)
+SEEDS = (3,)
 TUNED_UNTIL = pd.Timestamp("2022-04-01", tz="UTC")
 DAY = pd.Timedelta(days=1)
 ALARMS = """
@@ -22,7 +22,7 @@ from alarms where site = '{}' order by raised_at
 
 
 def later_part(trial, folder, alarms):
-    """The score on the last year alone, which no constant was tuned on."""
+    """The score on the last year alone, which bore only on the clues' weights, the policy and the threshold."""
     (later := folder / "later").mkdir(exist_ok=True)
     flows, bursts = pd.read_csv(folder / "flows.csv"), pd.read_csv(folder / "bursts.csv")
     flows[pd.to_datetime(flows.time) >= TUNED_UNTIL - trial.QUIET].to_csv(later / "flows.csv", index=False)

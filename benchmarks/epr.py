@@ -32,7 +32,8 @@ group by district order by length(district), district
 
 class PlainEpr(ElementwiseProblem):
     def __init__(self, inputs, target, cases):
-        super().__init__(formula.MAX_TERMS * len(inputs), 3, xl=-formula.MAX_HALVES, xu=formula.MAX_HALVES, vtype=int)
+        halves = formula.MAX_HALVES
+        super().__init__(n_var=formula.MAX_TERMS * len(inputs), n_obj=3, xl=-halves, xu=halves, vtype=int)
         self.cases = [(inputs[:, case], target[case]) for case in cases]
         self.inputs, self.edges = inputs[:, np.concatenate(cases)], np.cumsum([len(case) for case in cases])[:-1]
         self.spread = sum(target[case].var() * len(case) for case in cases)

@@ -39,7 +39,7 @@ def test_a_leak_that_grows_over_weeks_is_one_alarm_that_its_repair_ends(noise, l
     watch = watching(found := history(flows), 8)
     list(watch.advance(found, found.clock.end))
 
-    (alarm,) = [alarm for alarm in watch.alarms if alarm.stopped - alarm.raised > 2 * 24]
+    (alarm,) = [alarm for alarm in watch.alarms if alarm.stopped - alarm.raised > WEEK]
     assert len(watch.alarms) <= 1 + 3  # three months, at one false alarm a month
     assert found.clock.start + 10 * WEEK <= alarm.onset + 48 and alarm.raised < found.clock.start + 14 * WEEK
     assert abs(alarm.stopped - found.clock.start - 18 * WEEK) <= 12

@@ -78,7 +78,8 @@ class Witnesses:
     def with_bursts(self, onsets: Indices, sizes_lps: Array) -> "Witnesses":
         """As they would have been with these bursts, for as long as a step is tested. The forecast is linear."""
         hours = onsets[:, None] + np.arange(AGES)
-        added, surprise, all_night, jump = np.zeros((4, len(self.clock)))
+        added, all_night, jump = np.zeros((3, len(self.clock)))
+        surprise = np.full(len(self.clock), np.nan)  # the other hours are of no interest, and the test skips them
         added[hours] = sizes_lps[:, None]
         surprise[hours] = added[hours] * self.ahead.signature[self.clock.hour_of_day[hours], np.arange(AGES)]
         all_night[hours[:, 3:]] = sizes_lps[:, None]

@@ -20,6 +20,7 @@ MONTH_H = 30.44 * DAY_H
 # Real districts reach this strength about once a month with no burst known; EFOLD more is e times rarer.
 MONTHLY_STRENGTH, EFOLD = 1.9, 1.3
 NOVICE_STRENGTH, NOVICE_H = 4.0, 2 * WEEK_H  # added while the history is short, and how fast that fades
+SPARE_PEAK_MONTHS = 4  # a past this long probably holds a real burst that was missed, which is no false alarm
 RECORD_H = 17 * WEEK_H
 
 ROUNDS = 3
@@ -62,7 +63,8 @@ def rehearse(past: Witnesses, outcomes: Mapping[str, Mask], budget: float, seed:
 
     strength = np.where(quiet, as_it_was.strength(weights), -np.inf)
     peaks = np.sort(strength[(strength == maximum_filter1d(strength, 2 * AGES + 1)) & quiet])[::-1]
-    allowed = int(budget * quiet.sum() / MONTH_H)
+    months = quiet.sum() / MONTH_H
+    allowed = int(budget * months) + (months >= SPARE_PEAK_MONTHS)
     threshold = float(max(least, peaks[allowed] if allowed < len(peaks) else least))
     return Lesson(weights, threshold, _detectable(rounds, weights, threshold))
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from burstwatch.arrays import Array, Indices, Mask
+from burstwatch.detect import forecast
 from burstwatch.detect.alarm import OUTCOMES, Alarm
 from burstwatch.detect.baseline import ERRORS_H
 from burstwatch.detect.history import History
@@ -108,7 +109,8 @@ class Watch:
             if name in stale and (fit := detector.fit(past, leaky, previous) or previous):
                 self.models[name] = trained[name] = Model(fit, now)
             if name in CONSULTED and name in self.models and DEFAULT in stale:
-                expected[name] = detector.score(self.models[name].fit, past).expected
+                recent = detector.score(self.models[name].fit, past.latest(forecast.TRAINING_H)).expected
+                expected[name] = np.append(np.full(len(past) - len(recent), np.nan), recent)
         return trained
 
     def _score(self, history: History, end: int) -> Scored:
