@@ -1,4 +1,4 @@
-"""Bursts found against other alarms, for every detector, on one seed of the trial. docs/curves.svg is its plot.
+"""Bursts found against other alarms, for every detector, on one seed of the trial.
 
 The default is run at several budgets. Each other detector is scored once, and its line for an alarm is then moved
 and held for more or fewer hours; its curve is the best of those settings, chosen with hindsight.
