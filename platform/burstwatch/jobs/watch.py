@@ -12,8 +12,8 @@ from burstwatch.detect.methods import Methods
 from burstwatch.detect.watch import MIN_HISTORY_H, Trained, Watch, training_hours
 from burstwatch.errors import BurstwatchError, NothingToDoError
 from burstwatch.jobs.histories import Histories
-from burstwatch.jobs.locating import locate_alarms
 from burstwatch.jobs.network_detectors import network_detectors
+from burstwatch.jobs.network_watch import watch_network
 from burstwatch.jobs.transients import locate_traces
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import DAY_H, Clock, to_hour, to_time
@@ -105,7 +105,7 @@ def _watch(
         done = _advance_all(db, site, watches, run) if watches else Counter()
         with db.begin():
             site = sites.load(db, site_name)
-        locate_alarms(db, site, run)
+        done["alarms"] += watch_network(db, site, run, until, back_to, method_names)
         done["alarms"] += 0 if to_training else locate_traces(db, site, run, until)
         run.detail = (
             f"Site {site.name}: fitted {done['models']:,} models, scored {done['hours']:,} district-hours "
