@@ -63,12 +63,14 @@ class SiteFile(Section):
     country: Annotated[str, AfterValidator(checked_country)] | None = None
     false_alarms_per_month: Annotated[float, Field(ge=0.05, le=20)] | None = None  # for each district
     search_radius_m: PositiveFloat | None = None
+    water_price_per_m3: PositiveFloat | None = None
+    visit_cost: PositiveFloat | None = None
     wave_speed_m_s: Annotated[float, Field(ge=100, le=1500)] | None = None
     districts: dict[Name, DistrictSection] = Field(default_factory=dict)
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The settings that the file gives. The default of each lives with the code that uses it."""
+        """The settings that the file gives. A default lives in `defaults`, or with the one module that uses it."""
         return self.model_dump(
             exclude={"name", "timezone", "network", "sensors", "assets", "districts"}, exclude_none=True
         )
