@@ -5,6 +5,10 @@ from pathlib import Path
 
 from platformdirs import user_data_path
 
+from burstwatch.errors import BurstwatchError
+
+FEWEST_KEPT_DAYS = 500  # training looks back 64 weeks
+
 
 def home() -> Path:
     """The folder of the embedded database and of the local Prefect server."""
@@ -14,3 +18,40 @@ def home() -> Path:
 def database_url() -> str | None:
     """The user's own PostgreSQL, if they name one."""
     return os.environ.get("BURSTWATCH_DB") or None
+
+
+def inbox() -> Path:
+    return Path(os.environ.get("BURSTWATCH_INBOX") or home() / "inbox").expanduser().absolute()
+
+
+def settle_s() -> int:
+    """For how long a file in the inbox must have been left alone."""
+    found = _whole_number("BURSTWATCH_SETTLE_S", 0)
+    return 20 if found is None else found
+
+
+def notify_urls() -> list[str]:
+    return os.environ.get("BURSTWATCH_NOTIFY", "").split()
+
+
+def keep_days() -> int | None:
+    """For how long readings and scores are kept, if not for ever."""
+    return _whole_number("BURSTWATCH_KEEP_DAYS", FEWEST_KEPT_DAYS)
+
+
+def dask() -> int | str | None:
+    """A number of local worker processes, or a scheduler's address."""
+    text = os.environ.get("BURSTWATCH_DASK", "").strip()
+    if "://" not in text:
+        return _whole_number("BURSTWATCH_DASK", 1, ", or an address such as tls://HOST:8786")
+    if not database_url():
+        raise BurstwatchError("A Dask cluster cannot reach the embedded database: set BURSTWATCH_DB to a server's URL.")
+    return text
+
+
+def _whole_number(name: str, least: int, otherwise: str = "") -> int | None:
+    if not (text := os.environ.get(name, "").strip()):
+        return None
+    if not (text.isdecimal() and len(text) <= 5 and int(text) >= least):
+        raise BurstwatchError(f"{name} is {text[:40]!r}: give a whole number from {least} to 99999{otherwise}.")
+    return int(text)

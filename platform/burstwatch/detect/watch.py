@@ -87,7 +87,7 @@ class Watch:
                 yield Trained(trained)
             if self.scored_until >= until:
                 return
-            yield self._score(history, int(self.trainings[self.trainings > self.scored_until].min(initial=until)))
+            yield self.score(history, until)
 
     def _stale(self) -> list[str]:
         fresh = {name for name, model in self.models.items() if model.trained_until >= self.last_training}
@@ -113,7 +113,9 @@ class Watch:
                 expected[name] = np.append(np.full(len(past) - len(recent), np.nan), recent)
         return trained
 
-    def _score(self, history: History, end: int) -> Scored:
+    def score(self, history: History, until: int) -> Scored:
+        """Go on with the models in hand, to `until` or to the next training."""
+        end = int(self.trainings[self.trainings > self.scored_until].min(initial=until))
         expected: dict[str, Array] = {}
         window = replace(history.window(self.last_training - WARM_UP_H, end), expected=expected)
         scores = {}

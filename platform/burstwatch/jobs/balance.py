@@ -11,7 +11,7 @@ from burstwatch.series.balance import Storage, sudden_rise, water_balance
 from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H, Clock, to_hour
 from burstwatch.series.hourly import covered_until, hourly_mean
 from burstwatch.series.trace import Trace
-from burstwatch.store import balances, networks, readings
+from burstwatch.store import balances, corrections, networks, readings
 from burstwatch.store.sites import BALANCE_ROLES, District, Sensor, Site
 
 READINGS_AT_ONCE = 2_000_000  # bounds the memory
@@ -19,16 +19,26 @@ STEP_CONTEXT_H = WEEK_H + 2 * DAY_H  # an hour's mean needs its logger's usual s
 DECIMALS = 6  # of L/s; sums taken over different spans then agree
 
 
-def update_balances(db: Connection, site: Site, changed: Mapping[str, range]) -> dict[str, int]:
-    """Work out again the hours that changed readings bear on. Returns each changed district's first such hour."""
-    first_changed = {}
+def update_balances(db: Connection, site: Site, changed: Mapping[str, range]) -> list[District]:
+    """Work out again the hours that changed readings bear on. Returns the districts whose past this corrected."""
+    corrected = []
     for district in site.districts.values():
         spans = [changed[name] for name in district.sensors(*BALANCE_ROLES) if changed.get(name)]
-        if spans:
-            start = min(span.start for span in spans) // HOUR_US
-            _update(db, site, district, start, max(span.stop for span in spans) // HOUR_US + 2 * DAY_H)
-            first_changed[district.name] = start
-    return first_changed
+        if not spans:
+            continue
+        start = min(span.start for span in spans) // HOUR_US
+        end = max(span.stop for span in spans) // HOUR_US + 2 * DAY_H
+        # Any hour that had a balance may be scored by now, or be in the hands of a job that is running.
+        past = range(max(start, district.balanced.start), min(end, district.balanced.stop))
+        before = balances.load(db, district, past.start, past.stop) if past else None
+        _update(db, site, district, start, end)
+        if before is not None:
+            after = balances.load(db, district, past.start, past.stop)
+            differing = np.flatnonzero(~np.isclose(before, after, rtol=0, atol=0, equal_nan=True).all(axis=0))
+            if len(differing):
+                corrections.note(db, district, past[differing[0] : differing[-1] + 1])
+                corrected.append(district)
+    return corrected
 
 
 def rebuild_balance(db: Connection, site: Site, district: District) -> None:

@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 from sqlalchemy import Connection
 
-from burstwatch.exports import KnownSensor, ReadOptions, SensorSeries, read_readings
+from burstwatch.exports import KnownSensor, Readings, ReadOptions, SensorSeries, read_readings
+from burstwatch.exports.notes import listing
 from burstwatch.exports.weather import read_weather
 from burstwatch.jobs.balance import update_balances
 from burstwatch.jobs.site import require_origin, watch_each_flow
 from burstwatch.progress import log, progress
 from burstwatch.series import quality
-from burstwatch.series.clock import HOUR_US, to_time
+from burstwatch.series.clock import HOUR_US
 from burstwatch.series.hourly import latest_step_us
 from burstwatch.series.trace import Trace
 from burstwatch.site.names import checked_name, checked_timezone
@@ -28,39 +29,46 @@ READINGS_AT_ONCE = 1_000_000  # bounds the memory
 def ingest_readings(
     db: Connection, paths: Sequence[Path], site_name: str, timezone: str | None, options: ReadOptions
 ) -> str:
-    with recorded(db, "ingest", checked_name(site_name)) as run, db.begin():
-        site, timezone = site_to_load(db, site_name, timezone)
-        count, changed = 0, dict[str, range]()
-        for path in paths:
-            known = {name: _known(sensor) for name, sensor in site.sensors.items()}
-            export = read_readings(path, options, timezone, known, remembered(site, "readings"))
-            for note in export.notes:
-                log.info("%s", note)
-            count += sum(len(series.values) for series in export.series)
-            for name, span in save_series(db, site, export.series).items():
-                changed[name] = _hull(changed.get(name, range(0)), span)
-            remember(db, site, "readings", export.settled, options)
-            site = sites.load(db, site_name)
-        settle(db, site, changed)
-        touched = sum(map(bool, changed.values()))
-        news = f"new or corrected for {touched}" if touched else "nothing new"
-        run.detail = f"Read {count:,} readings of {len(changed)} sensors into site {site.name}; {news}."
-    return run.detail
+    def read(path: Path, site: Site, zone: str) -> Readings:
+        known = {name: _known(sensor) for name, sensor in site.sensors.items()}
+        export = read_readings(path, options, zone, known, remembered(site, "readings"))
+        remember(db, site, "readings", export.settled, options)
+        return export
+
+    return _ingest(db, "ingest", paths, site_name, timezone, read)
 
 
 def ingest_weather(
     db: Connection, paths: Sequence[Path], site_name: str, timezone: str | None, options: ReadOptions
 ) -> str:
-    with recorded(db, "ingest weather", checked_name(site_name)) as run, db.begin():
+    return _ingest(
+        db, "ingest weather", paths, site_name, timezone, lambda path, _, zone: read_weather(path, options, zone)
+    )
+
+
+def _ingest(
+    db: Connection,
+    job: str,
+    paths: Sequence[Path],
+    site_name: str,
+    timezone: str | None,
+    read: Callable[[Path, Site, str], Readings],
+) -> str:
+    with recorded(db, job, checked_name(site_name)) as run, db.begin():
         site, timezone = site_to_load(db, site_name, timezone)
-        count = 0
+        count, changed = 0, dict[str, range]()
         for path in paths:
-            export = read_weather(path, options, timezone)
+            export = read(path, site, timezone)
             for note in export.notes:
                 log.info("%s", note)
-            save_series(db, site, export.series)
             count += sum(len(series.values) for series in export.series)
-        run.detail = f"Read {count:,} readings of the weather into site {site.name}."
+            for name, span in save_series(db, site, export.series).items():
+                changed[name] = _hull(changed.get(name, range(0)), span)
+            site = sites.load(db, site_name)
+        settle(db, site, changed)
+        touched = sum(map(bool, changed.values()))
+        news = f"new or corrected for {touched}" if touched else "nothing new"
+        run.detail = f"Read {count:,} readings of {len(changed)} sensors into site {site.name}; {news}."
     return run.detail
 
 
@@ -110,11 +118,8 @@ def save_series(db: Connection, site: Site, all_series: Sequence[SensorSeries]) 
 def settle(db: Connection, site: Site, changed: dict[str, range]) -> None:
     """Bring the districts up to date with the readings that changed."""
     site = watch_each_flow(db, sites.load(db, site.name))
-    first_changed = update_balances(db, site, changed)
-    late = [hour for name, hour in first_changed.items() if hour < (site.districts[name].scored_until or hour)]
-    if late:
-        since = to_time(min(late)).isoformat(timespec="minutes")
-        log.info("Hours already scored have changed: `burstwatch replay --from %s` scores them again.", since)
+    if late := [district.name for district in update_balances(db, site, changed) if district.scored_until]:
+        log.info("Past hours of %s have changed, and the next `score` scores them again.", listing(late))
     ahead = [name for name in changed if (last := site.sensors[name].last_at) and last > datetime.now(UTC)]
     if ahead and site.origin == "measured":
         log.info("%s has readings stamped in the future: check the export's clock and zone.", ahead[0])

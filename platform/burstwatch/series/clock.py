@@ -6,6 +6,7 @@ so a clock change is only a matter of which local hour an index falls in.
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,11 @@ def to_hour(time: datetime) -> int:
 def to_time(hour: int) -> datetime:
     """The instant at which `hour` begins."""
     return EPOCH + timedelta(hours=int(hour))
+
+
+def on_clock(time: datetime, timezone: str) -> datetime:
+    """A time that names no zone is on the site's clock."""
+    return time if time.tzinfo else time.replace(tzinfo=ZoneInfo(timezone))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Reaching the database, with its failures put in words."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
@@ -14,6 +14,9 @@ from burstwatch.store import schema
 from burstwatch.store.embedded import EmbeddedServer
 
 CONNECT_TIMEOUT_S = 10
+# A peer that has vanished is given up after two minutes: the client gets its error, and the server frees the locks.
+KEEPALIVES = {"keepalives_idle": 60, "keepalives_interval": 10, "keepalives_count": 6}
+SESSION = "set timezone = 'UTC'; set jit = off; " + "; ".join(f"set tcp_{key} = {n}" for key, n in KEEPALIVES.items())
 
 
 def database_url() -> str:
@@ -24,22 +27,46 @@ def database_url() -> str:
 @contextmanager
 def connect(url: str | None = None, upgrade: bool = False) -> Iterator[Connection]:
     """A connection to a database with this release's schema. An empty database is given the schema."""
-    server = _open(url or database_url())
+    with connect_as_is(url) as db:
+        with db.begin():
+            schema.upgrade(db) if upgrade else schema.require_current(db)
+        yield db
+
+
+@contextmanager
+def connect_as_is(url: str | None = None) -> Iterator[Connection]:
+    """A connection to a database, whatever it holds."""
     try:
-        with server, create_engine("postgresql+psycopg://", creator=lambda: server, poolclass=NullPool).connect() as db:
+        server = _open(url or database_url())
+        engine = create_engine("postgresql+psycopg://", creator=lambda: server, poolclass=NullPool)
+        with closing(server), engine.connect() as db:
             with db.begin():
-                db.exec_driver_sql("set timezone = 'UTC'; set jit = off")
-                schema.upgrade(db) if upgrade else schema.require_current(db)
+                db.exec_driver_sql(SESSION)
             yield db
     except (DBAPIError, psycopg.Error) as error:
         cause = error.orig if isinstance(error, DBAPIError) else error
-        if isinstance(cause, psycopg.errors.InsufficientPrivilege):
+        if isinstance(cause, psycopg.errors.InsufficientPrivilege | psycopg.errors.ReadOnlySqlTransaction):
             raise BurstwatchError(f"The database refused ({first_line(cause)}): connect as its owner.") from error
         if isinstance(cause, psycopg.OperationalError):
+            cure = "free some space" if isinstance(cause, psycopg.errors.DiskFull) else "see that it runs and has space"
             raise BurstwatchError(
-                f"The database failed ({first_line(cause)}), and nothing is half-written: mend it and run this again."
+                f"The database failed ({first_line(_first_outage(error) or cause)}), and nothing is half-written: "
+                f"{cure}, and run this again."
             ) from error
         raise
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether the database itself failed, so that no file or district is to blame."""
+    return _first_outage(error) is not None
+
+
+def _first_outage(error: BaseException | None) -> BaseException | None:
+    """Cleaning up after a lost connection fails too, and hides the error that says why it was lost."""
+    if error is None:
+        return None
+    earlier = _first_outage(error.__cause__ or error.__context__)
+    return earlier or (error if isinstance(error, psycopg.OperationalError) else None)
 
 
 def driver(db: Connection) -> psycopg.Connection:
@@ -63,7 +90,7 @@ def _open(url: str) -> psycopg.Connection:
         ) from None
     defaults = {"connect_timeout": CONNECT_TIMEOUT_S, "application_name": "burstwatch", "client_encoding": "UTF8"}
     try:
-        return psycopg.connect(psycopg.conninfo.make_conninfo("", **(defaults | parts)))  # type: ignore[arg-type]
+        return psycopg.connect(psycopg.conninfo.make_conninfo("", **(defaults | KEEPALIVES | parts)))  # type: ignore[arg-type]
     except psycopg.OperationalError as error:
         cause = first_line(error).removeprefix("connection failed: ").removeprefix("connection is bad: ")
         raise BurstwatchError(

@@ -12,6 +12,9 @@ class Lock(IntEnum):
     SITE = 62770002  # while it or its readings change
     WATCH = 62770003  # on a site, while its districts are trained and scored
     RUN = 62770004  # the view job_runs looks for this one
+    DISTRICT = 62770005
+    INBOX = 62770006
+    OUTBOX = 62770007
 
 
 def lock_transaction(db: Connection, lock: Lock, key: int | str) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy import Connection, delete, func, insert, select, update
 
 from burstwatch.detect.protocol import Fit
 from burstwatch.detect.watch import Model, Scored
@@ -19,10 +19,19 @@ def scored_until(db: Connection, district: District) -> int | None:
     return to_hour(time) if time else None
 
 
-def latest_models(db: Connection, district: District, methods: Sequence[str]) -> dict[str, Model]:
+def first_scored(db: Connection, district: District) -> int | None:
+    time = db.scalar(select(func.min(tables.score.c.time)).where(tables.score.c.district_id == district.id))
+    return to_hour(time) if time else None
+
+
+def latest_models(
+    db: Connection, district: District, methods: Sequence[str], by: int | None = None
+) -> dict[str, Model]:
+    """Each method's latest model, or the latest that there was `by` an hour."""
     model, found = tables.model.c, {}
     for method in methods:
         query = select(tables.model).where(model.district_id == district.id, model.method == method)
+        query = query if by is None else query.where(model.trained_until <= to_time(by))
         if row := db.execute(query.order_by(model.trained_until.desc()).limit(1)).one_or_none():
             found[method] = Model(Fit(row.parameters, row.description, row.cod), to_hour(row.trained_until), row.id)
     return found
@@ -49,7 +58,13 @@ def save_scores(db: Connection, district: District, scored: Scored, models: Mapp
             | {"model_id": models[method].id, "run_id": run.id}
         )
     copy_in(db, tables.score, batches)
-    set_scored_until(db, district, scored.end)
+
+
+def clear_scores(db: Connection, district: District, scored: Scored) -> None:
+    """Make room for these scores."""
+    score = tables.score.c
+    hours = score.time.between(to_time(scored.start), to_time(scored.end - 1))
+    db.execute(delete(tables.score).where(score.district_id == district.id, score.method.in_(scored.scores), hours))
 
 
 def set_scored_until(db: Connection, district: District, hour: int | None) -> None:

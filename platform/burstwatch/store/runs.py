@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, func, insert, update
+from sqlalchemy import Connection, func, insert, text, update
 from sqlalchemy.exc import SQLAlchemyError
 
+from burstwatch.errors import BurstwatchError, NothingToDoError
 from burstwatch.store.connection import first_line
 from burstwatch.store.locks import Lock, locked
 from burstwatch.store.tables import job_run
@@ -29,9 +30,17 @@ def recorded(db: Connection, job: str, site: str | None) -> Iterator[Run]:
             yield run
         except Exception as error:
             with suppress(SQLAlchemyError):  # the database itself may be what failed
-                _finish(db, run, True, first_line(error))
+                _finish(db, run, not isinstance(error, NothingToDoError), in_words(error))
             raise
         _finish(db, run, False, run.detail)
+
+
+def is_running(db: Connection, run: Run) -> bool:
+    return db.scalar(text("select status from job_runs where id = :id"), {"id": run.id}) == "running"
+
+
+def in_words(error: Exception) -> str:
+    return first_line(error) if isinstance(error, BurstwatchError) else f"{type(error).__name__}: {first_line(error)}"
 
 
 def _finish(db: Connection, run: Run, failed: bool, detail: str) -> None:

@@ -62,6 +62,7 @@ job_run = Table(
     Column("finished_at", Instant),
     Column("failed", Boolean),
     Column("detail", Text),
+    Index("job_run_latest", "job", "site", "id"),
 )
 
 site = Table(
@@ -105,6 +106,7 @@ district = Table(
     Column("balanced_from", Instant),
     Column("balanced_until", Instant),
     Column("scored_until", Instant),
+    Column("replayed_until", Instant),  # while a replay is unfinished: nobody is told of the alarms up to here
     UniqueConstraint("site_id", "name"),
 )
 
