@@ -143,7 +143,7 @@ def make_town() -> Town:
     districts = {
         name: DistrictSection.model_validate({"inflow": f"Q_{name}", **extras.get(name, {})}) for name in meters
     }
-    return Town(network, TIMEZONE, sensors, districts, drawing.assets)
+    return Town(network, TIMEZONE, sensors, districts, drawing.assets, {"currency": "£"})
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from burstwatch.site.coordinates import checked_crs
 from burstwatch.site.names import checked_country, checked_name, checked_timezone
 from burstwatch.tomlfile import Section
 
@@ -65,6 +66,8 @@ class SiteFile(Section):
     search_radius_m: PositiveFloat | None = None
     water_price_per_m3: PositiveFloat | None = None
     visit_cost: PositiveFloat | None = None
+    currency: Annotated[Name, Field(max_length=8)] | None = None
+    crs: Annotated[str, AfterValidator(checked_crs)] | None = None
     wave_speed_m_s: Annotated[float, Field(ge=100, le=1500)] | None = None
     districts: dict[Name, DistrictSection] = Field(default_factory=dict)
 

@@ -16,6 +16,12 @@ def paths(network: Network) -> list[Array]:
     return [np.vstack(points) for points in ends]
 
 
+def halfway(line: Array) -> Array:
+    """The (x, y) that is halfway along a line."""
+    along = np.append(0.0, np.hypot(*np.diff(line, axis=0).T).cumsum())
+    return np.array([np.interp(along[-1] / 2, along, axis) for axis in line.T])
+
+
 def nearest_pipes(network: Network, points: Array) -> list[str | None]:
     """The pipe at each point, or None for a point that is off the mains or in another system of coordinates."""
     lines = paths(network)

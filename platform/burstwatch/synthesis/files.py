@@ -77,13 +77,18 @@ def write_town(town: Town, name: str, folder: Path) -> None:
     (folder / "site.toml").write_text("\n".join([_keys({**head, **town.settings}), *tables]), encoding="utf-8")
 
 
+def write_readings(simulation: Simulation, path: Path) -> None:
+    """Write the export: a column for each sensor, with its unit."""
+    headers = {sensor: f"{sensor} ({STORE_UNITS[entry.kind]})" for sensor, entry in simulation.town.sensors.items()}
+    _write(simulation.readings.rename(columns=headers).reset_index(), path)
+
+
 def write_simulation(simulation: Simulation, name: str, folder: Path) -> None:
     """Write what the utility would have, and in `truth` the labels."""
     town, truth = simulation.town, folder / "truth"
     truth.mkdir()
     write_town(town, name, folder)
-    headers = {sensor: f"{sensor} ({STORE_UNITS[entry.kind]})" for sensor, entry in town.sensors.items()}
-    _write(simulation.readings.rename(columns=headers).reset_index(), folder / "readings.csv")
+    write_readings(simulation, folder / "readings.csv")
     _write(simulation.contacts.drop(columns="burst"), folder / "contacts.csv")
     _write(simulation.repairs.drop(columns="burst"), folder / "repairs.csv")
     _write(simulation.bursts, truth / "bursts.csv")

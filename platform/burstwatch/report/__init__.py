@@ -1,0 +1,1 @@
+"""What the views say about a site, as one HTML page and as GeoJSON."""

@@ -1,0 +1,59 @@
+"""All that a report is made from. A row is one of the view that is named beside it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any
+
+from burstwatch.arrays import Array
+
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Alarm:
+    row: Row  # alarms, with `rank` of open_alarms, and `hours_gained` of alarm_outcomes
+    candidates: Sequence[Row]  # alarm_locations: its latest answer by any method, best first
+    doubt: str | None  # why the sensors cannot tell the place, if so
+    dispatch: Row | None  # dispatches: the latest
+
+    @property
+    def is_open(self) -> bool:
+        return self.row["ended_at"] is None
+
+
+@dataclass(frozen=True)
+class Assets:
+    """The current network and the sensors. A site without a network has no links or nodes."""
+
+    links: Sequence[Row]  # link_versions
+    nodes: Sequence[Row]  # nodes
+    sensors: Sequence[Row]  # sensor_health
+
+
+@dataclass(frozen=True)
+class District:
+    """Its series run to the end of the report, and are NaN where nothing is known."""
+
+    row: Row  # districts, with `smallest_lps` of detection_limits and `ili` of leakage_index
+    flow_lps: Array  # hourly
+    expected_lps: Array
+    band_top_lps: Array
+    night_lps: Array  # daily
+
+
+@dataclass(frozen=True)
+class Facts:
+    site: str
+    timezone: str
+    simulated: bool
+    settings: Mapping[str, Any]
+    written_at: datetime
+    read_until: datetime  # the site's latest reading, which is the report's "now"
+    today: date  # the local day of that reading
+    since: datetime  # from when flows and past alarms are shown
+    alarms: Sequence[Alarm]  # the open ones by rank, then the others, latest first
+    districts: Sequence[District]
+    losses: Sequence[Row]  # lost_volume_daily
+    log: Sequence[Row]  # log_entries
+    assets: Assets

@@ -1,0 +1,62 @@
+"""The page: its words from the template, and inside it the chart library, our script and the numbers."""
+
+import gzip
+import hashlib
+import json
+from base64 import b64encode
+from importlib.resources import files
+from zoneinfo import ZoneInfo
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from burstwatch.report import summary, wording
+from burstwatch.report.charts import chart_numbers
+from burstwatch.report.facts import Facts
+from burstwatch.report.plan import map_numbers
+from burstwatch.site.defaults import WATER_PRICE_PER_M3
+
+SCRIPTS = ("plot.js", "charts.js", "map.js", "page.js")
+
+
+def render(facts: Facts) -> str:
+    price = facts.settings.get("water_price_per_m3", WATER_PRICE_PER_M3)
+    local = wording.Local(ZoneInfo(facts.timezone), price, facts.settings.get("currency", ""))
+    numbers = chart_numbers(facts, local) | {"map": map_numbers(facts)}
+    packed = gzip.compress(json.dumps(numbers, separators=(",", ":"), allow_nan=False).encode(), 6, mtime=0)
+    scripts = [
+        (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
+        "\n".join((files("burstwatch.report") / "web" / name).read_text(encoding="utf-8") for name in SCRIPTS),
+    ]
+    templates = Environment(
+        loader=PackageLoader("burstwatch.report", "web"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {
+        "figure": wording.figure,
+        "whole": wording.whole,
+        "percent": wording.percent,
+        "counted": wording.counted,
+        "duration": wording.duration,
+        "time": local.time,
+        "day": local.day,
+        "money": local.money,
+        "cost": local.cost,
+    }
+    return templates.get_template("page.html").render(
+        facts=facts,
+        price=price,
+        running=[alarm for alarm in facts.alarms if alarm.is_open],
+        past=[alarm for alarm in facts.alarms if not alarm.is_open],
+        standings=summary.standings(facts),
+        recent=summary.recent_losses(facts),
+        warnings=summary.warnings(facts, local),
+        RECENT_DAYS=summary.RECENT_DAYS,
+        M3_A_DAY_PER_LPS=summary.M3_A_DAY_PER_LPS,
+        has_map=numbers["map"] is not None,
+        numbers=b64encode(packed).decode(),
+        scripts=scripts,
+        digests=[b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
+    )

@@ -1,0 +1,159 @@
+// The map of the mains, and the list of pipes beside it.
+
+const TRUNK_MM = 200; // and wider is drawn bolder
+const LISTED_PIPES = 6;
+const CONTACTS_FROM_MS = 6 * HOUR_MS; // before an alarm's onset, and after its end, as in alarm_outcomes
+const CONTACTS_UNTIL_MS = 3 * DAY_MS;
+
+const xy = (points) => ({ x: points.map(([x]) => x), y: points.map(([, y]) => y) });
+
+const lines = (links, color, width, more = {}) => ({
+  ...xy(links.flatMap((link) => [...link.line, [null, null]])),
+  mode: "lines",
+  line: { color, width },
+  hoverinfo: "skip",
+  showlegend: "name" in more,
+  ...more,
+});
+
+const marks = (things, text, look) => ({
+  ...xy(things.map((thing) => thing.at)),
+  mode: "markers",
+  text: things.map(text),
+  hoverinfo: "text",
+  ...look,
+});
+
+function bounds(points, margin) {
+  return [0, 1].map((axis) => {
+    const values = points.map((point) => point[axis]).sort((a, b) => a - b);
+    const room = margin * (values.at(-1) - values[0]);
+    return [values[0] - room, values.at(-1) + room];
+  });
+}
+
+class NetworkMap {
+  constructor(numbers) {
+    Object.assign(this, numbers.map, { alarms: numbers.alarms, log: numbers.log });
+    this.byName = new Map(this.links.map((link) => [link.name, link]));
+    this.whole = bounds(this.links.flatMap((link) => link.line), 0.05);
+  }
+
+  // A pipe of an older version of the network may be gone.
+  candidates(alarm) {
+    return (alarm?.pipes ?? []).filter(({ name }) => this.byName.has(name)).map((pipe) => ({ ...this.byName.get(pipe.name), ...pipe }));
+  }
+
+  centre(alarm) {
+    return (this.byName.get(this.searches[alarm?.id]?.pipe) ?? this.candidates(alarm)[0])?.middle;
+  }
+
+  circle(alarm, radius_m) {
+    const [[x, y], radius] = [this.centre(alarm), radius_m * this.units_per_m];
+    const angles = Array.from({ length: 91 }, (_, step) => (step * Math.PI) / 45);
+    return angles.map((angle) => [x + (radius * Math.cos(angle)) / this.stretch, y + radius * Math.sin(angle)]);
+  }
+
+  surroundings(alarm) {
+    const likely = this.candidates(alarm).slice(0, LISTED_PIPES).flatMap((pipe) => pipe.line);
+    return bounds([...this.circle(alarm, this.searches[alarm.id]?.radius_m ?? 200), ...likely], 0.35);
+  }
+
+  draw(alarm, district, isClose) {
+    const [xRange, yRange] = isClose && this.centre(alarm) ? this.surroundings(alarm) : this.whole;
+    const hidden = { type: "linear", visible: false, fixedrange: false };
+    const traces = [...this.search(alarm), ...this.mains(district), ...this.suspects(alarm), ...this.fittings(), ...this.events(alarm)];
+    return plot("map", traces, {
+      plot_bgcolor: "#f7f9fb",
+      margin: { l: 0, r: 0, t: 4, b: 8 },
+      hovermode: "closest",
+      dragmode: BY_TOUCH ? false : "pan",
+      showlegend: true,
+      xaxis: { ...hidden, range: [...xRange] },
+      yaxis: { ...hidden, range: [...yRange], scaleanchor: "x", scaleratio: 1 / this.stretch },
+    }, { displayModeBar: true, displaylogo: false, modeBarButtons: [["zoomIn2d", "zoomOut2d", "zoom2d", "pan2d"]] });
+  }
+
+  search(alarm) {
+    const search = this.searches[alarm?.id];
+    if (!search || !this.centre(alarm)) return [];
+    const ring = { mode: "lines", line: { color: BURST, width: 1, dash: "dot" }, fill: "toself", fillcolor: "#c8372d0a" };
+    return [
+      { ...xy(this.circle(alarm, search.radius_m)), ...ring, hoverinfo: "skip", showlegend: false },
+      lines(search.links.flatMap((name) => this.byName.get(name) ?? []), "#f8d5c8", 11, { name: `Within ${search.radius_m} m` }),
+    ];
+  }
+
+  mains(district) {
+    const layers = [false, true].flatMap((isInside) =>
+      [false, true].map((isTrunk) => {
+        const links = this.links.filter((link) => (link.district === district?.name) === isInside && link.diameter_mm >= TRUNK_MM === isTrunk);
+        return lines(links, isInside ? "#5d8fb8" : "#b4c1cd", isTrunk ? 2.6 : 1.2);
+      }),
+    );
+    // A line of no width answers to hovering, and costs far less than a marker for each pipe.
+    const middles = this.links.map((link) => ({ ...link, at: link.middle }));
+    const text = (link) => label(link.name, link.about, link.district ?? "");
+    return [...layers, marks(middles, text, { mode: "lines", line: { width: 0, simplify: false }, showlegend: false })];
+  }
+
+  suspects(alarm) {
+    const pipes = this.candidates(alarm);
+    const shade = (pipe) => Math.sqrt(pipe.probability / pipes[0].probability) || 0;
+    return pipes
+      .filter((pipe) => shade(pipe) > 0.15)
+      .map((pipe, place) => lines([pipe], BURST, 2 + 3.5 * shade(pipe), { opacity: 0.25 + 0.75 * shade(pipe), ...(place ? {} : { name: "Likely pipes" }) }));
+  }
+
+  fittings() {
+    const text = (sensor) => label(sensor.name, `${sensor.kind}, ${sensor.status}`);
+    const sound = this.sensors.filter((sensor) => sensor.status === "ok");
+    const sick = this.sensors.filter((sensor) => sensor.status !== "ok");
+    const line = { color: "#fff", width: 1 };
+    return [
+      marks(this.sources, (source) => label(source.name, source.kind), { name: "Source or tank", marker: { symbol: "square", size: 12, color: INK, line } }),
+      marks(sound.filter(({ kind }) => kind === "flow"), text, { name: "Meter", marker: { symbol: "triangle-up", size: 11, color: WATER, line } }),
+      marks(sound.filter(({ kind }) => kind !== "flow"), text, { name: "Logger", marker: { size: 8, color: WATER, line } }),
+      marks(sick, text, { name: "Sensor to check", marker: { symbol: "x", size: 11, color: AMBER, line } }),
+    ];
+  }
+
+  events(picked) {
+    const [[left, right], [bottom, top]] = this.whole;
+    const belongs = ({ x, y, time }) =>
+      x !== null && x >= left && x <= right && y >= bottom && y <= top &&
+      time >= picked.onset - CONTACTS_FROM_MS && time <= (picked.stopped ?? Infinity) + CONTACTS_UNTIL_MS;
+    const entries = picked ? this.log.filter(belongs).map((entry) => ({ ...entry, at: [entry.x, entry.y] })) : [];
+    const others = this.alarms.filter((alarm) => alarm.open && alarm !== picked && this.centre(alarm)).map((alarm) => ({ ...alarm, at: this.centre(alarm) }));
+    return [
+      ...Object.entries(LOG_MARKS).map(([log, look]) =>
+        marks(entries.filter((entry) => entry.log === log), (entry) => label(look.name, ...entry.lines), look),
+      ),
+      marks(others, (alarm) => label(`Alarm ${alarm.id}`, `${alarm.flow} L/s`), {
+        name: "Other open alarm",
+        customdata: others.map((alarm) => alarm.id),
+        marker: { size: 14, color: "#fff", line: { color: BURST, width: 4 } },
+      }),
+    ];
+  }
+
+  list(alarm) {
+    const element = (tag, className, ...children) => {
+      const made = Object.assign(document.createElement(tag), { className });
+      made.append(...children);
+      return made;
+    };
+    if (!alarm) return [];
+    const search = this.searches[alarm.id];
+    const verdict = search
+      ? `${search.percent} likely within ${search.radius_m} m of ${search.pipe}, along the mains.`
+      : (alarm.doubt ?? (alarm.pipes.length ? "Not sure enough to send a crew." : "It has not been located."));
+    const items = alarm.pipes.slice(0, LISTED_PIPES).map((pipe) => {
+      const share = element("div", "share");
+      share.style.setProperty("--share", `${100 * pipe.probability}%`);
+      const about = element("span", "quiet", this.byName.get(pipe.name)?.about ?? "");
+      return element("li", "", element("b", "", pipe.name), element("span", "", pipe.percent), share, about);
+    });
+    return [element("h3", "", `Alarm ${alarm.id}: likeliest pipes`), element("p", "quiet", verdict), element("ol", "", ...items)];
+  }
+}

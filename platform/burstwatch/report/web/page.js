@@ -1,0 +1,99 @@
+// Picking an alarm or a district, and drawing what was picked.
+
+const USUAL_SPAN_MS = 14 * DAY_MS;
+const AROUND_ALARM_MS = 5 * DAY_MS;
+
+// A long alarm shows how it began.
+const spanAround = ({ onset, raised, stopped }) => [
+  onset - AROUND_ALARM_MS,
+  Math.min(stopped ?? Infinity, raised + USUAL_SPAN_MS) + AROUND_ALARM_MS,
+];
+
+async function unpack() {
+  const bytes = Uint8Array.from(atob(byId("numbers").textContent), (letter) => letter.charCodeAt(0));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+}
+
+async function start() {
+  const numbers = await unpack();
+  const map = numbers.map && new NetworkMap(numbers);
+  const end = lastHour(numbers) + HOUR_MS;
+  const districtNamed = (name) => numbers.districts.find((district) => district.name === name);
+  let alarm = null;
+  let district = districtNamed(document.querySelector("[data-district]")?.dataset.district);
+
+  function showFlow(from, to) {
+    const first = hoursOf(numbers, district)[0] ?? end - DAY_MS;
+    return drawFlow(numbers, district, alarm, [Math.max(from, first), Math.min(to, end)]);
+  }
+
+  function caption() {
+    if (alarm && alarm.district !== district.name) return `Alarm ${alarm.id} is in no district that is watched, so no flow shows it.`;
+    if (alarm && !alarm.open) return `Alarm ${alarm.id}, ${alarm.status}. ${alarm.reason}`;
+    return district.flow.some((flow) => flow !== null) ? "" : "This district has no flow in these days.";
+  }
+
+  function show() {
+    for (const row of document.querySelectorAll("[data-alarm], [data-district]")) {
+      row.classList.toggle("picked", row.dataset.alarm ? +row.dataset.alarm === alarm?.id : row.dataset.district === district.name);
+    }
+    const drawn = [];
+    if (district) {
+      byId("district").selectedIndex = numbers.districts.indexOf(district);
+      byId("caption").textContent = caption();
+      const span = alarm ? spanAround(alarm) : [end - USUAL_SPAN_MS, end];
+      drawn.push(showFlow(...span), drawNights(numbers, district, alarm));
+    }
+    if (map) {
+      byId("pipes").replaceChildren(...map.list(alarm));
+      byId("map-views").firstChild.disabled = !map.centre(alarm);
+      drawn.push(map.draw(alarm, district, true).then(() => Plotly.Plots.resize("map")));
+    }
+    return Promise.all(drawn);
+  }
+
+  function pickAlarm(id) {
+    alarm = numbers.alarms.find((other) => other.id === id);
+    district = districtNamed(alarm.district) ?? district;
+    return show();
+  }
+
+  function pickDistrict(picked) {
+    district = picked;
+    alarm = numbers.alarms.find((other) => other.open && other.district === district?.name) ?? null;
+    return show();
+  }
+
+  await (numbers.alarms[0]?.open ? pickAlarm(numbers.alarms[0].id) : pickDistrict(district));
+  if (numbers.losses) await drawAllLosses(numbers);
+
+  document.addEventListener("click", ({ target }) => {
+    const row = target.closest("[data-alarm], [data-district]");
+    if (!row) return;
+    if (row.dataset.alarm) pickAlarm(+row.dataset.alarm);
+    else pickDistrict(districtNamed(row.dataset.district));
+    const panel = (row.dataset.alarm && map?.centre(alarm) && byId("where")) || byId("flows");
+    panel?.scrollIntoView({ behavior: "smooth", block: row.matches("tr") ? "start" : "nearest" });
+  });
+  for (const chart of [byId("flow"), byId("map")]) {
+    chart?.on("plotly_click", ({ points }) => {
+      const id = points.find((point) => point.customdata)?.customdata;
+      if (id) pickAlarm(id);
+    });
+  }
+  byId("flow")?.on("plotly_relayout", (change) => {
+    if (!Object.keys(change).some((key) => key.startsWith("xaxis."))) return;
+    Plotly.relayout("flow", { "yaxis.range": flowRange(numbers, district, byId("flow").layout.xaxis.range.map(unstamp)) });
+  });
+  byId("district")?.addEventListener("change", ({ target }) => pickDistrict(numbers.districts[target.selectedIndex]));
+  byId("spans")?.addEventListener("click", ({ target }) => target.value && showFlow(end - target.value * DAY_MS, end));
+  byId("map-views")?.addEventListener("click", ({ target }) => map.draw(alarm, district, target.value === "alarm"));
+  byId("find")?.addEventListener("input", ({ target }) => {
+    for (const row of document.querySelectorAll("[data-district]")) {
+      row.hidden = !row.dataset.district.toLowerCase().includes(target.value.trim().toLowerCase());
+    }
+  });
+  document.body.dataset.drawn = "";
+}
+
+start();

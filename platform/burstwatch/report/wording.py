@@ -1,0 +1,61 @@
+"""Figures and times as the page writes them."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from burstwatch.series.clock import DAY_H
+
+NONE = "–"
+
+
+def figure(value: float | None) -> str:
+    """Whole numbers from 100, and two or three digits below that."""
+    if value is None:
+        return NONE
+    decimals = 0 if abs(value) >= 99.95 or value == 0 else 1 if abs(value) >= 0.995 else 2
+    return f"{value:,.{decimals}f}".replace("-", "−")
+
+
+def whole(value: float) -> str:
+    return f"{value:,.0f}"
+
+
+def percent(share: float) -> str:
+    """Never 0 or 100, which no estimate deserves."""
+    return "<1\u00a0%" if share < 0.005 else f"{min(100 * share, 99):.0f}\u00a0%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(span: timedelta) -> str:
+    hours = round(span / timedelta(hours=1))
+    return counted(hours, "hour") if hours < 2 * DAY_H else counted(round(hours / DAY_H), "day")
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%b %Y}"
+
+
+@dataclass(frozen=True)
+class Local:
+    """The wording that depends on the site."""
+
+    zone: ZoneInfo
+    price_per_m3: float
+    currency: str
+
+    def time(self, instant: datetime | None) -> str:
+        return f"{self.day(instant)}, {instant.astimezone(self.zone):%H:%M}" if instant else NONE
+
+    def day(self, instant: datetime) -> str:
+        return day(instant.astimezone(self.zone))
+
+    def money(self, amount: str) -> str:
+        """A sign goes before the amount, and a code after it."""
+        return f"{amount}\u00a0{self.currency}" if self.currency.isalpha() else f"{self.currency}{amount}"
+
+    def cost(self, volume_m3: float) -> str:
+        return self.money(whole(volume_m3 * self.price_per_m3))

@@ -1,0 +1,67 @@
+"""The coordinate system of a site's map. PROJ loads late, since most commands have no use for it."""
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from burstwatch.arrays import Array
+from burstwatch.errors import BurstwatchError
+
+if TYPE_CHECKING:
+    from pyproj import CRS, Transformer
+
+LON_LAT = "OGC:CRS84"
+MARGIN_DEGREES = 3.0  # utilities use a grid well past its official edge
+
+
+def checked_crs(name: str) -> str:
+    _transformer(name)
+    return name
+
+
+def is_in_degrees(crs: str) -> bool:
+    return _system(crs).is_geographic
+
+
+def to_lon_lat(points: Array, crs: str) -> Array:
+    """One (x, y), or rows of them."""
+    lon_lat = np.stack(_transformer(crs).transform(*points.T.tolist()), axis=-1)
+    if not (np.abs(lon_lat) <= (180, 90)).all():
+        raise BurstwatchError(f"The network's coordinates are not on Earth in {crs}: correct `crs` in the site file.")
+    return lon_lat
+
+
+def is_in_area(point: Array, crs: str) -> bool:
+    """Whether the point lies in the part of the world that the system is meant for, if it names one."""
+    (lon, lat), area = to_lon_lat(point, crs), _system(crs).area_of_use
+    if area is None:
+        return True
+    width = (area.east - area.west) % 360 or 360
+    in_width = (lon - area.west + MARGIN_DEGREES) % 360 <= width + 2 * MARGIN_DEGREES
+    return in_width and area.south - MARGIN_DEGREES <= lat <= area.north + MARGIN_DEGREES
+
+
+@lru_cache
+def _system(crs: str) -> "CRS":
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    try:
+        system = CRS(crs)
+    except CRSError:
+        system = None
+    if system is None or not (system.is_projected or system.is_geographic):
+        raise BurstwatchError(f"{crs[:40]!r} is no coordinate system of a map: give a code such as EPSG:27700.")
+    return system
+
+
+@lru_cache
+def _transformer(crs: str) -> "Transformer":
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    try:
+        return Transformer.from_crs(_system(crs), LON_LAT, always_xy=True)
+    except ProjError:
+        raise BurstwatchError(f"{crs[:40]!r} has no way to longitude and latitude: give another EPSG code.") from None

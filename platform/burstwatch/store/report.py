@@ -1,0 +1,147 @@
+"""What a report shows, read from the public views."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date, datetime
+
+import numpy as np
+from sqlalchemy import Connection, text
+
+from burstwatch.arrays import Array
+from burstwatch.report.facts import Alarm, Assets, District, Row
+from burstwatch.series.clock import to_time
+
+BAND_METHODS = ("combined", "epr", "epr_published", "envelope")  # the first that scored a district gives its band
+
+ALARMS = """
+select alarms.id, district, status, rank, onset_at, raised_at, stopped_at, ended_at, flow_lps, flow_min_lps,
+    flow_max_lps, lost_m3, probability, methods, reason, note, hours_gained
+from alarms
+left join (select id, rank from open_alarms where site = :site) ranked using (id)
+left join (select alarm_id as id, hours_gained from alarm_outcomes where site = :site) outcomes using (id)
+where site = :site and (ended_at is null or ended_at >= :since)
+order by rank, raised_at desc, id
+"""
+# A try that named pipes counts before a later one that had no readings.
+LOCATIONS = """
+select alarm_id, method, located_at, rank, pipe, x, y, flow_lps, probability, doubt
+from (
+    select *, dense_rank() over (partition by alarm_id order by pipe is null, located_at desc, method desc) as age
+    from alarm_locations
+    where alarm_id = any(:ids)
+) tries
+where age = 1 and (pipe is null or rank <= :most)
+order by alarm_id, rank
+"""
+DISPATCHES = """
+select distinct on (alarm_id) alarm_id, time, pipe, x, y, radius_m, probability
+from dispatches
+where alarm_id = any(:ids)
+order by alarm_id, run_id desc, time desc
+"""
+LINKS = """
+select link, kind, district, start_node, end_node, length_m, diameter_mm, material, installed, closed, geometry
+from link_versions
+where site = :site and current
+order by link
+"""
+NODES = "select node, kind, elevation_m, demand_lps, x, y from nodes where site = :site order by node"
+SENSORS = """
+select sensor, kind, element, status, last_at, flat, spikes, impossible, gaps, last_fault_at
+from sensor_health
+where site = :site
+order by status = 'ok', sensor
+"""
+DISTRICTS = """
+select district, balanced_from, balanced_until, scored_until, smallest_lps, ili
+from districts
+left join (select district, smallest_lps from detection_limits where site = :site) limits using (district)
+left join (select district, ili from leakage_index where site = :site) leakage using (district)
+where site = :site and watched
+order by district
+"""
+FLOWS = """
+select array_agg(extract(epoch from time - :start)::int / 3600), array_agg(flow_lps)
+from balances
+where site = :site and district = :district and time >= :start and time < :end
+"""
+BANDS = """
+select array_agg(extract(epoch from time - :start)::int / 3600), array_agg(expected), array_agg(band_top)
+from scores
+where site = :site and district = :district and method = :method and time >= :start and time < :end
+"""
+NIGHTS = """
+select array_agg(day - :start), array_agg(flow_lps)
+from night_flow
+where site = :site and district = :district and day between :start and :last
+"""
+LOSSES = "select district, day, min_m3, best_m3, max_m3 from lost_volume_daily where site = :site order by day"
+LOG = """
+select log, district, time, pipe, place, x, y, text
+from log_entries
+where site = :site and time >= :since
+order by time, id
+"""
+
+
+@contextmanager
+def snapshot(db: Connection) -> Iterator[None]:
+    """A transaction in which all queries see the same rows, whatever the jobs write meanwhile."""
+    with db.begin():
+        db.exec_driver_sql("set transaction isolation level repeatable read, read only")
+        yield
+
+
+def alarms(db: Connection, site: str, since: datetime, most_pipes: int) -> list[Alarm]:
+    """The open alarms by rank, and then those that ended since then, latest first."""
+    rows = _rows(db, ALARMS, site=site, since=since)
+    ids = [row["id"] for row in rows]
+    pipes, doubts = defaultdict(list), {}
+    for place in _rows(db, LOCATIONS, ids=ids, most=most_pipes):
+        doubts[place["alarm_id"]] = place["doubt"]
+        if place["pipe"] is not None:
+            pipes[place["alarm_id"]].append(place)
+    sent = {dispatch["alarm_id"]: dispatch for dispatch in _rows(db, DISPATCHES, ids=ids)}
+    return [Alarm(row, pipes[row["id"]], doubts.get(row["id"]), sent.get(row["id"])) for row in rows]
+
+
+def assets(db: Connection, site: str) -> Assets:
+    return Assets(*(_rows(db, query, site=site) for query in (LINKS, NODES, SENSORS)))
+
+
+def districts(db: Connection, site: str) -> list[Row]:
+    return _rows(db, DISTRICTS, site=site)
+
+
+def district_series(db: Connection, site: str, row: Row, hours: range, first_day: date, last_day: date) -> District:
+    key = {"site": site, "district": row["district"]}
+    span = key | {"start": to_time(hours.start), "end": to_time(hours.stop)}
+    (flow_lps,) = _series(db, FLOWS, len(hours), span)
+    for method in BAND_METHODS:
+        expected_lps, band_top_lps = _series(db, BANDS, len(hours), span | {"method": method})
+        if np.isfinite(expected_lps).any():
+            break
+    (night_lps,) = _series(db, NIGHTS, (last_day - first_day).days + 1, key | {"start": first_day, "last": last_day})
+    return District(row, flow_lps, expected_lps, band_top_lps, night_lps)
+
+
+def losses(db: Connection, site: str) -> list[Row]:
+    return _rows(db, LOSSES, site=site)
+
+
+def log(db: Connection, site: str, since: datetime) -> list[Row]:
+    return _rows(db, LOG, site=site, since=since)
+
+
+def _rows(db: Connection, query: str, **parameters: object) -> list[Row]:
+    return [dict(row) for row in db.execute(text(query), parameters).mappings()]
+
+
+def _series(db: Connection, query: str, length: int, parameters: Row) -> Sequence[Array]:
+    """For a query that gives an array of places, and then arrays of the values at them."""
+    places, *columns = db.execute(text(query), parameters).one()
+    series = np.full((len(columns), length), np.nan)
+    if places:
+        series[:, places] = columns
+    return list(series)
