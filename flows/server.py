@@ -2,13 +2,13 @@
 
 import os
 import secrets
-import signal
 import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
@@ -20,59 +20,87 @@ from burstwatch.store.embedded import EmbeddedServer
 
 HOST = "127.0.0.1"
 START_TIMEOUT_S = 180
-QUIET = {
+LEAVING_S = 20  # the server of a `serve` that was killed holds its port for a moment
+COMMON = {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "DO_NOT_TRACK": "1",
+    "PREFECT_LOGGING_EXTRA_LOGGERS": "burstwatch",
 }
 
 
 @contextmanager
-def prefect_server(port: int) -> Iterator[None]:
+def prefect_server(port: int) -> Iterator[Callable[[], None]]:
     """Point Prefect at the server in `PREFECT_API_URL`, or at one of our own that runs meanwhile.
 
-    Prefect reads its settings when it is imported, so import it inside this.
+    Yields a function that starts ours again if it has died. Prefect reads its settings when it is imported, so import
+    it inside this.
     """
-    os.environ.update(QUIET)
+    os.environ.update(COMMON)
     if url := os.environ.get("PREFECT_API_URL"):
         if not _answers(url):
             raise BurstwatchError(
                 "No Prefect server answers at PREFECT_API_URL: start it, or unset that for a local one."
             )
-        yield
+        yield lambda: None
         return
 
-    _require_free(port)
     home = settings.home().resolve() / "prefect"
     database = EmbeddedServer(settings.home()).start("prefect")
     home.mkdir(mode=0o700, exist_ok=True)
+    home.chmod(0o700)
     login, url = _login(home / "login"), f"http://{HOST}:{port}/api"
     os.environ.update(PREFECT_HOME=str(home), PREFECT_API_URL=url, PREFECT_API_AUTH_STRING=login)
     own = {
         "PREFECT_SERVER_API_AUTH_STRING": login,
         "PREFECT_SERVER_DATABASE_CONNECTION_URL": database.replace("postgresql:", "postgresql+asyncpg:", 1),
+        "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "true",  # it forgets flow runs after 90 days
         "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"),
     }
-    log.info("Starting Prefect at http://%s:%d; its login is in %s.", HOST, port, home / "login")
-    with (home / "server.log").open("w") as output:
-        command = [sys.executable, "-m", "prefect", "server", "start", "--host", HOST, "--port", str(port)]
-        server = subprocess.Popen(
-            command,
-            env=os.environ | own,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=output,
-            start_new_session=True,
-        )
+    server = _Server(port, url, os.environ | own, home / "server.log")
     try:
-        deadline = time.monotonic() + START_TIMEOUT_S
-        while not _answers(url):
-            if server.poll() is not None or time.monotonic() > deadline:
-                raise BurstwatchError(f"The Prefect server did not start: see {home / 'server.log'}.")
-            time.sleep(0.25)
-        yield
+        server.revive()
+        log.info("Prefect is at http://%s:%d, and its login is in %s.", HOST, port, home / "login")
+        yield server.revive
     finally:
-        _stop(server)
+        server.stop()
+
+
+@dataclass
+class _Server:
+    port: int
+    url: str
+    environment: dict[str, str]
+    log_file: Path
+    process: subprocess.Popen[bytes] | None = None
+
+    def revive(self) -> None:
+        if self.process and self.process.poll() is None:
+            return
+        self.stop()
+        _require_free(self.port)
+        log.info("Starting Prefect.")
+        EmbeddedServer(settings.home()).start("prefect")
+        command = ["burstwatch.flows.server_process", "server", "start", "--host", HOST, "--port", str(self.port)]
+        with self.log_file.open("w") as output:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", *command],
+                env=self.environment,
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+        deadline = time.monotonic() + START_TIMEOUT_S
+        while not _answers(self.url):
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                raise BurstwatchError(f"The Prefect server did not start: see {self.log_file}.")
+            time.sleep(0.25)
+
+    def stop(self) -> None:
+        if self.process and self.process.stdin:
+            self.process.stdin.close()
+            self.process.wait()
 
 
 def _answers(url: str) -> bool:
@@ -83,12 +111,17 @@ def _answers(url: str) -> bool:
 
 
 def _require_free(port: int) -> None:
-    try:
-        socket.create_server((HOST, port)).close()
-    except OSError as error:
-        raise BurstwatchError(
-            f"Cannot listen on {port} ({os.strerror(error.errno or 0)}): give another --port, or set PREFECT_API_URL."
-        ) from None
+    deadline = time.monotonic() + LEAVING_S
+    while True:
+        try:
+            return socket.create_server((HOST, port)).close()
+        except OSError as error:
+            if time.monotonic() > deadline:
+                cause = os.strerror(error.errno or 0)
+                raise BurstwatchError(
+                    f"Cannot listen on {port} ({cause}): give another --port, or set PREFECT_API_URL."
+                ) from None
+        time.sleep(0.25)
 
 
 def _login(path: Path) -> str:
@@ -97,12 +130,3 @@ def _login(path: Path) -> str:
     if not path.read_text():
         path.write_text(f"burstwatch:{secrets.token_urlsafe(24)}")
     return path.read_text().strip()
-
-
-def _stop(server: subprocess.Popen[bytes]) -> None:
-    server.terminate()
-    try:
-        server.wait(20)
-    except subprocess.TimeoutExpired:
-        os.killpg(server.pid, signal.SIGKILL)
-        server.wait()

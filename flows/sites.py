@@ -1,5 +1,6 @@
 """Running a job for each site, as a task of its own, so that one site that fails stops no other."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -9,9 +10,12 @@ from sqlalchemy import Connection
 
 from burstwatch.errors import NothingToDoError
 from burstwatch.jobs.watch import measured_sites
+from burstwatch.progress import log
 from burstwatch.store.connection import connect
 
 Job = Callable[[Connection, str, Any], str]
+
+log.setLevel(logging.INFO)  # a flow has a process of its own, in which the jobs' notes go to Prefect's log
 
 
 def for_sites(

@@ -1,6 +1,7 @@
 """Commands that look after the database, and query it."""
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -57,6 +58,36 @@ def upgrade() -> None:
 
     with connect(upgrade=True):
         print(f"The database is at schema {revisions()[-1]}.")
+
+
+@db_commands.command()
+def backup(file: Path) -> None:
+    """Write the whole database to a new file, while jobs go on."""
+    from burstwatch.jobs.backup import back_up
+    from burstwatch.store.connection import connect_as_is
+
+    with connect_as_is() as db:
+        print(back_up(db, file))
+
+
+@db_commands.command()
+def restore(file: Path) -> None:
+    """Fill an empty database from a backup, with TimescaleDB or without."""
+    from burstwatch.jobs import backup
+    from burstwatch.store.connection import connect_as_is
+
+    with connect_as_is() as db:
+        print(backup.restore(db, file))
+
+
+@db_commands.command()
+def analyst(name: str) -> None:
+    """Make a role that can only read the views, or give it a new password, and print its URL."""
+    from burstwatch.store.analysts import admit
+    from burstwatch.store.connection import connect
+
+    with connect() as db:
+        print(admit(db, name))
 
 
 def _require_embedded() -> None:

@@ -69,21 +69,11 @@ def ingest(
     """Load exports. If one is refused, none loads."""
     options = _read_options(context)
     _require(*files)
-    from burstwatch.jobs.ingest import ingest_readings, ingest_weather
-    from burstwatch.jobs.logs import ingest_log
+    from burstwatch.jobs import loading
     from burstwatch.store.connection import connect
 
     with connect() as db:
-        if contents is Contents.READINGS:
-            print(ingest_readings(db, files, site, tz, options))
-        elif contents is Contents.TRANSIENT:
-            from burstwatch.jobs.traces import ingest_traces  # late, as it loads the hydraulics
-
-            print(ingest_traces(db, files, site, tz, options))
-        elif contents is Contents.WEATHER:
-            print(ingest_weather(db, files, site, tz, options))
-        else:
-            print(ingest_log(db, files, site, tz, options, contents.value))
+        print(loading.ingest(db, files, site, tz, options, contents.value))
 
 
 @app.command()

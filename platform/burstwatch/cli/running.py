@@ -1,12 +1,18 @@
 """Commands that run the whole product."""
 
+import json
 import signal
 import sys
+from dataclasses import asdict
+from datetime import datetime, timedelta
 from typing import Annotated
 
 import typer
 
+from burstwatch import settings
 from burstwatch.csvfile import write_csv
+from burstwatch.errors import BurstwatchError
+from burstwatch.progress import log
 
 app = typer.Typer()
 
@@ -28,14 +34,84 @@ def demo() -> None:
 
 @app.command()
 def serve(port: Annotated[int, typer.Option(min=1, max=65535, help="Of the local Prefect server.")] = 4200) -> None:
-    """Score every hour and retrain every week, on a local Prefect server or the one in PREFECT_API_URL."""
+    """Load the inbox, run the schedules and send notifications, with a local Prefect server or PREFECT_API_URL's."""
     from burstwatch.flows.server import prefect_server
+    from burstwatch.jobs.inbox import open_inbox
+    from burstwatch.jobs.notify import addresses
     from burstwatch.store.connection import connect
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that the server is stopped on the way out
-    with connect():  # a database that cannot be reached is better named now than an hour on
+    # A mistake in the settings is better named now than an hour on.
+    for check in (settings.settle_s, settings.keep_days, settings.dask, open_inbox):
+        check()
+    if not addresses():
+        log.info("BURSTWATCH_NOTIFY names nobody, so notifications will wait in the outbox.")
+    with connect():
         pass
-    with prefect_server(port):
+    with prefect_server(port) as revive_server:
         from burstwatch.flows.schedules import serve_schedules
 
-        serve_schedules()
+        serve_schedules(revive_server)
+
+
+@app.command()
+def inbox() -> None:
+    """Load the files that have arrived in the inbox, once. `serve` does so all the time."""
+    from burstwatch.jobs.inbox import load_inbox
+    from burstwatch.store.connection import connect
+
+    with connect() as db:
+        done = load_inbox(db)
+    print("\n".join(done.lines) or f"No whole file waits in {settings.inbox()}.")
+    done.check()
+
+
+@app.command()
+def notify(
+    test: Annotated[bool, typer.Option("--test", help="Only send a test message to each address.")] = False,
+    discard: Annotated[bool, typer.Option("--discard", help="Give up the waiting messages unsent.")] = False,
+) -> None:
+    """Send the waiting notifications now. `serve`, `score` and `train` do so by themselves."""
+    from burstwatch.jobs import notify
+    from burstwatch.store.connection import connect
+
+    if test and discard:
+        raise BurstwatchError("--test and --discard do different things: give one of them.")
+    if discard:
+        with connect() as db:
+            print(f"Notifications discarded: {notify.discard(db)}.")
+        return
+    addresses = notify.required_addresses()
+    if test:
+        tried = [address.send("Burstwatch test", "Alarms will arrive here.") for address in addresses]
+        sent, errors = tried.count(None), [error for error in tried if error]
+    else:
+        with connect() as db:
+            sent, errors = notify.deliver(db, addresses, only_due=False)
+    print(f"Notifications sent: {sent}.")
+    if errors:
+        raise BurstwatchError(f"Not all were taken ({'; '.join(errors)}): check BURSTWATCH_NOTIFY, or try later.")
+
+
+@app.command()
+def status(
+    stale_hours: Annotated[int, typer.Option(min=1, max=10**6, help="Readings older than this are stale.")] = 26,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Say what ran, what failed and what is stale. Exit code 1 if anything needs somebody."""
+    from burstwatch.jobs import status
+    from burstwatch.store.connection import connect
+
+    with connect() as db:
+        found = status.status(db, timedelta(hours=stale_hours))
+    if as_json:
+        print(json.dumps(asdict(found), indent=2, default=datetime.isoformat))
+    else:
+        print(f"Problems: {len(found.problems)}." if found.problems else "All is well.")
+        for line in (*found.problems, *found.notes):
+            print(f"  {line}")
+        print("Latest runs (UTC):" if found.runs else "No job has run.")
+        for run in found.runs:
+            about = run["detail"] or run["site"] or ""
+            print(f"  {run['started_at']:%Y-%m-%d %H:%M}  {run['job']:8} {run['status']:12}{about}")
+    raise typer.Exit(1 if found.problems else 0)

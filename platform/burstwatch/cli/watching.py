@@ -39,17 +39,23 @@ def train(site: AnySite = None, until: Until = None) -> None:
 
 @app.command()
 def score(site: AnySite = None, until: Until = None) -> None:
-    """Score the hours not yet scored."""
+    """Score the hours not yet scored or since corrected, and send the notifications."""
     _for_sites("score", site, parse_time(until, "--until"))
 
 
 def _for_sites(job: str, site: str | None, until: datetime | None) -> None:
-    from burstwatch.jobs import watch
+    from burstwatch.jobs import notify, watch
     from burstwatch.store.connection import connect
 
+    addresses = notify.addresses()
     with connect() as db:
-        for summary in watch.for_sites(db, getattr(watch, job), site, until):
-            print(summary)
+        try:
+            for summary in watch.for_sites(db, getattr(watch, job), site, until):
+                print(summary)
+        except BurstwatchError:
+            notify.deliver(db, addresses)  # the other districts' alarms
+            raise
+        notify.deliver(db, addresses)
 
 
 @app.command()

@@ -12,7 +12,7 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.balance import sensor_hours
 from burstwatch.jobs.towns import stored_inflow
 from burstwatch.progress import log
-from burstwatch.series.clock import to_hour, to_time
+from burstwatch.series.clock import on_clock, to_hour, to_time
 from burstwatch.store import sites
 from burstwatch.store.sites import District, Site
 from burstwatch.synthesis.comparing import fitted_t_test, hourly_t_test
@@ -95,7 +95,7 @@ def _districts(site: Site, name: str | None) -> list[District]:
 
 
 def _hours(month: datetime, site: Site) -> range:
-    start = month.replace(tzinfo=ZoneInfo(site.timezone))
+    start = on_clock(month, site.timezone)
     return range(to_hour(start), to_hour((start + timedelta(days=31)).replace(day=1)))
 
 

@@ -12,6 +12,7 @@ from burstwatch.exports import KnownSensor, Readings, ReadOptions, SensorSeries,
 from burstwatch.exports.notes import listing
 from burstwatch.exports.weather import read_weather
 from burstwatch.jobs.balance import update_balances
+from burstwatch.jobs.repeated_hour import in_its_pass
 from burstwatch.jobs.site import require_origin, watch_each_flow
 from burstwatch.progress import log, progress
 from burstwatch.series import quality
@@ -62,7 +63,8 @@ def _ingest(
             for note in export.notes:
                 log.info("%s", note)
             count += sum(len(series.values) for series in export.series)
-            for name, span in save_series(db, site, export.series).items():
+            series = [in_its_pass(db, site, one, timezone) for one in export.series]
+            for name, span in save_series(db, site, series).items():
                 changed[name] = _hull(changed.get(name, range(0)), span)
             site = sites.load(db, site_name)
         settle(db, site, changed)

@@ -19,6 +19,7 @@ from burstwatch.jobs.towns import recent_inflows, remove_simulated, replace_site
 from burstwatch.progress import progress
 from burstwatch.series.clock import DAY_H, WEEK_H, to_hour
 from burstwatch.site.names import LONGEST_NAME
+from burstwatch.spread import Spread
 from burstwatch.store import scenarios, sites
 from burstwatch.store.runs import recorded
 from burstwatch.synthesis.generate import generate
@@ -34,7 +35,7 @@ def sites_to_try(db: Connection) -> list[str]:
         return list(scenarios.networked_sites(db))
 
 
-def try_detectors(db: Connection, site_name: str, day: date | None = None) -> str:
+def try_detectors(db: Connection, site_name: str, day: date | None = None, spread: Spread = map) -> str:
     """Each day has its own seed, and a second run on one day replaces the first."""
     day = day or datetime.now(UTC).date()
     with db.begin():
@@ -52,7 +53,7 @@ def try_detectors(db: Connection, site_name: str, day: date | None = None) -> st
     scenario = ladder(means_lps, day, crc32(name.encode())).model_copy(update={"name": name, "like": site.name})
 
     with recorded(db, "trial", site.name) as run:
-        simulation = generate(scenario, town, inflows)
+        simulation = generate(scenario, town, inflows, spread=spread)
         with db.begin():
             copy = replace_site(db, name, simulation, run)
             scenario_id = scenarios.save(db, copy, scenario, simulation, run, site)

@@ -25,6 +25,8 @@ from burstwatch.store.locks import Lock, locked
 from burstwatch.store.runs import Run, in_words, recorded
 from burstwatch.store.sites import Site
 
+PATIENCE_S = 300  # a long replay of one site must not hold up the hourly job of the others
+
 
 def train(db: Connection, site_name: str, until: datetime | None = None, spread: Spread = map) -> str:
     """Fit the models that are due. A model must know the alarms before it, so any earlier hours are scored first."""
@@ -92,7 +94,7 @@ def _watch(
 ) -> str:
     with db.begin():
         site = sites.load(db, site_name)
-    with recorded(db, job, site.name) as run, locked(db, Lock.WATCH, site.id):
+    with recorded(db, job, site.name) as run, locked(db, Lock.WATCH, site.id, 0 if back_to else PATIENCE_S):
         with db.begin():
             site = sites.load(db, site_name)  # the lock may have been long in coming
             methods = Methods.named(method_names, site.settings, network_detectors(db, site))

@@ -17,6 +17,7 @@ CONNECT_TIMEOUT_S = 10
 # A peer that has vanished is given up after two minutes: the client gets its error, and the server frees the locks.
 KEEPALIVES = {"keepalives_idle": 60, "keepalives_interval": 10, "keepalives_count": 6}
 SESSION = "set timezone = 'UTC'; set jit = off; " + "; ".join(f"set tcp_{key} = {n}" for key, n in KEEPALIVES.items())
+REFUSALS = (psycopg.errors.InsufficientPrivilege, psycopg.errors.ReadOnlySqlTransaction)
 
 
 def database_url() -> str:
@@ -45,7 +46,7 @@ def connect_as_is(url: str | None = None) -> Iterator[Connection]:
             yield db
     except (DBAPIError, psycopg.Error) as error:
         cause = error.orig if isinstance(error, DBAPIError) else error
-        if isinstance(cause, psycopg.errors.InsufficientPrivilege | psycopg.errors.ReadOnlySqlTransaction):
+        if isinstance(cause, REFUSALS):
             raise BurstwatchError(f"The database refused ({first_line(cause)}): connect as its owner.") from error
         if isinstance(cause, psycopg.OperationalError):
             cure = "free some space" if isinstance(cause, psycopg.errors.DiskFull) else "see that it runs and has space"
@@ -57,8 +58,8 @@ def connect_as_is(url: str | None = None) -> Iterator[Connection]:
 
 
 def is_outage(error: BaseException) -> bool:
-    """Whether the database itself failed, so that no file or district is to blame."""
-    return _first_outage(error) is not None
+    """Whether the database itself failed or may not be written to, so that no file or district is to blame."""
+    return _first_outage(error) is not None or isinstance(getattr(error, "orig", error), REFUSALS)
 
 
 def _first_outage(error: BaseException | None) -> BaseException | None:
@@ -66,7 +67,8 @@ def _first_outage(error: BaseException | None) -> BaseException | None:
     if error is None:
         return None
     earlier = _first_outage(error.__cause__ or error.__context__)
-    return earlier or (error if isinstance(error, psycopg.OperationalError) else None)
+    of_the_rows = (getattr(error, "sqlstate", None) or "").startswith("54")  # such as a key too long to index
+    return earlier or (error if isinstance(error, psycopg.OperationalError) and not of_the_rows else None)
 
 
 def driver(db: Connection) -> psycopg.Connection:

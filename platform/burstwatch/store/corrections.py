@@ -12,7 +12,7 @@ from burstwatch.store.sites import District
 
 @dataclass(frozen=True)
 class Correction:
-    ids: list[int]  # only these rows are settled, since a load may add more meanwhile
+    ids: Sequence[int]  # only these rows are settled, since a load may add more meanwhile
     hours: range
 
 

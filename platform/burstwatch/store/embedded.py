@@ -11,6 +11,7 @@ import stat
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from typing import Any
 from urllib.parse import quote
 
 import psycopg
+from psycopg.pq import Ping
 from psycopg.sql import SQL, Identifier
 
 from burstwatch.errors import BurstwatchError
@@ -28,6 +30,7 @@ SUPERUSER = "postgres"
 SOCKET = ".s.PGSQL.5432"
 LONGEST_SOCKET_PATH = 103  # bytes: Linux allows 107, macOS 103
 SERVICE_ACCOUNTS = ("burstwatch", "postgres", "nobody")  # PostgreSQL refuses to run as root
+RECOVERY_S, LEAVING_S = 300, 10
 SETTINGS = """
 listen_addresses = ''
 port = 5432
@@ -63,11 +66,10 @@ class EmbeddedServer:
         with self._locked():
             if not self.data.exists():
                 self._initialise()
-            if not self.running():
-                self._run(self.data, "pg_ctl", "start", "--wait", "--timeout=300", "--log=server.log")
+            self._bring_up()
             with psycopg.connect(self.url(SUPERUSER, "postgres"), autocommit=True) as admin:
                 if not admin.execute("select from pg_roles where rolname = %s", [NAME]).rowcount:
-                    admin.execute(f"create role {NAME} login")
+                    admin.execute(f"create role {NAME} login createrole")
                 if not admin.execute("select from pg_database where datname = %s", [database]).rowcount:
                     admin.execute(SQL("create database {} owner {}").format(Identifier(database), Identifier(NAME)))
         return self.url(NAME, database)
@@ -83,8 +85,23 @@ class EmbeddedServer:
         return running
 
     def running(self) -> bool:
-        ping = psycopg.pq.PGconn.ping(self.url(SUPERUSER, "postgres").encode())
-        return ping == psycopg.pq.Ping.OK
+        return self._ping() in (Ping.OK, Ping.REJECT)
+
+    def _ping(self) -> int:
+        return psycopg.pq.PGconn.ping(self.url(SUPERUSER, "postgres").encode())
+
+    def _bring_up(self) -> None:
+        """After a crash the server may be recovering by itself, or its last processes may still be leaving."""
+        began = time.monotonic()
+        while (ping := self._ping()) != Ping.OK and time.monotonic() - began < RECOVERY_S:
+            try:
+                if ping != Ping.REJECT:
+                    self._run(self.data, "pg_ctl", "start", "--wait", f"--timeout={RECOVERY_S}", "--log=server.log")
+                    return
+            except BurstwatchError:
+                if time.monotonic() - began > LEAVING_S:
+                    raise
+            time.sleep(0.2)
 
     @contextmanager
     def _locked(self) -> Iterator[None]:
@@ -92,6 +109,7 @@ class EmbeddedServer:
 
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self.folder.chmod(0o700)  # it may have been made by hand, or copied
             lock = (self.folder / "lock").open("w")
         except OSError as error:
             raise BurstwatchError(

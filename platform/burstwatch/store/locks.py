@@ -4,7 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 
+from psycopg.errors import LockNotAvailable
 from sqlalchemy import Connection, func, select
+from sqlalchemy.exc import OperationalError
+
+from burstwatch.errors import BurstwatchError
+from burstwatch.progress import log
 
 
 class Lock(IntEnum):
@@ -23,13 +28,27 @@ def lock_transaction(db: Connection, lock: Lock, key: int | str) -> None:
 
 
 @contextmanager
-def locked(db: Connection, lock: Lock, key: int) -> Iterator[None]:
-    """Wait for the lock, and hold it across transactions."""
-    with db.begin():
-        db.execute(select(func.pg_advisory_lock(int(lock), key)))
+def locked(db: Connection, lock: Lock, key: int, patience_s: int = 0) -> Iterator[None]:
+    """Wait for the lock, for ever or for so long, and hold it across transactions."""
+    if not _acquire(db, lock, key, patience_s):
+        raise BurstwatchError(f"Another job has held this site for over {patience_s} s: let it finish, or stop it.")
     try:
         yield
     finally:
         if not db.invalidated and not db.connection.driver_connection.closed:  # type: ignore[union-attr]
             with db.begin():
                 db.execute(select(func.pg_advisory_unlock(int(lock), key)))
+
+
+def _acquire(db: Connection, lock: Lock, key: int, patience_s: int) -> bool:
+    try:
+        with db.begin():
+            if not db.scalar(select(func.pg_try_advisory_lock(int(lock), key))):
+                log.info("Waiting for another job to finish.")
+                db.execute(select(func.set_config("lock_timeout", f"{patience_s}s", True)))
+                db.execute(select(func.pg_advisory_lock(int(lock), key)))
+    except OperationalError as error:
+        if isinstance(error.orig, LockNotAvailable):
+            return False
+        raise
+    return True

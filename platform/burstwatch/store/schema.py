@@ -9,9 +9,10 @@ from sqlalchemy import Connection, text
 from burstwatch.errors import BurstwatchError
 from burstwatch.store.locks import Lock, lock_transaction
 from burstwatch.store.tables import SCHEMA
-from burstwatch.store.timescale import make_hypertables
+from burstwatch.store.timescale import compress_and_aggregate, make_hypertables
 
 MIGRATIONS = files("burstwatch.migrations")
+VIEWS = files("burstwatch.sql") / "views"
 
 
 def revisions() -> list[str]:
@@ -40,18 +41,28 @@ def require_current(db: Connection) -> None:
 
 
 def upgrade(db: Connection) -> None:
+    lock_transaction(db, Lock.SCHEMA, 0)
+    revision(db)
+    migrate(db, "head")
+    make_hypertables(db)
+    compress_and_aggregate(db)
+    for path in sorted(VIEWS.iterdir(), key=lambda path: path.name):
+        _define_view(db, path.read_text(encoding="utf-8"))
+
+
+def migrate(db: Connection, to: str) -> None:
+    """Bring the tables alone to this revision."""
     from alembic import command
     from alembic.config import Config
 
-    lock_transaction(db, Lock.SCHEMA, 0)
-    revision(db)
     db.exec_driver_sql(f"create schema if not exists {SCHEMA}")
     config = Config(attributes={"connection": db})
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-    command.upgrade(config, "head")
-    make_hypertables(db)
-    for path in sorted((files("burstwatch.sql") / "views").iterdir(), key=lambda path: path.name):
-        _define_view(db, path.read_text(encoding="utf-8"))
+    command.upgrade(config, to)
+
+
+def view_names() -> list[str]:
+    return sorted(path.name[3:].removesuffix(".sql") for path in VIEWS.iterdir())
 
 
 def _define_view(db: Connection, source: str) -> None:

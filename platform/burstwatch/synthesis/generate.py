@@ -9,6 +9,7 @@ import pandas as pd
 from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.solver import Solver
 from burstwatch.progress import log
+from burstwatch.spread import Spread
 from burstwatch.synthesis import labels, logbook
 from burstwatch.synthesis.bursts import size_bursts
 from burstwatch.synthesis.draws import plan_draws
@@ -48,7 +49,11 @@ class Simulation:
 
 
 def generate(
-    scenario: Scenario, town: Town, inflows: Mapping[str, Inflow] = MappingProxyType({}), threads: int | None = None
+    scenario: Scenario,
+    town: Town,
+    inflows: Mapping[str, Inflow] = MappingProxyType({}),
+    threads: int | None = None,
+    spread: Spread = map,
 ) -> Simulation:
     """Simulate a town. The districts in `inflows` get the habits of those measured flows."""
     town = replace(town, timezone=scenario.timezone or town.timezone)
@@ -62,7 +67,8 @@ def generate(
     day = calibrated_day(solver, users, true_town.mains, period, scenario.demand)
     bursts = size_bursts(failures, day, scenario, period)
 
-    exact, balance, flows = run_steps(day, users, bursts, draws, Gauges(town), period, scenario.stream("request"))
+    rng = scenario.stream("request")
+    exact, balance, flows = run_steps(day, users, bursts, draws, Gauges(town), period, rng, spread)
     _note_shortfalls(town, exact, balance)
     return Simulation(
         period=period,

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.series.clock import DAY_H, Clock, to_hour, to_time
+from burstwatch.series.clock import DAY_H, Clock, on_clock, to_hour, to_time
 from burstwatch.synthesis.scenario import Scenario
 
 HOUR_S = 3600
@@ -23,7 +22,7 @@ class Period:
 
     @classmethod
     def of(cls, scenario: Scenario, timezone: str, country: str | None = None) -> "Period":
-        start = to_hour(_zoned(scenario.start, timezone))
+        start = to_hour(on_clock(scenario.start, timezone))
         clock = Clock.between(start, start + scenario.days * DAY_H, timezone, country)
         return cls(clock, timezone, 60 * scenario.step_minutes)
 
@@ -55,7 +54,7 @@ class Period:
     def step_at(self, when: datetime | float, what: str) -> int:
         """The step that holds a time, or a number of days from the start."""
         if isinstance(when, datetime):
-            seconds = _zoned(when, self.timezone).timestamp() - self.clock.start * HOUR_S
+            seconds = on_clock(when, self.timezone).timestamp() - self.clock.start * HOUR_S
         else:
             seconds = round(when * DAY_H * HOUR_S)
         if not 0 <= seconds < len(self) * self.step_s:
@@ -64,7 +63,3 @@ class Period:
                 f"for {len(self.clock) // DAY_H} days: move its start, or change start or days."
             )
         return int(seconds // self.step_s)
-
-
-def _zoned(time: datetime, timezone: str) -> datetime:
-    return time if time.tzinfo else time.replace(tzinfo=ZoneInfo(timezone))

@@ -1,0 +1,26 @@
+"""Which job loads which contents."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from sqlalchemy import Connection
+
+from burstwatch.exports import ReadOptions
+from burstwatch.jobs.ingest import ingest_readings, ingest_weather
+from burstwatch.jobs.logs import ingest_log
+
+CONTENTS = ("readings", "contacts", "repairs", "transient", "weather")
+
+
+def ingest(
+    db: Connection, paths: Sequence[Path], site: str, timezone: str | None, options: ReadOptions, contents: str
+) -> str:
+    if contents == "readings":
+        return ingest_readings(db, paths, site, timezone, options)
+    if contents == "weather":
+        return ingest_weather(db, paths, site, timezone, options)
+    if contents == "transient":
+        from burstwatch.jobs.traces import ingest_traces  # late, as it loads the hydraulics
+
+        return ingest_traces(db, paths, site, timezone, options)
+    return ingest_log(db, paths, site, timezone, options, contents)

@@ -1,0 +1,39 @@
+"""What `status` asks the database."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Row, text
+
+LATEST_RUNS = """
+select job, site, status, started_at, finished_at, detail
+from job_runs
+where id in (
+    select max(id) from job_runs where job = any(:jobs) and status <> 'running' group by job, site
+    union all
+    select max(id) from store.job_run where job = any(:jobs) group by job, site
+) and (site is null or site in (select site from sites where origin = 'measured'))
+order by site, job, id"""
+DISTRICTS = """
+select site, district, balanced_until, scored_until
+from districts join sites using (site)
+where watched and origin = 'measured'
+order by site, district"""
+SICK_SENSORS = """
+select site, sensor, status
+from sensor_health join sites using (site)
+where status <> 'ok' and origin = 'measured'
+order by site, sensor"""
+
+
+def latest_runs(db: Connection, jobs: Sequence[str]) -> Sequence[Row[Any]]:
+    """Of each job at each site, the last run that is over, and then any later one that is not."""
+    return db.execute(text(LATEST_RUNS), {"jobs": list(jobs)}).all()
+
+
+def districts(db: Connection) -> Sequence[Row[Any]]:
+    return db.execute(text(DISTRICTS)).all()
+
+
+def sick_sensors(db: Connection) -> Sequence[Row[Any]]:
+    return db.execute(text(SICK_SENSORS)).all()
