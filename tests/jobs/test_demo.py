@@ -1,15 +1,26 @@
+import re
+
 import pandas as pd
 import pytest
 
+from burstwatch.jobs.demo import SITE
+from burstwatch.jobs.report import report_path
 from tests.support import load, select, town
 
 
-def test_the_demo_finds_its_burst_and_leaves_other_sites_alone(db, cli, tmp_path):
+def test_the_demo_finds_locates_and_costs_its_bursts_and_leaves_other_sites_alone(db, cli, tmp_path):
     load(db, tmp_path, town(1))
-    assert "from pipe c96 in Centre" in cli("demo").out
-    (burst,) = select(db, "select * from burst_events where source = 'simulated'").itertuples()
-    alarm = select(db, "select * from alarms order by lost_m3 desc").iloc[0]
-    assert alarm.district == burst.district
-    assert pd.Timedelta(0) < alarm.raised_at - burst.started_at < pd.Timedelta(hours=6)
-    assert alarm.lost_m3 == pytest.approx(burst.lost_m3, rel=0.25)
+    story = cli("demo").out
+    bursts = select(db, "select * from burst_events where source = 'simulated' order by burst")
+    alarms = select(db, "select * from alarms order by lost_m3 desc").drop_duplicates("district").set_index("district")
+    assert list(bursts.district) == ["Centre", "Eastfield"]
+    for burst in bursts.itertuples():
+        alarm = alarms.loc[burst.district]
+        assert pd.Timedelta(0) < alarm.raised_at - burst.started_at < pd.Timedelta(hours=6)
+        assert alarm.lost_m3 == pytest.approx(burst.lost_m3, rel=0.25)
+        assert re.search(rf"Lost +{burst.lost_m3:,.0f} m3, £[\d,]+ +{alarm.lost_m3:,.0f} m3, £", story)
+        place = re.search(rf"Pipe +{burst.pipe} +\w\d+(?:, (\d+) m away)?", story)
+        assert int(place[1] or 0) <= 300
+    assert report_path(SITE).as_uri() in story
+    assert "Search the mains within" in report_path(SITE).read_text(encoding="utf-8")
     assert len(select(db, "select 1 from readings where site = 'town'")) == 168

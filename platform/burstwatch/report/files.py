@@ -9,10 +9,10 @@ from burstwatch.errors import BurstwatchError
 
 def write_whole(folder: Path, texts: Mapping[str, str]) -> None:
     """Put each text in the file of that name. None is moved into place until all are written."""
-    for name in texts:
-        if (folder / name).is_dir():
-            raise BurstwatchError(f"{folder / name} is a folder: move it, or give --out another name.")
     try:
+        for name in texts:
+            if (folder / name).is_dir():
+                raise BurstwatchError(f"{folder / name} is a folder: move it, or give --out another name.")
         folder.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(prefix=".burstwatch-", dir=folder) as draft:
             for name, text in texts.items():

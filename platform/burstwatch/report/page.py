@@ -5,7 +5,6 @@ import hashlib
 import json
 from base64 import b64encode
 from importlib.resources import files
-from zoneinfo import ZoneInfo
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -13,14 +12,12 @@ from burstwatch.report import summary, wording
 from burstwatch.report.charts import chart_numbers
 from burstwatch.report.facts import Facts
 from burstwatch.report.plan import map_numbers
-from burstwatch.site.defaults import WATER_PRICE_PER_M3
 
 SCRIPTS = ("plot.js", "charts.js", "map.js", "page.js")
 
 
 def render(facts: Facts) -> str:
-    price = facts.settings.get("water_price_per_m3", WATER_PRICE_PER_M3)
-    local = wording.Local(ZoneInfo(facts.timezone), price, facts.settings.get("currency", ""))
+    local = wording.Local.of(facts.timezone, facts.settings)
     numbers = chart_numbers(facts, local) | {"map": map_numbers(facts)}
     packed = gzip.compress(json.dumps(numbers, separators=(",", ":"), allow_nan=False).encode(), 6, mtime=0)
     scripts = [
@@ -47,9 +44,10 @@ def render(facts: Facts) -> str:
     }
     return templates.get_template("page.html").render(
         facts=facts,
-        price=price,
+        price=local.price_per_m3,
         running=[alarm for alarm in facts.alarms if alarm.is_open],
         past=[alarm for alarm in facts.alarms if not alarm.is_open],
+        awaiting=summary.awaiting_verdict(facts),
         standings=summary.standings(facts),
         recent=summary.recent_losses(facts),
         warnings=summary.warnings(facts, local),

@@ -7,12 +7,13 @@ from datetime import timedelta
 import numpy as np
 
 from burstwatch.arrays import Array
-from burstwatch.report.facts import District, Facts, Row
+from burstwatch.report.facts import Alarm, District, Facts, Row
 from burstwatch.report.wording import Local, counted, duration
 
 M3_A_DAY_PER_LPS = 86.4
 RECENT_DAYS = 30
-WEEK_NIGHTS, EARLIER_NIGHTS = 7, 28  # a night flow's change is from the earlier nights to the week after them
+USUAL_NIGHTS = slice(-35, -7)  # the four weeks before the last
+LATELY, MOST_LATELY = timedelta(days=7), 3  # of the alarms that have just ended
 BEHIND = timedelta(days=1)  # a district that is scored this far short of the site's readings is named
 STALE = timedelta(days=2)  # readings this old when the report is written no longer tell of today
 MOST_NAMED = 3
@@ -26,13 +27,20 @@ class Standing:
     open_alarms: int
     open_lps: float
     is_watched: bool
-    night_lps: float | None
+    last_night_lps: float | None
+    usual_night_lps: float | None
     night_change_lps: float | None
     recent_m3: float
 
 
 def recent_losses(facts: Facts) -> list[Row]:
     return [loss for loss in facts.losses if loss["day"] > facts.today - timedelta(days=RECENT_DAYS)]
+
+
+def awaiting_verdict(facts: Facts) -> list[Alarm]:
+    """The costliest of the alarms that have just ended, of which nobody has said what the crew found."""
+    ended = [a for a in facts.alarms if a.row["status"] == "ended" and facts.read_until - a.row["ended_at"] < LATELY]
+    return sorted(ended, key=lambda alarm: -alarm.row["lost_m3"])[:MOST_LATELY]
 
 
 def standings(facts: Facts) -> list[Standing]:
@@ -43,11 +51,19 @@ def standings(facts: Facts) -> list[Standing]:
     lines = []
     for district in facts.districts:
         name, nights = district.row["district"], district.night_lps
-        now, before = _median(nights[-WEEK_NIGHTS:]), _median(nights[-WEEK_NIGHTS - EARLIER_NIGHTS : -WEEK_NIGHTS])
-        change = None if now is None or before is None else round(now - before, 2)
-        watched = _is_watched(district, facts)
+        last = next((float(night) for night in nights[:-3:-1] if np.isfinite(night)), None)  # today's may be to come
+        usual = _median(nights[USUAL_NIGHTS])
         lines.append(
-            Standing(district.row, counts[name], open_lps.get(name, 0), watched, now, change, recent_m3.get(name, 0))
+            Standing(
+                row=district.row,
+                open_alarms=counts[name],
+                open_lps=open_lps.get(name, 0),
+                is_watched=_is_watched(district, facts),
+                last_night_lps=last,
+                usual_night_lps=usual,
+                night_change_lps=None if last is None or usual is None else round(last - usual, 2),
+                recent_m3=recent_m3.get(name, 0),
+            )
         )
     return sorted(lines, key=lambda line: (-line.open_lps, -(line.night_change_lps or 0)))
 

@@ -1,10 +1,13 @@
 """Figures and times as the page writes them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from burstwatch.series.clock import DAY_H
+from burstwatch.site.defaults import WATER_PRICE_PER_M3
 
 NONE = "–"
 
@@ -46,6 +49,11 @@ class Local:
     zone: ZoneInfo
     price_per_m3: float
     currency: str
+
+    @classmethod
+    def of(cls, timezone: str, settings: Mapping[str, Any]) -> "Local":
+        price_per_m3 = settings.get("water_price_per_m3", WATER_PRICE_PER_M3)
+        return cls(ZoneInfo(timezone), price_per_m3, settings.get("currency", ""))
 
     def time(self, instant: datetime | None) -> str:
         return f"{self.day(instant)}, {instant.astimezone(self.zone):%H:%M}" if instant else NONE

@@ -18,6 +18,8 @@ from burstwatch.site.coordinates import checked_crs
 from burstwatch.site.names import checked_country, checked_name, checked_timezone
 from burstwatch.tomlfile import Section
 
+FEWEST_FALSE_ALARMS, MOST_FALSE_ALARMS = 0.05, 20  # for each district and month
+
 Name = Annotated[str, AfterValidator(checked_name)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(lambda names: [names] if isinstance(names, str) else names)]
 
@@ -62,7 +64,7 @@ class SiteFile(Section):
     sensors: Path | None = None
     assets: Path | None = None
     country: Annotated[str, AfterValidator(checked_country)] | None = None
-    false_alarms_per_month: Annotated[float, Field(ge=0.05, le=20)] | None = None  # for each district
+    false_alarms_per_month: Annotated[float, Field(ge=FEWEST_FALSE_ALARMS, le=MOST_FALSE_ALARMS)] | None = None
     search_radius_m: PositiveFloat | None = None
     water_price_per_m3: PositiveFloat | None = None
     visit_cost: PositiveFloat | None = None

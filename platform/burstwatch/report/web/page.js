@@ -73,7 +73,7 @@ async function start() {
     if (row.dataset.alarm) pickAlarm(+row.dataset.alarm);
     else pickDistrict(districtNamed(row.dataset.district));
     const panel = (row.dataset.alarm && map?.centre(alarm) && byId("where")) || byId("flows");
-    panel?.scrollIntoView({ behavior: "smooth", block: row.matches("tr") ? "start" : "nearest" });
+    panel?.scrollIntoView({ block: row.matches("tr") ? "start" : "nearest" });
   });
   for (const chart of [byId("flow"), byId("map")]) {
     chart?.on("plotly_click", ({ points }) => {

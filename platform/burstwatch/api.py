@@ -1,0 +1,176 @@
+"""Burstwatch for a notebook: frames in and frames out. Only `query` uses the database."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from burstwatch.detect.alarm import Alarm
+from burstwatch.detect.combined import FALSE_ALARMS_PER_MONTH
+from burstwatch.detect.history import History, Signal
+from burstwatch.detect.methods import Methods
+from burstwatch.detect.protocol import Level
+from burstwatch.detect.watch import MIN_HISTORY_H, Scored, Watch, training_hours
+from burstwatch.errors import BurstwatchError
+from burstwatch.exports import ReadOptions, read_readings
+from burstwatch.jobs.balance import DECIMALS
+from burstwatch.jobs.histories import MOST_PEERS
+from burstwatch.progress import log, progress
+from burstwatch.series import quality
+from burstwatch.series.balance import sudden_rise, water_balance
+from burstwatch.series.clock import DAY_H, HOUR_US, Clock, to_time
+from burstwatch.series.hourly import covered_until, latest_step_us
+from burstwatch.series.trace import Trace
+from burstwatch.site.file import FEWEST_FALSE_ALARMS, MOST_FALSE_ALARMS
+from burstwatch.site.names import checked_timezone
+from burstwatch.store.connection import connect
+from burstwatch.store.query import read_only
+
+ALARM_COLUMNS = ("district", "raised_at", "onset_at", "ended_at", "flow_lps", "probability", "methods", "reason")
+SCORE_COLUMNS = ("district", "method", "time", "observed", "expected", "band_top", "threshold", "level")
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Each column means what it does in the view of the same name. Times are in the zone of the flows."""
+
+    alarms: pd.DataFrame
+    scores: pd.DataFrame
+
+
+def read_flows(path: str | Path, timezone: str, **options: Any) -> pd.DataFrame:
+    """The flows of an export in L/s, a column for each, on the clock of `timezone`.
+
+    `options` are those of `burstwatch ingest`, such as `unit="m3/h"` or `date_order="dmy"`.
+    """
+    if unknown := options.keys() - ReadOptions.__dataclass_fields__.keys():
+        raise BurstwatchError(
+            f"There is no option {min(unknown)!r}: choose from {', '.join(ReadOptions.__dataclass_fields__)}."
+        )
+    timezone = checked_timezone(timezone)
+    export = read_readings(Path(path), ReadOptions(**options), timezone)
+    for note in export.notes:
+        log.warning("%s", note)
+    flows = {
+        s.name: pd.Series(s.values, pd.DatetimeIndex(s.times, tz="UTC")) for s in export.series if s.kind == "flow"
+    }
+    if not flows:
+        raise BurstwatchError(f"{path} holds no flow: see what it does hold with `burstwatch preview`.")
+    return pd.DataFrame(flows).tz_convert(timezone).rename_axis("time")
+
+
+def find_bursts(
+    flows: pd.DataFrame, false_alarms_per_month: float = FALSE_ALARMS_PER_MONTH, methods: Sequence[str] = ()
+) -> Findings:
+    """Go through flows in L/s as if live, as `burstwatch replay` does, with each column as a district.
+
+    The index is a time with a zone, at any step up to an hour. With `methods`, only those detectors run.
+    """
+    if not FEWEST_FALSE_ALARMS <= false_alarms_per_month <= MOST_FALSE_ALARMS:
+        raise BurstwatchError(f"Give false_alarms_per_month from {FEWEST_FALSE_ALARMS} to {MOST_FALSE_ALARMS}.")
+    chosen = Methods.named(methods, {"false_alarms_per_month": false_alarms_per_month})
+    traces = _checked_traces(flows)
+    zone = flows.index.tz
+    spans = {name: _covered(trace) for name, trace in traces.items()}
+    end = max(span.stop for span in spans.values())
+    calendar = Clock.between(min(span.start for span in spans.values()), end + 1, str(zone))
+    watches = {}
+    for name, span in spans.items():
+        trainings = training_hours(calendar, span.start)
+        if len(trainings := trainings[trainings < span.stop]):
+            watches[name] = Watch(chosen, trainings, int(trainings[0]))
+        else:
+            log.warning("Too little history to watch %s.", name)
+    if not watches:
+        raise BurstwatchError(f"The flows are too short to learn from: give more than {MIN_HISTORY_H // DAY_H} days.")
+
+    clock = Clock.between(min(watch.needs_from(end) for watch in watches.values()), end, str(zone))
+    history_of = _histories(traces, spans, clock)
+    alarms, scores = [], []
+    with progress("Watching", sum(spans[name].stop - w.scored_until for name, w in watches.items())) as advance:
+        for name, watch in watches.items():
+            for step in watch.advance(history_of(name), spans[name].stop):
+                if isinstance(step, Scored):
+                    scores += _score_rows(name, step)
+                    advance(step.end - step.start)
+            alarms += [_alarm_row(name, alarm) for alarm in watch.alarms]
+    return Findings(_frame(alarms, ALARM_COLUMNS, "raised_at", zone), _frame(scores, SCORE_COLUMNS, "time", zone))
+
+
+def query(sql: str) -> pd.DataFrame:
+    """Run one SELECT on the views, as `burstwatch sql` does. Times are in UTC."""
+    with connect() as db, read_only(db, sql) as rows:
+        columns = list(next(rows))
+        return pd.DataFrame.from_records(list(rows), columns=columns, coerce_float=True)
+
+
+def _checked_traces(flows: pd.DataFrame) -> dict[str, Trace]:
+    if not isinstance(flows, pd.DataFrame) or not flows.columns.is_unique:
+        raise BurstwatchError("The flows are not a DataFrame with one column a district: `read_flows` makes one.")
+    if not isinstance(flows.index, pd.DatetimeIndex) or flows.index.tz is None or flows.index.hasnans:
+        raise BurstwatchError('The flows\' index is not times with a zone: try `flows.tz_localize("Europe/Rome")`.')
+    checked_timezone(str(flows.index.tz))
+    if not flows.index.is_unique:
+        raise BurstwatchError(f"The flows have {flows.index[flows.index.duplicated()][0]} twice: keep one row.")
+    traces = {}
+    for name in sorted(flows, key=str):
+        if not pd.api.types.is_numeric_dtype(flows[name]):
+            raise BurstwatchError(f"Column {name!r} is not numbers: drop it, or convert it with `pandas.to_numeric`.")
+        known = flows[name].astype(float).replace([np.inf, -np.inf], np.nan).dropna().sort_index()
+        if len(known):
+            time_us = known.index.as_unit("us").asi8
+            traces[name] = quality.check(Trace.unchecked(time_us, known.to_numpy()), "flow", int(time_us[0]))
+    if not traces:
+        raise BurstwatchError("The flows hold no reading: give a column of L/s for each district.")
+    return traces
+
+
+def _covered(trace: Trace) -> range:
+    last_at = pd.Timestamp(trace.time_us[-1], unit="us", tz="UTC")
+    return range(trace.time_us[0] // HOUR_US, covered_until(last_at, latest_step_us(trace) / 1e6))
+
+
+def _histories(traces: dict[str, Trace], spans: dict[str, range], clock: Clock) -> Callable[[str], History]:
+    def balance(name: str) -> Signal:
+        flow_lps = water_balance([traces[name]], [], [], clock.start, clock.end).round(DECIMALS)
+        flow_lps[spans[name].stop - clock.start :] = np.nan
+        return Signal.of(flow_lps, clock)
+
+    names, balances = list(traces), {name: balance(name) for name in traces}
+
+    def history_of(name: str) -> History:
+        nearest = sorted(names, key=lambda other: abs(names.index(other) - names.index(name)))[1 : MOST_PEERS + 1]
+        rise_lps = sudden_rise([traces[name]], [], clock.start, clock.end)
+        return History(
+            clock,
+            balances[name],
+            {other: balances[other] for other in names if other in nearest},
+            within_hour={"rise": Signal.of(rise_lps, clock)} if np.isfinite(rise_lps).any() else {},
+        )
+
+    return history_of
+
+
+def _alarm_row(district: str, alarm: Alarm) -> tuple[object, ...]:
+    times = (hour and to_time(hour) for hour in (alarm.raised, alarm.onset, alarm.ended))
+    return district, *times, alarm.flow_lps, alarm.probability, alarm.methods, alarm.reason
+
+
+def _score_rows(district: str, step: Scored) -> list[tuple[object, ...]]:
+    rows: list[tuple[object, ...]] = []
+    for method, scores in step.scores.items():
+        numbers = np.column_stack([scores.observed, scores.expected, scores.band_top, scores.threshold])
+        for back in np.flatnonzero(scores.scored[step.start - step.end :]) + step.start - step.end:
+            level = Level(scores.level[back]).name.lower()
+            rows.append((district, method, to_time(step.end + back), *numbers[back], level))
+    return rows
+
+
+def _frame(rows: list[tuple[object, ...]], columns: Sequence[str], order: str, zone: object) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=list(columns))
+    for name in (name for name in columns if name == "time" or name.endswith("_at")):
+        table[name] = pd.to_datetime(table[name], utc=True).dt.tz_convert(zone)
+    return table.sort_values(order, kind="stable", ignore_index=True)

@@ -1,0 +1,132 @@
+"""The report, opened in Chromium."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.report.hamlet import LINK, SCRIPT
+from tests.support import load, select, town
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not path:
+        stop = pytest.fail if os.environ.get("BURSTWATCH_REQUIRE_DATA") else pytest.skip
+        stop("no chromium on PATH: install it to test the report in a browser")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+
+
+@pytest.fixture
+def opened(browser, cli, tmp_path):
+    """Writes a site's report and opens it. A request, an error or a dialog while it is open fails the test."""
+
+    @contextmanager
+    def open_report(site, width=1400):
+        cli("report", "--site", site, "--out", path := tmp_path / "report.html")
+        page, faults = browser.new_page(viewport={"width": width, "height": 900}, timezone_id="Asia/Tokyo"), []
+        page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.emulate_media(reduced_motion="reduce")
+        page.goto(path.as_uri())
+        try:
+            page.wait_for_selector("body[data-drawn]")
+            yield page
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+        finally:
+            page.close()
+            assert faults == []
+
+    return open_report
+
+
+def trace(page, chart, name):
+    find = "([chart, name]) => document.getElementById(chart).data.find((trace) => trace.name === name)"
+    return page.evaluate(find, [chart, name])
+
+
+def hover(page, mark):
+    mark.scroll_into_view_if_needed()
+    box = mark.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=3)
+
+
+def test_it_opens_on_the_costliest_alarm_and_another_can_be_picked(hamlet, opened):
+    running = select(hamlet, "select * from open_alarms order by rank")
+    assert list(running.district.fillna("none")) == ["West", SCRIPT, "none"]
+    with opened("hamlet") as page:
+        cards = page.locator(".alarm:not(.ended)")
+        expect(cards.locator("h3 button")).to_have_text(["West", SCRIPT, "No district"])
+        expect(cards).to_contain_text(list(running.reason))
+        expect(page.locator("h1")).to_have_text(f"3 open alarms, losing {running.m3_a_day.sum():,.0f} m³ a day")
+        expect(page.locator(".totals .bad")).to_have_text(f"£{2 * running.m3_a_day.sum():,.0f}")
+        expect(page.locator("#district")).to_have_value("West")
+        for drawn in (
+            "#flow .js-line",
+            "#flow .js-fill",
+            "#night .js-line",
+            "#map .js-line",
+            "#daily .point",
+            "#monthly .point",
+        ):
+            assert page.locator(drawn).evaluate_all("marks => marks.some((mark) => mark.getBBox().width > 5)"), drawn
+
+        cards.nth(1).click()
+        expect(cards.nth(1)).to_contain_class("picked")
+        expect(cards.nth(1)).to_contain_text("within 250 m of pipe <b>ab")
+        expect(page.locator("#district")).to_have_value(SCRIPT)
+        expect(page.locator("#pipes li b")).to_have_text(["<b>ab", "bc"])
+        assert trace(page, "map", "Within 250 m")["x"].count(None) == 4  # all but cd and vw
+        flow = select(hamlet, "select flow_lps from balances where district <> 'West' order by time").flow_lps
+        assert trace(page, "flow", "Flow")["y"] == pytest.approx(list(flow), abs=0.006)
+        assert trace(page, "flow", "Flow")["x"][0] == "2024-01-01 01:00"  # in Rome, wherever the reader is
+
+        cards.nth(2).click()
+        expect(page.locator("#caption")).to_contain_text("in no district")
+        page.locator("#past tbody tr").click()
+        expect(page.locator("#caption")).to_contain_text("ended. The flow is")
+
+
+def test_the_charts_zoom_and_show_a_users_words_as_text(hamlet, opened):
+    with opened("hamlet") as page:
+        page.select_option("#district", SCRIPT)
+        expect(page.locator("#daily .legendtext")).to_contain_text([SCRIPT])
+        expect(page.locator("#sensors tbody th").first).to_have_text("<i>U</i>")
+        hover(page, page.locator("#flow .point").last)
+        expect(page.locator("#flow .hoverlayer")).to_contain_text(LINK)
+        hover(page, page.locator("#map .point").nth(-1))
+        expect(page.locator("#map .hoverlayer")).to_contain_text(LINK)
+        expect(page.locator("main a, main script")).to_have_count(0)
+
+        span = "document.getElementById('flow').layout.xaxis.range"
+        page.get_by_role("button", name="3 days").click()
+        assert page.evaluate(span) == ["2024-01-19 01:00", "2024-01-22 01:00"]
+        hover(page, area := page.locator("#flow .nsewdrag").first)
+        page.mouse.down()
+        page.mouse.move(area.bounding_box()["x"] + 20, area.bounding_box()["y"] + 100, steps=3)
+        page.mouse.up()
+        page.wait_for_function(f"() => {span}[1] < '2024-01-21'")
+
+
+def test_a_site_with_no_network_and_no_alarm_fits_a_phone(db, cli, tmp_path, opened):
+    load(db, tmp_path, town(3, noise=0.01).rename(columns={"A": "A long name " * 9 + "indeed"}))
+    with opened("town", width=360) as page:
+        expect(page.locator("h1")).to_have_text("Not yet watched")
+        expect(page.locator(".warnings")).to_contain_text("A new burst would not show in A long name")
+    cli("replay", "--site", "town", "--methods", "combined")
+    with opened("town", width=360) as page:
+        expect(page.locator("h1")).to_have_text("No open alarms")
+        expect(page.locator("#map")).to_have_count(0)
+        expect(page.locator("#flow .legendtext")).to_have_text(["Expected band", "Flow"])
+
+
+def test_a_site_of_pressures_alone_has_a_page_too(db, tmp_path, opened):
+    load(db, tmp_path, town(1), unit="bar")
+    with opened("town") as page:
+        expect(page.locator("#districts")).to_contain_text("no district")

@@ -1,0 +1,107 @@
+"""The examples of the README, the guide and the page on Python, run as they are written."""
+
+import io
+import json
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tests.support import load, select, town, with_burst
+from tests.synthesis.villages import GRAVITY, run
+
+ROOT = Path(__file__).resolve().parents[1]
+ON_THE_MAP = "[COORDINATES]\n" + "".join(
+    f"{node} {514_000 + x} {5_034_000 + y}\n"
+    for node, x, y in [("works", 0, 0), ("a", 200, 0), ("b", 600, 0), ("c", 700, 490), ("d", 200, 300), ("e", 0, 1070)]
+)
+BURST = {"pipe": "de", "start": "2024-01-17T10:00:00", "flow_lps": 4.0, "hours": 20}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """The user's files: a village's exports, with one burst, and its model."""
+    simulation = run(days=19, timezone="Europe/Rome", bursts=[BURST])
+    names = {"in": "Inlet (L/s)", "b": "Church (m)", "d": "School (m)", "e": "Farm (m)"}
+    readings = simulation.readings.rename(columns={n: names.get(s.element) for n, s in simulation.town.sensors.items()})
+    readings = readings.tz_convert("Europe/Rome").tz_localize(None)
+    flow, *pressures = names.values()
+    readings[[flow]].to_csv(tmp_path / "flows.csv")
+    readings[pressures].to_csv(tmp_path / "pressures.csv")
+    (tmp_path / "calls.csv").write_text("time,text\n2024-01-17 20:00,Water in the street\n")
+    (tmp_path / "repairs.csv").write_text("time,text\n2024-01-18 04:00,Main repaired\n")
+    (tmp_path / "town.inp").write_text(GRAVITY + ON_THE_MAP)
+    (tmp_path / "sql").symlink_to(ROOT / "sql")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def follow(cli, monkeypatch):
+    """Runs a page's commands in order, and returns what each printed. `make` only says what it would do."""
+
+    def run_page(page):
+        printed = []
+        for line in "".join(blocks(page, "sh")).splitlines():
+            program, *arguments = shlex.split(line, comments=True)
+            if program == "make":
+                subprocess.run(["make", "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True)
+                continue
+            assert program == "burstwatch"
+            if "<" in arguments:
+                *arguments, _, source = arguments
+                monkeypatch.setattr(sys, "stdin", io.StringIO(Path(source).read_text()))
+            printed.append((arguments[0], cli(*arguments)))
+        return printed
+
+    return run_page
+
+
+def test_the_readme_reaches_a_first_alarm_in_three_commands(db, folder, follow):
+    *first, (_, answer) = follow("README.md")
+    assert len(first) == 3
+    (alarm,) = answer.rows
+    assert alarm["raised_at"].startswith("2024-01-17")
+    assert "17 Jan 2024" in (folder / "town.html").read_text(encoding="utf-8")
+
+
+def test_the_guide_goes_from_an_export_to_a_located_alarm(db, folder, follow):
+    for language, name in (("csv", "sensors.csv"), ("toml", "town.toml")):
+        (folder / name).write_text(*blocks("docs/guide.md", language), encoding="utf-8")
+    alarms, months, outcomes, places = (out.rows for command, out in follow("docs/guide.md") if command == "sql")
+    assert float(alarms[0]["flow_lps"]) == pytest.approx(4, rel=0.25)
+    assert float(months[0]["best_m3"]) == pytest.approx(4 * 3.6 * 20, rel=0.25)
+    assert float(outcomes[0]["hours_gained"]) > 0
+    assert "de" in [place["pipe"] for place in places]
+    assert "confirmed" in set(select(db, "select status from alarms").status)
+    alarm = json.loads((folder / "layers" / "alarms.geojson").read_text(encoding="utf-8"))["features"][0]
+    assert alarm["geometry"]["coordinates"] == pytest.approx([9.18, 45.46], abs=0.02)
+
+
+def test_the_notebook_finds_the_burst_that_it_adds(db, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    town(3).add_suffix(" (L/s)").to_csv("flows.csv")
+    load(db, tmp_path, with_burst(town(3), "A", 400, 24, 5.0))
+    cli("replay", "--site", "town", "--methods", "combined")
+    names = {}
+    for cell in blocks("docs/python.md", "python"):
+        exec(cell, names)
+    (alarm,) = names["alarms"].itertuples()
+    assert alarm.raised_at - names["onset"] < pd.Timedelta(hours=12)
+    assert alarm.flow_lps == pytest.approx(3, rel=0.2)
+    assert names["losses"].best_m3.sum() == pytest.approx(5 * 3.6 * 24, rel=0.2)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/python.md", "docs/report.md"])
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", (ROOT / page).read_text(encoding="utf-8"))
+    assert targets and [target for target in targets if not ((ROOT / page).parent / target).exists()] == []
