@@ -15,10 +15,10 @@ from burstwatch.hydraulics.inp import read_network
 from burstwatch.hydraulics.leaks import Leaks
 from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.solution import Sensors
+from burstwatch.locate.crews import SURE, best_search
 from burstwatch.locate.library import simulate_bursts
 from burstwatch.locate.mains import pipe_distances_m, spread
 from burstwatch.locate.methods import LOCATORS
-from burstwatch.locate.pipes import SURE, best_search
 from burstwatch.locate.protocol import DEFAULT, Event, Gauge
 from burstwatch.locate.running import model_day, model_demand_m3s, solver_for
 from burstwatch.locate.shelf import MemoryShelf
@@ -108,7 +108,7 @@ def answers(cases, methods=METHODS):
         distance_m = pipe_distances_m(event.network, pipe)[0]
         for method in methods:
             start, location = time.process_time(), LOCATORS[method].locate(event)
-            search, probability = best_search(event, location), location.probability
+            search, probability = best_search(network, location, {}), location.probability
             sent = search.probability >= SURE and not location.doubt
             rows.append(
                 {"method": method, "error_m": distance_m[location.ranked[0]], "cpu_s": time.process_time() - start}

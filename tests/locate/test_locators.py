@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from burstwatch.locate.change import UNSEEN, change_at
+from burstwatch.locate.crews import SURE, best_search
 from burstwatch.locate.methods import LOCATORS
-from burstwatch.locate.pipes import SURE, best_search
 from burstwatch.locate.protocol import DEFAULT, NoEvidenceError
 from burstwatch.locate.steps import span_us
 from burstwatch.series.trace import Quality
@@ -69,7 +69,7 @@ def test_a_hydrant_test_is_found_with_no_end_given_and_another_in_its_history():
     assert "came back after 6 minutes" in found.notes[0]
     assert error_m(found.ranked[0], "n24") == 0
     assert found.flow_lps[found.ranked[0]] == pytest.approx(5.0, rel=0.3)
-    assert best_search(case, found).probability >= SURE
+    assert best_search(case.network, found, {}).probability >= SURE
 
 
 def test_an_onset_that_is_two_minutes_early_does_no_harm():
@@ -106,9 +106,7 @@ def test_two_sensors_are_too_few_for_correlation_but_not_for_the_default(burst):
     case = event(burst[["n05", "n53"]], WEEK)
     with pytest.raises(NoEvidenceError, match="needs 3"):
         LOCATORS["correlation"].locate(case)
-    assert (
-        best_search(replace(case, settings={"search_radius_m": 100}), LOCATORS[DEFAULT].locate(case)).probability < SURE
-    )
+    assert best_search(case.network, LOCATORS[DEFAULT].locate(case), {"search_radius_m": 100}).probability < SURE
 
 
 def test_the_alarms_district_is_preferred_where_the_sensors_cannot_tell():

@@ -13,7 +13,8 @@ from sqlalchemy import Connection
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.events import loggers, read_event, require_network
 from burstwatch.jobs.traces import read_trace_event
-from burstwatch.locate.pipes import SURE, Candidate, best_search, candidates, is_covered
+from burstwatch.locate.crews import SURE, best_search, is_covered
+from burstwatch.locate.pipes import Candidate, candidates
 from burstwatch.locate.protocol import DEFAULT, Locator, NoEvidenceError
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import EPOCH, HOUR_US, to_hour
@@ -54,7 +55,7 @@ def locate(
             shelf = StoredShelf.of(db, site, run)
             event = read(db, site, shelf, onset_us, _span_us(locator, onset_us, until_us))
         location = locator.locate(event)
-        search = best_search(event, location)
+        search = best_search(event.network, location, site.settings)
         verdict = f"{search.probability:.0%} of the probability is within {search.radius_m:g} m of pipe {search.pipe}."
         if search.probability < SURE:
             verdict = f"The sensors cannot tell the place well enough to send a crew: {verdict}"
@@ -145,7 +146,10 @@ def _locate_alarm(db: Connection, site: Site, alarm: Incident, time: datetime, l
         with db.begin():
             locations.save(db, alarm, locator.name, time, [], str(error), shelf)
         return
-    search, pipes = best_search(event, location), candidates(event.network, location, MOST_STORED)
+    search, pipes = (
+        best_search(event.network, location, site.settings),
+        candidates(event.network, location, MOST_STORED),
+    )
     with db.begin():
         is_new = locations.save(db, alarm, locator.name, time, pipes, location.doubt, shelf)
         is_sure = search.probability >= SURE and not location.doubt

@@ -11,7 +11,8 @@ from sqlalchemy import Connection
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.locating import MOST_STORED
-from burstwatch.locate.pipes import SURE, Candidate, Search, best_search, candidates
+from burstwatch.locate.crews import SURE, Search, best_search
+from burstwatch.locate.pipes import Candidate, candidates
 from burstwatch.locate.protocol import Event
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import HOUR_US, to_hour, to_time
@@ -75,7 +76,8 @@ def _waves(event: Event) -> list[dict[str, Any]]:
             log.info("The front at %s is passed over. %s", to_instant(time_us).isoformat(), error)
             continue
         location = wave.location(match)
-        pipes, search = candidates(event.network, location, MOST_STORED), best_search(event, location)
+        pipes = candidates(event.network, location, MOST_STORED)
+        search = best_search(event.network, location, event.settings)
         cause = "burst" if match.may_be_burst and pipes[0].flow_lps >= LEAST_BURST_LPS else "other"
         link, flow_lps = pipes[0].pipe, pipes[0].flow_lps
         if match.closure is not None:

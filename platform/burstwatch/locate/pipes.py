@@ -1,21 +1,16 @@
-"""From scores at nodes to probabilities of pipes, and from those to a place for a crew."""
+"""From scores at nodes to probabilities of pipes."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from burstwatch.arrays import Array
 from burstwatch.hydraulics.network import Network
-from burstwatch.locate.mains import Spots, midpoints, pipe_distances_m
+from burstwatch.locate.mains import Spots, midpoints
 from burstwatch.locate.protocol import Event, Location
 
 ELSEWHERE = 0.01  # the odds, metre for metre, that an alarm's burst lies outside its district
 LISTED, FEWEST_LISTED = 0.99, 10  # a probability, and pipes
-SEARCH_RADIUS_M = 300.0  # unless the site sets `search_radius_m`
-SURE = 0.8  # the probability within that radius at which a crew is sent
-CENTRES = 100  # the likeliest pipes, about which a search is tried
-NEARLY = 0.01  # searches whose probabilities are this close are as good as each other
 
 
 @dataclass(frozen=True)
@@ -26,18 +21,6 @@ class Candidate:
     y: float | None
     flow_lps: float
     probability: float
-
-
-@dataclass(frozen=True)
-class Search:
-    """Where a crew would look."""
-
-    pipe: str
-    x: float | None
-    y: float | None
-    flow_lps: float
-    radius_m: float  # along the mains
-    probability: float  # that the burst is within it
 
 
 def pipe_prior(event: Event) -> Array:
@@ -61,23 +44,9 @@ def candidates(network: Network, location: Location, most: int | None = None) ->
     pipes = location.ranked[:most]
     pipes = pipes[: max(np.searchsorted(location.probability[pipes].cumsum(), LISTED) + 1, FEWEST_LISTED)]
     return [
-        Candidate(rank, *_describe(network, location, pipe), float(f"{location.probability[pipe]:.4g}"))
+        Candidate(rank, *describe(network, location, pipe), float(f"{location.probability[pipe]:.4g}"))
         for rank, pipe in enumerate(pipes, 1)
     ]
-
-
-def best_search(event: Event, location: Location) -> Search:
-    """The likeliest of the pipes that have the most probability within the site's search radius."""
-    radius_m, pipes = event.settings.get("search_radius_m", SEARCH_RADIUS_M), location.ranked[:CENTRES]
-    within = (pipe_distances_m(event.network, pipes) <= radius_m) @ location.probability
-    best = int(np.argmax(within >= within.max() - NEARLY))
-    return Search(*_describe(event.network, location, pipes[best]), radius_m, round(float(within[best]), 4))
-
-
-def is_covered(network: Network, search: Search, searched: Iterable[str]) -> bool:
-    """Whether its middle lies within the radius of one of these pipes."""
-    pipes = network.links(name for name in searched if name in network.link_names)
-    return bool((pipe_distances_m(network, network.links([search.pipe]))[0, pipes] <= search.radius_m).any())
 
 
 def on_map(point: Array) -> tuple[float | None, float | None]:
@@ -85,5 +54,5 @@ def on_map(point: Array) -> tuple[float | None, float | None]:
     return x, y
 
 
-def _describe(network: Network, location: Location, pipe: int) -> tuple[str, float | None, float | None, float]:
+def describe(network: Network, location: Location, pipe: int) -> tuple[str, float | None, float | None, float]:
     return network.link_names[pipe], *on_map(midpoints(network)[pipe]), round(float(location.flow_lps[pipe]), 2)

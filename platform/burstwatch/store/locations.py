@@ -7,7 +7,8 @@ from datetime import datetime
 from sqlalchemy import Connection, case, delete, func, select
 from sqlalchemy.dialects.postgresql import insert
 
-from burstwatch.locate.pipes import Candidate, Search
+from burstwatch.locate.crews import Search
+from burstwatch.locate.pipes import Candidate
 from burstwatch.store import tables
 from burstwatch.store.location_tables import dispatch, located_pipe, location
 from burstwatch.store.shelf import StoredShelf

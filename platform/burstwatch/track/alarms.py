@@ -1,0 +1,63 @@
+"""What a review's leaks mean for people: which are alarms, which were one leak all along, and where to send a crew."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from burstwatch.locate.crews import Search, best_search, is_covered, is_worth_a_crew
+from burstwatch.locate.mains import pipe_distances_m
+from burstwatch.locate.protocol import Location
+from burstwatch.series.clock import DAY_H
+from burstwatch.track.leak import Leak
+from burstwatch.track.rig import Rig
+
+ALARM_ODDS = 25.0  # a logarithm
+PLAIN_ODDS = 100.0  # a slow leak with less is not raised until it has stood for a while
+STOOD_H = 2 * DAY_H
+FLOW_SIGMAS = 2.5  # by which its present flow must be above 0
+ON_A_PIPE = 0.8  # the probability that it is no gauge's fault
+SAME_LEAK_M = 600.0
+
+
+def location(rig: Rig, leak: Leak, now: int) -> Location:
+    probability, places = np.zeros(len(rig.network.link_names)), np.array(leak.places)
+    on_pipes = places < len(rig.pipes)
+    probability[rig.pipes[places[on_pipes]]] = np.array(leak.odds)[on_pipes]
+    return Location(probability, np.full(len(probability), max(float(leak.flow_at(now)), 0.0)))
+
+
+def is_alarming(rig: Rig, leak: Leak, now: int, steps: Sequence[int]) -> bool:
+    if leak.course.stopped or leak.place >= len(rig.pipes) or leak.evidence < ALARM_ODDS:
+        return False
+    has_stood = now - leak.found >= STOOD_H or (
+        leak.evidence >= PLAIN_ODDS and bool(steps) and now - steps[-1] <= DAY_H
+    )
+    flows = leak.flow_at(now) > FLOW_SIGMAS * np.interp(now, leak.knots, leak.margins)
+    return bool(has_stood and flows and location(rig, leak, now).probability.sum() >= ON_A_PIPE)
+
+
+def merge(rig: Rig, dropped: Leak, leaks: list[Leak], now: int) -> Leak | None:
+    """End the alarm of a leak that was given up, and return it; or hand it on to the leak that took its place."""
+    heirs = [leak for leak in leaks if leak.place < len(rig.pipes) and leak.course.stopped == dropped.course.stopped]
+    if heirs and dropped.place < len(rig.pipes):
+        apart_m = pipe_distances_m(rig.network, rig.pipes[[dropped.place]])[0, rig.pipes[[h.place for h in heirs]]]
+        if apart_m.min() <= SAME_LEAK_M:
+            heir = heirs[int(apart_m.argmin())]
+            heir.searched = [*heir.searched, *dropped.searched]
+            if heir.raised is None:
+                heir.number, heir.raised, heir.found = dropped.number, dropped.raised, dropped.found
+                return None
+            return replace(dropped, ended=now, merged_into=heir.number)
+    course = replace(dropped.course, stopped=dropped.course.stopped or now)
+    return replace(dropped, ended=dropped.ended or now, course=course)
+
+
+def dispatch(rig: Rig, leak: Leak, now: int, settings: Mapping[str, Any]) -> Search | None:
+    """A search for an alarming leak, if it is worth a crew and none has been sent near there."""
+    search = best_search(rig.network, location(rig, leak, now), settings)
+    if not is_worth_a_crew(search, settings) or is_covered(rig.network, search, leak.searched):
+        return None
+    leak.searched = [*leak.searched, search.pipe]
+    return search

@@ -1,0 +1,62 @@
+"""What is known of leaks besides the snapshots: sudden steps, other methods' alarms and places, and logged repairs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from burstwatch.arrays import Array
+from burstwatch.series.clock import DAY_H
+from burstwatch.track.leak import Course
+from burstwatch.track.rig import Rig
+
+FAULT_SHARE = 0.1  # of all lasting changes, those that are a gauge's own
+TRUST = 0.5  # the probability that a clue is about the leak whose time it fits
+FITS_H = 2 * DAY_H
+
+# Odds are natural logarithms. These stand against:
+UNTIMED_ODDS = 3.0  # an onset or a repair at an hour for which there is no other sign
+STOP_ODDS = 8.0  # a repair that was not logged
+GROWTH_ODDS = 3.0  # a burst that also grows
+
+
+@dataclass(frozen=True, eq=False)
+class Clue:
+    known: int  # the hour from which it may be used
+    hour: int  # when a leak is said to have begun, or to have been mended
+    is_repair: bool
+    weight: Array  # links: how likely each is to be the place; all 0 if nothing is said of it
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """The log odds on each course and place of a leak, before the snapshots are looked at."""
+
+    rig: Rig
+    steps: Sequence[int]  # the hours at which something suddenly changed
+    clues: Sequence[Clue]
+
+    def of(self, course: Course) -> Array:
+        begun, mended = self._fitting(course.onset, False), self._fitting(course.stopped, True)
+        odds = -GROWTH_ODDS * (course.sudden and course.growing)
+        odds -= UNTIMED_ODDS * (not (course.sudden and course.onset in self.steps) and not begun)
+        chance = self._anywhere
+        for clue in begun[-1:]:  # the latest knows the most
+            chance = (1 - TRUST) * chance + TRUST * self._said(clue)
+        if course.stopped:
+            unlogged = np.exp(-STOP_ODDS - UNTIMED_ODDS * (course.stopped not in self.steps))
+            chance = chance * (unlogged + sum(np.minimum(self._said(clue) / self._anywhere, 1) for clue in mended))
+        return odds + np.log(chance)
+
+    def _fitting(self, hour: int | None, is_repair: bool) -> list[Clue]:
+        return [clue for clue in self.clues if hour and clue.is_repair == is_repair and abs(clue.hour - hour) <= FITS_H]
+
+    def _said(self, clue: Clue) -> Array:
+        weight = np.append(clue.weight[self.rig.pipes], np.zeros(len(self.rig.measures)))
+        return weight / weight.sum() if weight.any() else self._anywhere
+
+    @cached_property
+    def _anywhere(self) -> Array:
+        length_m, gauges = self.rig.network.length_m[self.rig.pipes], len(self.rig.measures)
+        return np.append((1 - FAULT_SHARE) * length_m / length_m.sum(), np.full(gauges, FAULT_SHARE / gauges))

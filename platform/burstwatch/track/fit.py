@@ -1,0 +1,133 @@
+"""All the snapshots against the model at once: one Gauss-Newton step, in the space of the measures.
+
+With the model made linear, what it leaves unexplained is Gaussian. Its covariance is the sum of the doubts' terms and
+of the leaks', so the calibration, each leak's flow and the odds on any other leak follow from one inverse.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from burstwatch.arrays import Array
+from burstwatch.track.doubts import NOISE, SIZES, Doubts, Own, Shared, own_noise, terms
+from burstwatch.track.model import Calibration, Model, Slopes
+from burstwatch.track.snapshots import Snapshots
+
+JITTER = 1e-11  # of each variance, so that rounding leaves the covariance positive
+LEARNING = 0.5  # the share of the way to its likeliest that a doubt's size goes in one step
+LARGEST_MOVE = 1.0  # of the logarithm of a resistance, in one step
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """The model's doubts, about its present calibration."""
+
+    model: Model
+    doubts: Doubts
+    snapshots: Snapshots
+    slopes: Slopes
+
+    @classmethod
+    def of(cls, model: Model, doubts: Doubts, snapshots: Snapshots) -> "Background":
+        slopes = model.slopes(snapshots)
+        solved = replace(snapshots, count=snapshots.count * np.isfinite(slopes.measures))
+        return cls(model, doubts, solved, slopes)
+
+    @cached_property
+    def terms(self) -> dict[str, Shared | Own]:
+        return terms(self.model, self.snapshots, self.slopes)
+
+    @cached_property
+    def excess(self) -> Array:
+        """The measures less what the uncalibrated model would give with no leaks, both made linear here."""
+        model, slopes, calibration = self.model, self.slopes, self.model.calibration
+        excess = self.snapshots.measures - slopes.measures + calibration.offset
+        excess += slopes.resistance @ calibration.resistance + slopes.demand @ calibration.demand
+        excess += np.einsum("smi,si->sm", slopes.inputs, self._departures)
+        for leak in model.leaks:
+            flow_lps = leak.flow_during(self.snapshots)
+            flow_lps = np.maximum(flow_lps, 0) if leak.place < len(model.rig.pipes) else flow_lps
+            excess += slopes.places[..., leak.place] * flow_lps[:, None]
+        return np.where(self.snapshots.count > 0, excess, 0.0)
+
+    def precision(self, columns: Array) -> Array:
+        """The inverse of the covariance, with these further causes, each of size 1, in it."""
+        snapshots, size = self.snapshots, self.snapshots.measures.size
+        covariance = (columns @ columns.T).reshape(*snapshots.measures.shape * 2)
+        np.einsum("smsn->smn", covariance)[:] += own_noise(self.model, self.doubts, snapshots, self.slopes.inputs)
+        for term in self.terms.values():
+            term.add_to(covariance, self._kernel(term))
+        covariance = covariance.reshape(size, size)
+        covariance[np.diag_indices(size)] *= 1 + JITTER
+        root, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError("the covariance is not positive")
+        half = lapack.dpotri(root, lower=True, overwrite_c=True)[0].T
+        whole = half + half.T
+        whole[np.diag_indices(size)] /= 2
+        return whole
+
+    def calibrated(self, weights: Array) -> tuple[Calibration, Snapshots]:
+        """The likeliest calibration and inputs, given the precision times the excess."""
+        rig, old, snapshots = self.model.rig, self.model.calibration, self.snapshots
+        weights = weights.reshape(snapshots.measures.shape)
+        pull = {name: term.pull(weights) for name, term in self.terms.items()}
+        lasting = {
+            name: self.doubts.sizes[f"{name} always"] ** 2 * pull[name].sum(axis=0)
+            for name in ("resistance", "demand", "gauge")
+        }
+        move = lasting["resistance"][:-1] + lasting["resistance"][-1] - old.resistance
+        inputs = snapshots.inputs.copy()
+        inputs[:, rig.of_kind("zone")[0]] = 1 + self._kernel(self.terms["zone"]) @ pull["zone"]
+        inputs[:, rig.of_kind("reservoir", "valve")[0]] = self._kernel(self.terms["inlet"]) @ pull["inlet"]
+        of_late = old.inputs.copy()
+        for kind in np.unique(snapshots.kind):
+            rows = np.flatnonzero(snapshots.kind == kind)[-3:]
+            of_late[kind] = np.average(inputs[rows], axis=0, weights=snapshots.hours[rows])
+        calibration = replace(
+            old,
+            resistance=old.resistance + move.clip(-LARGEST_MOVE, LARGEST_MOVE),
+            demand=lasting["demand"].clip(min=-1),
+            offset=lasting["gauge"] * old.unit,
+            inputs=of_late,
+        )
+        return calibration, replace(snapshots, inputs=rig.bounded(inputs))
+
+    def learned(self, precision: Array, weights: Array) -> Doubts:
+        """Each size moved towards that which makes the readings likeliest (MacKay's fixed point)."""
+        shape = self.snapshots.measures.shape
+        weights, sizes = weights.reshape(shape), dict(self.doubts.sizes)
+        for term in self.terms.values():
+            pull = term.pull(weights)
+            seen, expected = pull @ pull.T, term.traces(precision.reshape(*shape * 2))
+            for name, kernel in term.kernels.items():
+                size = sizes[name]
+                ratio = _ratio(size**2 * np.sum(kernel * seen), size**2 * np.sum(kernel * expected))
+                sizes[name] = float(np.clip(size * ratio, SIZES[name][0], SIZES[name][2]))
+        count = self.snapshots.count
+        variance = (count > 0) * (self.doubts.noise * self.model.calibration.unit) ** 2 / np.maximum(count, 1)
+        ratio = _ratio(
+            np.sum(variance * weights**2, axis=0), np.sum(variance * np.diag(precision).reshape(shape), axis=0)
+        )
+        return Doubts(sizes, np.clip(self.doubts.noise * ratio, NOISE[0], NOISE[2]))
+
+    @property
+    def _departures(self) -> Array:
+        """Of the fitted inputs, from what they are expected to be."""
+        rig, departures = self.model.rig, np.zeros_like(self.snapshots.inputs)
+        zones, inlets = rig.of_kind("zone")[0], rig.of_kind("reservoir", "valve")[0]
+        departures[:, zones], departures[:, inlets] = (
+            self.snapshots.inputs[:, zones] - 1,
+            self.snapshots.inputs[:, inlets],
+        )
+        return departures
+
+    def _kernel(self, term: Shared | Own) -> Array:
+        return np.sum([self.doubts.sizes[name] ** 2 * kernel for name, kernel in term.kernels.items()], axis=0)
+
+
+def _ratio(seen: Array, expected: Array) -> Array:
+    """A size that the readings hardly bear on stays as it is."""
+    return np.clip((seen + 0.5) / (np.maximum(expected, 0) + 0.5), 0.1, 10) ** LEARNING

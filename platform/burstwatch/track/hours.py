@@ -1,0 +1,122 @@
+"""The gauges' readings as hourly snapshots, and what the model leaves unexplained in each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from burstwatch.arrays import Array, Mask
+from burstwatch.locate.running import LPS
+from burstwatch.locate.steps import DRY_M, seconds_of_week
+from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H
+from burstwatch.series.hourly import hourly_last, hourly_mean
+from burstwatch.series.trace import Trace
+from burstwatch.track.doubts import Doubts, own_noise
+from burstwatch.track.model import Model
+from burstwatch.track.rig import Rig
+from burstwatch.track.snapshots import CLASSES, Snapshots
+
+NIGHT_H = 6  # it runs from midnight
+PUMPING = 0.3  # of the pumps' spread
+FIT_ROUNDS = 2
+CARRIED = 0.3
+LOOSE = 1.0  # the least doubt over an hour's zone factors, as a share of their usual values
+ODD_H, ODD_RATIO = 7, 6.0  # an hour is odd if its squared distance from the median of so many is so much the usual
+
+
+def read_hours(rig: Rig, traces: Mapping[str, Trace], start: int, end: int, timezone: str) -> Snapshots:
+    """A snapshot for each hour. The traces should reach a few hours further back."""
+    hours = np.arange(start, end)
+    hour_of_week = seconds_of_week(hours * HOUR_US + HOUR_US // 2, timezone) // 3600
+    inputs = np.full((len(hours), len(rig.inputs)), np.nan)
+    for number, given in enumerate(rig.inputs):
+        if given.gauge:
+            inputs[:, number] = hourly_mean(traces[given.gauge], start, end) - given.datum_m
+    measures = np.full((len(hours), len(rig.measures)), np.nan)
+    for number, measure in enumerate(rig.measures):
+        trace = traces[measure.gauge]
+        if measure.kind == "filling":
+            level_m, time_us = hourly_last(trace, start - 1, end)
+            tank = next(tank for tank in rig.network.tanks if tank.node == measure.element)
+            volume_m3 = tank.volume_m3(level_m + measure.datum_m)
+            measures[:, number] = LPS * np.diff(volume_m3) / np.maximum(np.diff(time_us) / 1e6, 1)
+        else:
+            trace = trace[trace.value > DRY_M] if measure.kind == "head" else trace
+            measures[:, number] = hourly_mean(trace, start, end) + measure.datum_m
+
+    hour_of_day = hour_of_week % DAY_H
+    kind = hour_of_day * CLASSES // DAY_H
+    if pumps := [number for number in rig.of_kind("pump")[0] if rig.inputs[number].gauge]:
+        pumping = np.nansum(inputs[:, pumps], axis=1) > PUMPING * rig.spread[pumps].sum()
+        kind = 2 * (hour_of_day >= NIGHT_H) + pumping
+    week, read = np.eye(WEEK_H, dtype=np.int8)[hour_of_week], np.isfinite(measures)
+    unread = 1.0 * np.isnan(inputs)
+    return Snapshots(
+        hours,
+        hours + 1,
+        kind,
+        hours + 0.5,
+        week,
+        np.nan_to_num(inputs),
+        unread,
+        np.where(read, measures, 0),
+        1.0 * read,
+        np.zeros(read.shape),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Explained:
+    """Hours, with the inputs that no gauge gave fitted to the measures."""
+
+    gaps: Snapshots  # what the model leaves unexplained
+    precision: Array  # (hour, measure, measure): of the gaps, blind to what the fitted inputs could explain
+    signatures: Array  # (class, measure, place)
+
+    def until(self, hour: int) -> "Explained":
+        rows = self.gaps.end <= hour
+        return Explained(self.gaps[rows], self.precision[rows], self.signatures)
+
+    @property
+    def ordinary(self) -> Mask:
+        """All but the hours that stand out from those on both sides, such as a fire's."""
+        gap = self.gaps.measures
+        apart = gap - median_filter(gap, (ODD_H, 1), mode="mirror")
+        distance = np.einsum("hm,hmn,hn->h", apart, self.precision, apart)
+        usual = np.median(distance[distance > 0]) if distance.any() else 0.0
+        return (distance <= ODD_RATIO * max(usual, gap.shape[1])) & self.gaps.count.any(axis=1)
+
+
+def explain(model: Model, doubts: Doubts, typical: Snapshots, hours: Snapshots) -> Explained:
+    """`typical` has a snapshot for each class, whose slopes stand for those of its hours."""
+    rig, sizes, kind = model.rig, doubts.sizes, hours.kind
+    slopes = model.slopes(replace(typical, unread=np.ones_like(typical.unread)))
+    by_hour = (
+        np.array([sizes[f"demand by hour {number}"] for number in range(CLASSES)]) ** 2 + sizes["demand by day"] ** 2
+    )
+    demand_noise = by_hour[:, None, None] * slopes.demand @ slopes.demand.mT
+
+    zones, inlets = rig.of_kind("zone")[0], rig.of_kind("reservoir", "valve")[0]
+    level = (hours.week @ rig.zone_m3s + 1e-9) / (typical.week / typical.hours[:, None] @ rig.zone_m3s + 1e-9)[kind]
+    input_slopes = slopes.inputs[kind]
+    input_slopes[..., zones] *= level[:, None]
+    spread = hours.unread * rig.spread
+    spread[:, zones] = LOOSE
+    spread[:, inlets] = np.sqrt(sum(sizes[f"inlet by {name}"] ** 2 for name in ("class", "day", "hour")))
+    loose = input_slopes[..., rig.spread == 0] * spread[:, None, rig.spread == 0]
+    covariance = demand_noise[kind] + own_noise(model, doubts, hours, input_slopes) + loose @ loose.mT
+    covariance += np.diag((sizes["gauge by month"] ** 2 + sizes["gauge by class"] ** 2) * model.calibration.unit**2)
+    # The model carries a large user's batch, or a pump's first minutes, to the loggers only roughly.
+    moved = (hours.inputs - typical.inputs[kind]) * (1 - hours.unread)
+    moved[:, rig.of_kind("tank")[0]] = 0.0
+    covariance += (CARRIED * np.matvec(input_slopes, moved))[..., None] ** 2 * np.eye(len(rig.measures))
+    precision = np.linalg.inv(covariance)
+    gain = spread[..., None] ** 2 * (input_slopes.mT @ precision)
+
+    usual = np.where(hours.unread > 0, model.calibration.inputs[kind], hours.inputs)
+    gaps = model.gaps(replace(hours, inputs=usual))
+    for _ in range(FIT_ROUNDS):
+        gap = gaps.measures + np.matvec(input_slopes, gaps.inputs - usual)
+        gaps = model.gaps(replace(hours, inputs=rig.bounded(usual + np.matvec(gain, gap))))
+    return Explained(gaps, precision, slopes.places)

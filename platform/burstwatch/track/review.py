@@ -1,0 +1,68 @@
+"""A review: the model is calibrated anew on all the snapshots, and the leaks are revised."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from burstwatch.track.belief import Belief
+from burstwatch.track.clues import Prior
+from burstwatch.track.doubts import Doubts
+from burstwatch.track.fit import Background
+from burstwatch.track.leak import Leak
+from burstwatch.track.model import Calibration, Model
+from burstwatch.track.rig import Rig
+from burstwatch.track.search import Search
+from burstwatch.track.shut import better_shut
+from burstwatch.track.snapshots import Snapshots
+
+MOST_ROUNDS = 5
+SETTLING_ROUNDS = 2  # for which a great change is revised alone
+LINEAR = 50.0  # the squared distance from its linear forecast within which a round's outcome is believed
+
+
+@dataclass(eq=False)
+class Knowledge:
+    """All that reviews have made of the readings."""
+
+    calibration: Calibration
+    doubts: Doubts
+    leaks: list[Leak]
+    numbered: int = 0  # how many leaks there have been
+
+    def model(self, rig: Rig) -> Model:
+        return Model(rig, self.calibration, [replace(leak) for leak in self.leaks])
+
+
+def review(
+    rig: Rig, known: Knowledge, snapshots: Snapshots, now: int, prior: Prior | None, try_shut: bool
+) -> tuple[Snapshots, list[Leak]]:
+    """Returns the snapshots with their inputs fitted anew, and the leaks given up. With no prior it only calibrates."""
+    dropped: list[Leak] = []
+    unsettled: list[Leak] = []
+    settling = 0
+    for _ in range(MOST_ROUNDS):
+        background = Background.of(known.model(rig), known.doubts, snapshots)
+        belief, great = Belief(background, known.leaks, now), []
+        if prior:
+            search = Search(belief, known.leaks, prior, known.numbered)
+            great = search.run(unsettled)
+            known.numbered, dropped = search.numbered, dropped + search.dropped
+        known.calibration, snapshots = background.calibrated(belief.weights)
+        is_linear = _bent(belief, known.model(rig), snapshots) < LINEAR
+        settling = settling + 1 if great and not is_linear else 0
+        unsettled = great if settling <= SETTLING_ROUNDS and not is_linear else []
+        if try_shut and not great and (shut := better_shut(belief)) is not None:
+            known.calibration = replace(background.model.calibration, shut=shut)
+        elif is_linear and not great:
+            break
+    if not great:
+        known.doubts = background.learned(belief.precision, belief.weights)
+    return snapshots, dropped
+
+
+def _bent(belief: Belief, model: Model, snapshots: Snapshots) -> float:
+    """How far the changed model's measures are from those that the old one's slopes foresaw."""
+    old = belief.background
+    new = Background(model, old.doubts, snapshots, replace(old.slopes, measures=model.read(snapshots)))
+    gap = np.nan_to_num(new.excess - old.excess).ravel()
+    return float(gap @ belief.precision @ gap)

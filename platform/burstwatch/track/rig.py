@@ -1,0 +1,222 @@
+"""A site's gauges bound to its model: what the model is given, and what it is compared with.
+
+Heads are in metres and flows in L/s throughout this package.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from burstwatch.arrays import Array, Indices, Mask
+from burstwatch.hydraulics.connectivity import supplied
+from burstwatch.hydraulics.loads import Loads
+from burstwatch.hydraulics.network import Network
+from burstwatch.hydraulics.solution import Sensors
+from burstwatch.hydraulics.solver import Solver
+from burstwatch.hydraulics.state import Mode, State
+from burstwatch.locate.running import LPS, PATTERN_SAMPLES, model_day, model_demand_m3s
+from burstwatch.locate.steps import HEAD_KINDS
+from burstwatch.series.clock import DAY_H, WEEK_H
+
+MOST_ZONES = 12  # the smaller ones share the last
+LEAST_PRESSURE_M = 5.0  # at which a leak's flow is stated
+LEAST_DRAW_LPS = 0.5  # the spread of a pump or user that the model has idle
+TANK_SPREAD_M = 1.0
+MOST_FACTOR = 20.0
+
+
+@dataclass(frozen=True)
+class Input:
+    """Something that drives the network. It is read from its gauge, or else fitted to the measures."""
+
+    kind: str  # zone (a factor on demand), reservoir or valve (metres above the model's), tank (level), pump or user
+    element: int
+    gauge: str | None = None
+    datum_m: float = 0.0  # taken off the gauge's readings
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Something that the model must match."""
+
+    kind: str  # head, flow, or filling: a tank's net inflow, from its level
+    element: int
+    gauge: str
+    datum_m: float = 0.0  # added to the gauge's readings
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    network: Network
+    inputs: Sequence[Input]
+    measures: Sequence[Measure]  # heads come first
+    zones: Array  # (zone, node): 1 inside. The zones are the first inputs
+    wet: Mask  # the nodes that the model supplies
+
+    @classmethod
+    def of(cls, network: Network, gauges: Mapping[str, tuple[str, str]]) -> "Rig":
+        """`gauges` gives each sensor's kind and element."""
+        day = model_day(network)
+        is_open = (day.mode != Mode.SHUT).any(axis=0) | (network.link_kinds == "pump")
+        wet = supplied(network, is_open)
+        drivers = {("tank", tank.node): Input("tank", tank.node) for tank in network.tanks}
+        for pump in network.pumps:  # a pump that alone feeds its users has no flow of its own choosing
+            is_open[pump.link] = False
+            if (supplied(network, is_open) == wet).all():
+                drivers["pump", pump.link] = Input("pump", pump.link)
+            else:
+                is_open[pump.link] = True
+        heads, flows = [], []
+        for name, (kind, element) in sorted(gauges.items()):
+            if kind == "flow" and element in network.link_names:
+                link = network.link_names.index(element)
+                if ("pump", link) in drivers:
+                    drivers["pump", link] = Input("pump", link, name)
+                else:
+                    flows.append(Measure("flow", link, name))
+                    is_open[link] = False
+                continue
+            node = network.node_names.index(element)
+            floor_m = float(network.elevation_m[node])
+            if ("tank", node) in drivers and kind != "flow":
+                drivers["tank", node] = Input("tank", node, name, floor_m * (kind == "head"))
+                flows.append(Measure("filling", node, name, -floor_m * (kind == "head")))
+            elif network.node_kinds[node] == "junction" and wet[node] and kind == "flow":
+                drivers["user", node] = Input("user", node, name)
+            elif network.node_kinds[node] == "junction" and wet[node] and kind in HEAD_KINDS:
+                heads.append(Measure("head", node, name, floor_m * (kind == "pressure")))
+        holding = np.isin(network.link_kinds, ("prv", "psv")) & (day.mode == Mode.REGULATING).any(axis=0)
+        zones = _zones(network, is_open, np.maximum(_week_m3s(network), 0).mean(axis=0) * wet)
+        inputs = [
+            *(Input("zone", zone) for zone in range(len(zones))),
+            *(Input("reservoir", int(node)) for node in np.flatnonzero(network.node_kinds == "reservoir")),
+            *(Input("valve", int(link)) for link in np.flatnonzero(holding)),
+            *drivers.values(),
+        ]
+        return cls(network, inputs, heads + flows, zones, wet)
+
+    def of_kind(self, *kinds: str) -> tuple[Indices, Indices]:
+        """The numbers of these inputs, and of their nodes or links."""
+        found = [(number, given.element) for number, given in enumerate(self.inputs) if given.kind in kinds]
+        numbers, elements = np.array(found, np.int64).reshape(-1, 2).T
+        return numbers, elements
+
+    def bounded(self, inputs: Array) -> Array:
+        """With no zone giving water, or drawing absurdly much."""
+        return np.where(np.arange(len(self.inputs)) < len(self.zones), inputs.clip(0.0, MOST_FACTOR), inputs)
+
+    @cached_property
+    def solver(self) -> Solver:
+        return Solver(self.network, threads=1)
+
+    @cached_property
+    def heads(self) -> Mask:
+        return np.array([measure.kind == "head" for measure in self.measures], bool)
+
+    @cached_property
+    def flow_weights(self) -> Array:
+        """(measure that is no head, link): how it sums the links' flows."""
+        network, rows = self.network, []
+        for measure in self.measures:
+            if measure.kind == "flow":
+                rows.append(1.0 * (np.arange(len(network.link_names)) == measure.element))
+            elif measure.kind == "filling":
+                rows.append(1.0 * (network.end_node == measure.element) - (network.start_node == measure.element))
+        return np.reshape(rows, (-1, len(network.link_names)))
+
+    @cached_property
+    def sensors(self) -> Sensors:
+        nodes = np.array([measure.element for measure in self.measures if measure.kind == "head"], np.int64)
+        return Sensors(nodes, np.flatnonzero(self.flow_weights.any(axis=0)))
+
+    @cached_property
+    def mix(self) -> Array:
+        """(measure, sensor): from what the solver reads to the measures."""
+        heads = len(self.sensors.nodes)
+        mix = np.zeros((len(self.measures), heads + len(self.sensors.links)))
+        mix[:heads, :heads] = np.eye(heads)
+        mix[heads:, heads:] = LPS * self.flow_weights[:, self.sensors.links]
+        return mix
+
+    @cached_property
+    def week_m3s(self) -> Array:
+        """(hour of the week, node): the model's own demand, less that of metered users."""
+        week_m3s = _week_m3s(self.network) * self.wet
+        week_m3s[:, self.of_kind("user")[1]] = 0.0
+        return week_m3s
+
+    @cached_property
+    def zone_m3s(self) -> Array:
+        """(hour of the week, zone): the demand that each zone's factor multiplies."""
+        return np.maximum(self.week_m3s, 0) @ self.zones.T
+
+    @cached_property
+    def day(self) -> State:
+        """The model's own state at each hour of the day. Tanks stand at their floors, since levels are inputs."""
+        tanks = self.of_kind("tank")[1]
+        return model_day(self.network).with_levels(self.network, tanks, np.zeros(len(tanks)))
+
+    @cached_property
+    def usual(self) -> Array:
+        """(hour of the day, input): as the model has them."""
+        network, day = self.network, model_day(self.network)
+        demand_m3s = _week_m3s(network)[:DAY_H]
+        usual = np.zeros((DAY_H, len(self.inputs)))
+        usual[:, : len(self.zones)] = 1.0
+        numbers, tanks = self.of_kind("tank")
+        usual[:, numbers] = day.source_head_m[:, np.searchsorted(network.sources, tanks)] - network.elevation_m[tanks]
+        numbers, pumps = self.of_kind("pump")
+        usual[:, numbers] = LPS * np.nan_to_num(self.solver.solve(day, Loads(demand_m3s)).flow_m3s[:, pumps])
+        numbers, users = self.of_kind("user")
+        usual[:, numbers] = LPS * demand_m3s[:, users]
+        return usual
+
+    @cached_property
+    def spread(self) -> Array:
+        """How far a tank, pump or user may be from its usual value when it is not read; 0 for the other inputs."""
+        spread = np.zeros(len(self.inputs))
+        draws = self.of_kind("pump", "user")[0]
+        spread[draws] = np.maximum(np.abs(self.usual[:, draws]).max(axis=0), LEAST_DRAW_LPS)
+        spread[self.of_kind("tank")[0]] = TANK_SPREAD_M
+        return spread
+
+    @cached_property
+    def pressure_m(self) -> Array:
+        """Each node's mean pressure in the model, at which a leak's flow is stated."""
+        head_m = self.solver.solve(model_day(self.network), Loads(self.week_m3s[:DAY_H])).head_m
+        return np.fmax(np.ma.masked_invalid(head_m).mean(axis=0).filled(0) - self.network.elevation_m, LEAST_PRESSURE_M)
+
+    @cached_property
+    def pipes(self) -> Indices:
+        """The pipes that can leak. A place is one of these, or after them a measure whose gauge has gone wrong."""
+        network = self.network
+        start, end = network.start_node[network.pipes], network.end_node[network.pipes]
+        is_fed = self.wet & (network.node_kinds == "junction")
+        return network.pipes[(is_fed[start] | is_fed[end]) & (network.length_m[network.pipes] > 0)]
+
+    @cached_property
+    def ends(self) -> Indices:
+        """(2, pipe): the junctions that share a leak on it."""
+        ends = np.array([self.network.start_node[self.pipes], self.network.end_node[self.pipes]])
+        return np.where((self.wet & (self.network.node_kinds == "junction"))[ends], ends, ends[::-1])
+
+
+def _week_m3s(network: Network) -> Array:
+    within_s = (np.arange(PATTERN_SAMPLES) * 3600 + 1800) // PATTERN_SAMPLES
+    return sum(model_demand_m3s(network, np.arange(WEEK_H) * 3600 + second) for second in within_s) / PATTERN_SAMPLES
+
+
+def _zones(network: Network, is_open: Mask, demand_m3s: Array) -> Array:
+    """The parts between the meters and pumps, the largest first."""
+    is_open = is_open & (network.node_kinds[network.start_node] == "junction")
+    is_open &= network.node_kinds[network.end_node] == "junction"
+    ends = (network.start_node[is_open], network.end_node[is_open])
+    _, part = connected_components(coo_array((np.ones(is_open.sum()), ends), (len(demand_m3s),) * 2), directed=False)
+    total_m3s = np.bincount(part, demand_m3s)
+    rank = np.argsort(np.argsort(-total_m3s, kind="stable"))
+    zones = np.clip(np.count_nonzero(total_m3s), 1, MOST_ZONES)
+    return 1.0 * (np.minimum(rank[part], zones - 1) == np.arange(zones)[:, None])

@@ -1,0 +1,84 @@
+"""Between reviews: has anything suddenly changed, and in which hour?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from burstwatch.arrays import Array, Indices
+from burstwatch.locate.brief import MAD_TO_SIGMA
+from burstwatch.series.clock import DAY_H
+from burstwatch.track.hours import Explained
+from burstwatch.track.leak import Leak
+
+SHORTEST_H, LONGEST_H = 4, DAY_H  # a step must have lasted so long; anything briefer may be a lawful draw
+BEFORE_H = DAY_H
+STEP_SIGMAS = 6.5
+STILL_THERE = 0.5  # the share of a step that its last hour must show
+WOBBLE, PACE = 0.02, 0.3  # a running leak's own steps: of its flow, and of what it grew in a day
+
+
+@dataclass(frozen=True, eq=False)
+class _Sums:
+    """Running sums over the hours, for a leak at each place. A flow is a ratio of their differences."""
+
+    pull: Array
+    weight: Array
+
+    @classmethod
+    def of(cls, explained: Explained, since: int) -> "_Sums":
+        gaps = explained.gaps
+        pull, weight = np.zeros((2, len(gaps) + 1, explained.signatures.shape[2]))
+        for kind, signatures in enumerate(explained.signatures):
+            past = (gaps.start < since) & (gaps.kind == kind)
+            usual = gaps.measures[past].sum(axis=0) / np.maximum(gaps.count[past].sum(axis=0), 1)
+            for row in np.flatnonzero(gaps.kind == kind):
+                solved = explained.precision[row] @ signatures
+                pull[row + 1], weight[row + 1] = (
+                    (gaps.measures[row] - usual) @ solved,
+                    np.vecdot(signatures, solved, axis=0),
+                )
+        return cls(pull.cumsum(axis=0), weight.cumsum(axis=0))
+
+    def step(self, onset: Indices, first: Indices | int, last: Indices | int) -> tuple[Array, Array]:
+        """The flow in the rows from `first` to `last` less that before the onset, and the noise in it."""
+        before = np.maximum(onset - BEFORE_H, 0)
+        now, then = (np.maximum(self.weight[b] - self.weight[a], 1e-9) for a, b in ((first, last), (before, onset)))
+        step = (self.pull[last] - self.pull[first]) / now - (self.pull[onset] - self.pull[before]) / then
+        return step, np.sqrt(1 / now + 1 / then)
+
+
+def first_step(explained: Explained, leaks: Sequence[Leak], since: int) -> tuple[int, int] | None:
+    """The first hour after `since` at whose start a new step has been seen, and that step's onset.
+
+    The hours before `since` say how much noise to expect. No hour's test looks at a later one.
+    """
+    gaps, sums = explained.gaps, _Sums.of(explained, since)
+    past = int(np.count_nonzero(gaps.start < since))
+    tried = np.arange(BEFORE_H // 2, past - 2 * SHORTEST_H)
+    step, noise = sums.step(tried, tried, tried + 2 * SHORTEST_H)
+    scale = np.maximum(MAD_TO_SIGMA * np.median(np.abs(step / noise), axis=0), 1.0)
+    least = _wobble(explained.until(since), leaks, since)
+    for last in range(past + 1, len(gaps) + 1):
+        onsets = np.arange(last - LONGEST_H, last)
+        step, noise = sums.step(onsets, onsets, last)
+        score = np.abs(step) / np.hypot(noise * scale, least)
+        best, place = np.unravel_index(score.argmax(), score.shape)
+        is_new = past - SHORTEST_H < onsets[best] <= last - SHORTEST_H  # the last review saw any earlier one
+        if is_new and score[best, place] > STEP_SIGMAS:
+            latest = sums.step(onsets[[best]], last - 1, last)[0][0, place]
+            if latest / step[best, place] > STILL_THERE:
+                return int(gaps.end[last - 1]), int(gaps.start[onsets[best]])
+    return None
+
+
+def _wobble(explained: Explained, leaks: Sequence[Leak], now: int) -> Array:
+    """For each place, the step that the running leaks could seem to make there merely by changing their pace."""
+    signatures = explained.signatures[-1]
+    solved = explained.precision.mean(axis=0) @ signatures
+    variance = np.zeros(signatures.shape[1])
+    for leak in leaks:
+        if not leak.course.stopped:
+            before, today = leak.flow_at(np.array([now - DAY_H, now]))
+            variance += ((WOBBLE * abs(today) + PACE * abs(today - before)) * (signatures[:, leak.place] @ solved)) ** 2
+    return np.sqrt(variance) / np.maximum(np.vecdot(signatures, solved, axis=0), 1e-12)

@@ -1,0 +1,134 @@
+"""Going through the hours: watch for a sudden step, and review when there is one or when a review is due."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from burstwatch.locate.crews import Search
+from burstwatch.series.clock import DAY_H, WEEK_H
+from burstwatch.track import alarms
+from burstwatch.track.clues import Clue, Prior
+from burstwatch.track.doubts import Doubts
+from burstwatch.track.folding import OLDEST_H, spans, thinned, typical
+from burstwatch.track.hours import Explained, explain
+from burstwatch.track.leak import Leak
+from burstwatch.track.model import Calibration
+from burstwatch.track.review import Knowledge, review
+from burstwatch.track.rig import Rig
+from burstwatch.track.snapshots import CLASSES, Snapshots
+from burstwatch.track.sudden import LONGEST_H, SHORTEST_H, first_step
+
+FIRST_H = WEEK_H  # of readings, on which the model is first calibrated
+FIRST_EDGES_H = (0, 2 * DAY_H, 4 * DAY_H, 6 * DAY_H)
+FIRST_ROUNDS = 5
+FEWEST_HOURS = 3 * DAY_H  # of them, with a pressure
+LOOK_BACK_H = 5 * DAY_H  # from the last review
+REVIEW_H = 3 * DAY_H
+EAGER_H = 7  # a fresh burst that no crew was sent to is reviewed this often
+SHUT_EVERY_H = 45 * DAY_H
+FLOW_UNIT, LEAST_UNIT_LPS = 0.07, 0.2  # the share of a meter's flow that is as gross an error as 1 m of head
+
+
+@dataclass(eq=False)
+class Track:
+    """All that is carried from one review to the next."""
+
+    known: Knowledge
+    folded: Snapshots  # the hours up to about a day before the last review
+    reviewed: int
+    due: int
+    shut_due: int
+    steps: list[int] = field(default_factory=list)  # the hours at which something suddenly changed
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of a review."""
+
+    given_up: Sequence[Leak]  # alarms that are no longer followed
+    searches: Mapping[int, Search]  # by the leak's number
+
+
+def begin(rig: Rig, hours: Snapshots) -> Track | None:
+    """Calibrate on `FIRST_H` hours. None if they are too few, or if the model cannot be solved for them."""
+    first, now = int(hours.start[0]), int(hours.end[-1])
+    size = np.abs(hours.measures).sum(axis=0) / np.maximum(hours.count.sum(axis=0), 1)
+    unit = np.where(rig.heads, 1.0, np.maximum(FLOW_UNIT * size, LEAST_UNIT_LPS))
+    known = Knowledge(Calibration.none(rig, unit, hours), Doubts.first(len(unit)), [])
+    usual = np.where(hours.unread > 0, rig.usual[hours.week.argmax(axis=1) % DAY_H], hours.inputs)
+    gaps = known.model(rig).gaps(replace(hours, inputs=usual))
+    for round_ in range(FIRST_ROUNDS):
+        gaps = gaps[gaps.count[:, rig.heads].any(axis=1)]
+        if len(gaps) < FEWEST_HOURS:
+            return None
+        folded = spans(known.model(rig), gaps, (first + hour for hour in FIRST_EDGES_H))
+        folded, _ = review(rig, known, folded, now, None, try_shut=round_ in (2, FIRST_ROUNDS - 1))
+        gaps = explain(known.model(rig), known.doubts, typical(folded), hours).gaps
+    return Track(known, folded, now, now + REVIEW_H, now + WEEK_H)
+
+
+def wanted(track: Track, end: int) -> range:
+    """The hours that `advance` needs."""
+    return range(track.reviewed - LOOK_BACK_H, min(end, track.due))
+
+
+def advance(
+    rig: Rig, track: Track, hours: Snapshots, clues: Sequence[Clue], settings: Mapping[str, Any]
+) -> Outcome | None:
+    """Go on to the next review, if one falls within these hours. It makes no difference where they end."""
+    model, end = track.known.model(rig), int(hours.end[-1])
+    prompted = [clue.known + SHORTEST_H for clue in clues if clue.known > track.reviewed]
+    due = min([track.due, *prompted])
+    hours = hours[hours.end <= due]
+    explained = explain(model, track.known.doubts, typical(track.folded), hours)
+    if step := first_step(explained, model.leaks, track.reviewed):
+        now, onset = step
+        track.steps = [*(hour for hour in track.steps if hour > now - OLDEST_H), onset]
+    elif end >= due:
+        now = due
+    else:
+        return None
+    dropped = _review(rig, track, explained.until(now), [clue for clue in clues if clue.known <= now], now)
+    return _conclude(rig, track, dropped, settings)
+
+
+def _review(rig: Rig, track: Track, explained: Explained, clues: Sequence[Clue], now: int) -> list[Leak]:
+    known, model, gaps = track.known, track.known.model(rig), explained.gaps
+    blurred = np.isin(gaps.start, track.steps) | np.isin(gaps.end, track.steps)
+    gaps, first = gaps[explained.ordinary & ~blurred], max(int(track.folded.end[-1]), int(gaps.start[0]))
+    track.reviewed = now
+    if not gaps.count[gaps.start >= first][:, rig.heads].any():
+        return []
+
+    # The last day stays unfolded, since a step may yet be seen in it. A span of a few hours is not worth its place.
+    steps, firm = [hour for hour in track.steps if hour > first], now - LONGEST_H
+    if any(abs(firm - hour) < DAY_H for hour in [first, *steps]):
+        firm = max([first, *(hour for hour in steps if hour <= firm)])
+    fresh = spans(model, gaps, [first, firm, *(hour for hour in steps if hour < firm)])
+    folded = thinned(model, Snapshots.joined([track.folded, fresh]), track.steps, now)
+    snapshots = Snapshots.joined([folded, spans(model, gaps, [firm, now, *(hour for hour in steps if hour > firm)])])
+
+    known.leaks = [leak for leak in known.leaks if (leak.course.stopped or now) > folded.start[0]]
+    try_shut = now >= track.shut_due
+    snapshots, dropped = review(rig, known, snapshots, now, Prior(rig, track.steps, clues), try_shut)
+    track.folded = snapshots[: len(folded)]
+    if try_shut:
+        track.shut_due = now + min(now - int(folded.start[0]), SHUT_EVERY_H)
+    return dropped
+
+
+def _conclude(rig: Rig, track: Track, dropped: Sequence[Leak], settings: Mapping[str, Any]) -> Outcome:
+    now, leaks, searches = track.reviewed, track.known.leaks, {}
+    given_up = [ended for leak in dropped if leak.raised and (ended := alarms.merge(rig, leak, leaks, now))]
+    track.due = now + REVIEW_H
+    for leak in leaks:
+        leak.ended = (leak.ended or now) if leak.course.stopped else None
+        if alarms.is_alarming(rig, leak, now, track.steps):
+            leak.raised = leak.raised or now
+            if search := alarms.dispatch(rig, leak, now, settings):
+                searches[leak.number] = search
+        if leak.course.onset in track.steps and not leak.searched and not leak.ended:
+            track.due = min(track.due, now + max(EAGER_H, (now - leak.course.onset) // 2))
+    return Outcome(given_up, searches)
