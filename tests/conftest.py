@@ -16,6 +16,7 @@ from psycopg.conninfo import make_conninfo
 from burstwatch.cli import main
 from burstwatch.store.connection import connect
 from burstwatch.store.embedded import SUPERUSER, EmbeddedServer
+from tests.webhook import Webhook
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -37,20 +38,34 @@ def real_data():
 def _apart_from_the_users_own(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("BURSTWATCH_HOME", str(home := tmp_path_factory.mktemp("home")))
-        for name in ("BURSTWATCH_DB", "PREFECT_API_URL", "PREFECT_API_KEY"):
+        ours = ("DB", "INBOX", "SETTLE_S", "NOTIFY", "KEEP_DAYS", "DASK")
+        for name in (*(f"BURSTWATCH_{name}" for name in ours), "PREFECT_API_URL", "PREFECT_API_KEY"):
             patch.delenv(name, raising=False)
         yield home
         EmbeddedServer(home).stop()
 
 
 @pytest.fixture(scope="session")
-def new_database(_apart_from_the_users_own):
-    """Makes databases on the server in BURSTWATCH_TEST_DB, or on an embedded one, and returns their URLs."""
-    server = os.environ.get("BURSTWATCH_TEST_DB")
-    if not server:
-        embedded = EmbeddedServer(_apart_from_the_users_own)
-        embedded.start()
-        server = embedded.url(SUPERUSER, "postgres")
+def server(_apart_from_the_users_own):
+    """A superuser's URL: the one in BURSTWATCH_TEST_DB, a container's if that is `docker`, or an embedded one's."""
+    named = os.environ.get("BURSTWATCH_TEST_DB")
+    if named == "docker":
+        import yaml
+        from testcontainers.postgres import PostgresContainer
+
+        image = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]["database"]["image"]
+        with PostgresContainer(image, password=uuid.uuid4().hex, driver=None) as container:
+            yield container.get_connection_url()
+    elif named:
+        yield named
+    else:
+        (embedded := EmbeddedServer(_apart_from_the_users_own)).start()
+        yield embedded.url(SUPERUSER, "postgres")
+
+
+@pytest.fixture(scope="session")
+def new_database(server):
+    """Makes databases on that server, and returns their URLs."""
     made = []
 
     def new(migrated=True):
@@ -78,6 +93,23 @@ def db(new_database, monkeypatch):
     monkeypatch.setenv("BURSTWATCH_DB", new_database())
     with connect() as connection:
         yield connection
+
+
+@pytest.fixture
+def hook(monkeypatch):
+    """A webhook on loopback, which BURSTWATCH_NOTIFY names."""
+    with Webhook() as listening:
+        monkeypatch.setenv("BURSTWATCH_NOTIFY", listening.url)
+        yield listening
+
+
+@pytest.fixture
+def inbox(tmp_path, monkeypatch):
+    """An inbox with a folder for the site `town`, whose files need not wait."""
+    (tmp_path / "inbox/town").mkdir(parents=True)
+    monkeypatch.setenv("BURSTWATCH_INBOX", str(tmp_path / "inbox"))
+    monkeypatch.setenv("BURSTWATCH_SETTLE_S", "0")
+    return tmp_path / "inbox"
 
 
 @dataclass

@@ -36,10 +36,14 @@ def history(flows, district="A"):
     return History(clock, signals.pop(district), signals)
 
 
-def load(db, folder, flows, site="town", timezone=None, unit="L/s"):
-    path = folder / "export.csv"
+def export(path, flows, unit="L/s"):
+    path.parent.mkdir(parents=True, exist_ok=True)
     flows.add_suffix(f" ({unit})").rename_axis("time").to_csv(path)
-    return ingest_readings(db, [path], site, timezone, ReadOptions())
+    return path
+
+
+def load(db, folder, flows, site="town", timezone=None, unit="L/s"):
+    return ingest_readings(db, [export(folder / "export.csv", flows, unit)], site, timezone, ReadOptions())
 
 
 def select(db, query):

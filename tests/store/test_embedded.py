@@ -1,13 +1,14 @@
 import os
 import stat
 import subprocess
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psycopg
 import pytest
 
-from burstwatch.store.embedded import EmbeddedServer
+from burstwatch.store.embedded import SOCKET, EmbeddedServer
 
 
 @pytest.fixture(params=["home", "a, long & 'odd' näme " * 6])
@@ -36,6 +37,24 @@ def test_it_starts_once_privately_and_keeps_its_rows_through_a_crash(server, tmp
     server._run(server.data, "pg_ctl", "stop", "--wait", "--mode=immediate")
     assert one(server.start(), "select n from kept") == 7
     assert server.stop() and not server.running() and not server.stop()
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as another user")
+def test_another_user_reaches_neither_the_socket_nor_the_files():
+    def as_stranger(*command):
+        return subprocess.run(command, user=54321, group=54321, extra_groups=[], cwd="/", capture_output=True)
+
+    with tempfile.TemporaryDirectory() as folder:
+        server = EmbeddedServer(Path(folder))
+        server.folder.mkdir(mode=0o755)
+        server.home.chmod(0o755)
+        try:
+            server.start()
+            assert as_stranger("ls", server.home).stdout == b"postgres\n"
+            for path in (server.folder / "lock", server.data / "PG_VERSION", server.data / SOCKET):
+                assert path.exists() and b"denied" in as_stranger("env", "LC_ALL=C", "ls", path).stderr
+        finally:
+            server.stop()
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root has to hand the server to another account")

@@ -4,12 +4,10 @@ import pkgutil
 from importlib.resources import files
 from pathlib import Path
 
-import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 import burstwatch.store
-from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.watch import replay
 from burstwatch.store.connection import connect
 from burstwatch.store.tables import SCHEMA, metadata
@@ -48,11 +46,14 @@ def test_an_upgrade_keeps_the_rows_and_an_analysts_own_view(db, tmp_path):
     assert select(db, "select n from mine").n[0] == 168
 
 
-def test_a_database_from_a_newer_release_is_refused_untouched(db):
+def test_a_database_from_a_newer_release_is_refused_untouched(db, cli, tmp_path):
+    cli("db", "backup", tmp_path / "old.zip")
     select(db, "update store.version set version_num = '9999'")
-    for upgrade in (False, True):
-        with pytest.raises(BurstwatchError, match="newer release"), connect(upgrade=upgrade):
-            pass
+    for command in ("score", "status", "serve", "inbox", "db upgrade", "db analyst anna"):
+        assert "newer release" in cli(*command.split(), code=2).err
+    for command, name in (("backup", "new.zip"), ("restore", "old.zip")):
+        assert "newer release" in cli("db", command, tmp_path / name, code=2).err
+    assert [path.name for path in tmp_path.glob("*.*")] == ["old.zip"] and select(db, "select 1 from job_runs").empty
     assert select(db, "select version_num from store.version").version_num[0] == "9999"
 
 

@@ -35,6 +35,8 @@ def admit(db: Connection, name: str) -> str:
             "grant connect on database {database} to {role}",
             "grant usage on schema {schema} to {role}",
             "grant select on {views} to {role}",
+            "grant usage on schema store to {role}",
+            "grant select on store.version to {role}",  # which `burstwatch sql` looks at
             "alter default privileges in schema {schema} grant select on tables to {role}",  # a later release's views
         ):
             server.execute(

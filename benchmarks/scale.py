@@ -1,0 +1,165 @@
+"""A whole utility: the time and memory of each job at 50 and 500 districts, and of each view and query.
+
+Replaying a year of 500 districts would take over an hour. So watching starts in the last week, and the year before is
+filled with rows like that week's: a score for each hour and method, a model for each week, and an alarm a month.
+"""
+
+import argparse
+import time
+from importlib.resources import files
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
+import pandas as pd
+import psutil
+import pyarrow as pa
+from pyarrow import csv
+
+from benchmarks.harness import print_summary, print_table
+from benchmarks.product import burstwatch, scratch_home
+from burstwatch.store.connection import connect, driver
+from burstwatch.store.embedded import EmbeddedServer
+from burstwatch.store.schema import view_names
+
+END = pd.Timestamp("2025-01-06")  # a Monday
+HOUR, WEEK = pd.Timedelta(hours=1), pd.Timedelta(weeks=1)
+HOURLY_RUNS = 3
+PAST = """
+insert into store.score
+select district_id, method, time, flow_lps, flow_lps, flow_lps + 1, flow_lps + 2, 0, model.id, run_id
+from store.model join store.balance using (district_id)
+where time < %(start)s and (method <> 'night_flow' or extract(hour from time) = 5)
+order by date_trunc('week', time), district_id, method, time;
+insert into store.model (district_id, method, trained_until, parameters, description, cod, run_id)
+select district_id, method, trained_until - week * interval '7 days', parameters, description, cod, run_id
+from store.model, generate_series(1, %(weeks)s - 3) week;
+insert into store.alarm
+    (site_id, district_id, onset_at, raised_at, stopped_at, ended_at, flow_lps, margin_lps, methods, reason, run_id)
+select site_id, id, onset, onset + '4 h', onset + '48 h', onset + '51 h', 3, 0.3, '{combined}', 'Made up.', 1
+from store.district, generate_series(1, %(weeks)s * 7 / 31) month,
+    lateral (select %(start)s - interval '1 day' * (30 * month - mod(id, 25)) as onset) begun;
+insert into store.loss
+select id, time, 3, 0.5 from store.alarm, generate_series(onset_at, stopped_at, '1 hour') time
+where reason = 'Made up.';
+insert into store.log_entry (site_id, log, key, time, has_time, district)
+select alarm.site_id, log, alarm.id::text, raised_at + interval '1 day' * mod(alarm.id, 9), true, name
+from store.alarm join store.district on district.id = district_id, unnest('{contacts,repairs}'::text[]) log;
+insert into store.job_run (job, site, started_at, finished_at, failed)
+select job, 'utility', time, time, false
+from generate_series(%(start)s - %(weeks)s * interval '7 days', %(start)s, '1 hour') time,
+    unnest('{ingest,score,refresh}'::text[]) job
+"""
+# These have a row for each hour or day, so they are read for one sensor or district; the others are read whole.
+LONG_VIEWS = dict.fromkeys(("readings", "readings_hourly"), "sensor") | dict.fromkeys(
+    ("balances", "scores", "models", "excess_volume_daily", "night_flow"), "district"
+)
+
+
+def write_export(path, districts, start, end):
+    """Two peaks a day, weather that all districts share, and a few spikes, gaps and running bursts."""
+    edges = [*pd.date_range(start, end, freq=4 * WEEK, inclusive="left"), end]
+    means = np.random.default_rng(0).uniform(5, 40, (districts, 1))
+    writer = None
+    for first, last in pairwise(edges):
+        times = pd.date_range(first, last, freq="15min", inclusive="left", unit="s")
+        rng = np.random.default_rng(times.asi8[0])
+        hour = (times.hour + times.minute / 60 - 1.5 * (times.day_of_week >= 5)).to_numpy()
+        use = 0.15 + sum(h * np.exp(-(((hour - at) / w) ** 2)) for at, w, h in ((8, 2, 0.8), (13, 4, 0.6), (20, 2, 1)))
+        use = use * (1 + 0.05 * np.sin(times.asi8 / 200_000))
+        flows = means * (0.4 + use * rng.normal(1, 0.06, (districts, len(times))))
+        flows[::25] += 0.3 * means[::25] * (times > END - 20 * HOUR)
+        flows *= rng.choice([1, 10, np.nan], flows.shape, p=[0.999, 0.0002, 0.0008]) if len(times) > 100 else 1
+        columns = {f"DMA {n:04} (L/s)": pa.array(row.round(3), from_pandas=True) for n, row in enumerate(flows)}
+        table = pa.table({"time": times.to_numpy()} | columns)
+        writer = writer or csv.CSVWriter(path, table.schema)
+        writer.write(table)
+    writer.close()
+
+
+def server_cpu_s(home):
+    server = psutil.Process(int((EmbeddedServer(home).data / "postmaster.pid").read_text().split()[0]))
+    return sum(server.cpu_times()[:4])  # with the connections that have ended
+
+
+def job(home, *commands):
+    before, began = server_cpu_s(home), time.perf_counter()
+    costs = [burstwatch(*command) for command in commands]
+    wall_s = time.perf_counter() - began
+    time.sleep(0.2)  # for the server to count the last connection
+    cpu_s = sum(cost.cpu_s for cost in costs) + server_cpu_s(home) - before
+    return {"wall_s": wall_s, "cpu_s": cpu_s, "peak_gb": max(cost.peak_gb for cost in costs)}
+
+
+def query_times(db):
+    queries = {path.name: path.read_text() for path in (files("burstwatch.sql") / "queries").iterdir()}
+    for view in view_names():
+        one = f" where site = 'utility' and {LONG_VIEWS[view]} = 'DMA 0025'" if view in LONG_VIEWS else ""
+        queries[view] = f"select * from {view}{one}"
+    rows = []
+    for name, query in queries.items():
+        runs = []
+        for _ in range(3):
+            with db.begin():
+                began = time.perf_counter()
+                count = driver(db).execute(query.encode()).rowcount
+                runs.append(time.perf_counter() - began)
+        rows.append({"query": name, "rows": count, "wall_s": median(runs)})
+    return sorted(rows, key=lambda row: -row["wall_s"])
+
+
+def measure(districts, years, everything=True):
+    weeks, watched_from, live_from = 52 * years + 1, END - 24 * HOUR, END - (HOURLY_RUNS + 1) * HOUR
+    with scratch_home() as home, connect() as db:
+        export, costs = home / "export.csv", {}
+        ingest = ("ingest", export, "--site", "utility", "--tz", "UTC")
+        write_export(export, districts, END - weeks * WEEK, live_from)
+        costs["load the history"] = job(home, ingest)
+        costs["start watching"] = job(home, ("replay", "--site", "utility", "--from", watched_from.isoformat()))
+        for statement in (*PAST.split(";"), "analyze"):
+            with db.begin():
+                driver(db).execute(statement, {"start": watched_from.tz_localize("UTC"), "weeks": weeks})
+        burstwatch("score")  # queues the made-up alarms
+        hours = []
+        for hour in range(HOURLY_RUNS):
+            write_export(export, districts, live_from + hour * HOUR, live_from + (hour + 1) * HOUR)
+            hours.append((job(home, ingest), job(home, ("score",))))
+        for name, runs in zip(("load an hour", "score an hour"), zip(*hours, strict=True), strict=True):
+            costs[name] = {key: median(run[key] for run in runs) for key in runs[0]}
+        queries = []
+        if everything:
+            write_export(export, districts, END - HOUR, END)
+            burstwatch(*ingest)
+            costs["train the week"] = job(home, ("train",))
+            queries = query_times(db)
+            costs["back up"] = job(home, ("db", "backup", home / "backup.zip"))
+        with db.begin():
+            size_gb = db.exec_driver_sql("select pg_database_size(current_database())").scalar_one() / 1e9
+    rows = [{"job": name} | cost for name, cost in costs.items()]
+    print_table(f"{districts} districts, {years} years: {size_gb:.2f} GB. CPU time includes the server's", rows)
+    return costs, queries
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--districts", type=int, default=500, help="of the larger utility; the smaller has a tenth")
+    most = parser.parse_args().districts
+    (few, _), (older, _), (many, queries) = measure(most // 10, 1), measure(most // 10, 4, False), measure(most, 1)
+    print_table(f"The slowest of {len(queries)} views and queries at {most} districts", queries[:12])
+
+    def hourly(costs, key):
+        return costs["load an hour"][key] + costs["score an hour"][key]
+
+    print_summary(
+        growth=max(many[name]["wall_s"] / few[name]["wall_s"] for name in many),
+        cpu_growth=max(many[name]["cpu_s"] / few[name]["cpu_s"] for name in many),
+        peak_gb=max(cost["peak_gb"] for cost in many.values()),
+        hourly_s=hourly(many, "wall_s"),
+        weekly_s=many["train the week"]["wall_s"],
+        query_s=queries[0]["wall_s"],
+        history_growth=hourly(older, "cpu_s") / hourly(few, "cpu_s"),
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,105 @@
+import logging
+
+import pytest
+
+from burstwatch.jobs import watch
+from tests.locate.grid import make_site, readings
+from tests.support import load, select, town, with_burst
+from tests.webhook import SECRET, Webhook
+
+ONSET = 3 * 168 + 30
+
+
+@pytest.fixture
+def flows():
+    return with_burst(town(4), "A", ONSET, 48, 6.0)
+
+
+def test_an_alarm_is_sent_once_on_the_sites_clock(db, cli, hook, tmp_path, flows):
+    load(db, tmp_path, flows, site="<b>Città", timezone="Europe/Rome")
+    cli("score", "--until", flows.index[ONSET + 12].isoformat())
+    for command in (["score"], ["replay", "--site", "<b>Città"], ["score"], ["notify"]):
+        cli(*command)
+
+    (message,), (alarm,) = hook.messages, select(db, "select * from alarms").itertuples()
+    assert message["title"].startswith("Burst in A, <b>Città: ") and f"(alarm {alarm.id})" in message["title"]
+    assert "began at about 2024-01-23 07:00 CET" in message["message"]
+    sent = select(db, "select kind, alarm_id, status, attempts from notifications")
+    assert sent.to_numpy().tolist() == [["alarm", alarm.id, "delivered", 1]]
+
+
+def test_a_dispatch_is_sent_after_its_alarm(db, cli, hook, tmp_path):
+    make_site(cli, tmp_path, readings(ONSET + 30, 3600, [("n24", 6.0, ONSET, ONSET + 30)]))
+    cli("score")
+    cli("score")
+
+    alarms, dispatches = select(db, "select id from alarms"), select(db, "select pipe from dispatches order by time")
+    assert len(dispatches) and len(hook.titles) == len(alarms) + len(dispatches)
+    assert hook.titles[0].startswith("Burst in ")
+    assert [title.split()[5] for title in hook.titles[len(alarms) :]] == list(dispatches["pipe"])
+
+
+def test_a_replay_sends_nothing_even_if_score_has_to_finish_it(db, cli, hook, tmp_path, flows, monkeypatch):
+    for site in ("whole", "killed"):
+        load(db, tmp_path, flows, site=site)
+    cli("replay", "--site", "whole")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(watch, "_watch_districts", _killed)
+        watch.replay(db, "killed")
+    cli("score")
+    assert len(select(db, "select 1 from alarms")) == 2
+    assert hook.messages == [] and select(db, "select 1 from notifications").empty
+
+    load(db, tmp_path, with_burst(town(5), "A", 4 * 168 + 100, 48, 9.0).iloc[4 * 168 :], site="killed")
+    cli("score")
+    assert len(hook.messages) == 1
+
+
+@pytest.mark.parametrize("rerun", [["score"], ["replay", "--site", "town"]])
+def test_a_job_killed_after_raising_an_alarm_leaves_it_to_the_next(db, cli, hook, tmp_path, flows, monkeypatch, rerun):
+    load(db, tmp_path, flows)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(watch, "watch_network", _killed)
+        watch.score(db, "town")
+    assert select(db, "select 1 from notifications").empty
+    cli(*rerun)
+    cli("notify")
+    assert len(hook.messages) == 1
+
+
+def test_an_address_that_fails_is_tried_again_alone_and_never_named(
+    db, cli, hook, tmp_path, flows, monkeypatch, caplog
+):
+    caplog.set_level(logging.DEBUG)
+    load(db, tmp_path, flows)
+    with Webhook() as sick:
+        sick.status = 503
+        monkeypatch.setenv("BURSTWATCH_NOTIFY", f"{sick.url} {hook.url}")
+        said = [cli("score"), cli("score"), cli("notify", code=2), cli("status", code=1)]
+        waiting = select(db, "select * from notifications")
+        assert (waiting.status[0], waiting.attempts[0]) == ("waiting", 2)  # the second `score` came too soon
+        assert waiting.error[0] == "address 1 (JSON) answered 503" and waiting.error[0] in said[-1].out
+
+        sick.status = 200
+        select(db, "update store.notification set due_at = now()")
+        said.append(cli("score"))
+
+    assert len(hook.messages) == 1 and sick.messages == hook.messages
+    assert select(db, "select status from notifications").status[0] == "delivered"
+    said.append(cli("notify", "--test", code=2))
+    assert "address 1 (JSON) could not be reached" in said[-1].err and hook.titles[-1] == "Burstwatch test"
+    assert SECRET not in f"{said} {caplog.text} {select(db, 'select n::text from store.notification n').n[0]}"
+
+
+def test_a_bad_address_is_refused_unquoted_and_a_backlog_can_be_discarded(db, cli, tmp_path, flows, monkeypatch):
+    load(db, tmp_path, flows)
+    cli("score")
+    assert "nobody to notify" in cli("notify", code=2).err
+    monkeypatch.setenv("BURSTWATCH_NOTIFY", f"nonsense://{SECRET}")
+    refusal = cli("notify", code=2).err
+    assert "Address 1 of BURSTWATCH_NOTIFY" in refusal and SECRET not in refusal
+    assert "discarded: 1" in cli("notify", "--discard").out
+
+
+def _killed(*_):
+    raise KeyboardInterrupt

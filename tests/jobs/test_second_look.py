@@ -1,0 +1,81 @@
+"""Late and corrected readings, and what a district's failure leaves of the others."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from burstwatch.errors import BurstwatchError
+from burstwatch.jobs import watch
+from burstwatch.jobs.watch import score
+from burstwatch.store.connection import connect
+from burstwatch.store.locks import Lock, locked
+from tests.support import load, select, town, with_burst
+
+WEEK = 168
+ONSET = 4 * WEEK + 30
+SCORES = "select method, time, observed, expected, level from scores where site = '{}' order by 1, 2"
+
+
+@pytest.mark.parametrize("hours, status", [(40, "ended"), (1000, "open")])
+def test_readings_that_fill_a_gap_are_scored_as_if_on_time_and_raise_its_burst(db, tmp_path, hours, status):
+    flows = with_burst(town(5), "A", ONSET, hours, 5.0)
+    load(db, tmp_path, flows, site="punctual")
+    score(db, "punctual")
+    load(db, tmp_path, flows.iloc[: ONSET + 64].drop(flows.index[ONSET - 5 : ONSET + 63]))
+    score(db, "town")
+    assert select(db, "select 1 from alarms where site = 'town'").empty
+
+    load(db, tmp_path, flows)
+    assert "69 more again" in score(db, "town")
+    assert "again" not in score(db, "town")
+
+    pd.testing.assert_frame_equal(select(db, SCORES.format("town")), select(db, SCORES.format("punctual")))
+    alarms = select(db, "select raised_at, onset_at, ended_at, flow_lps, round(lost_m3), status from alarms")
+    assert len(alarms) == 2 and len(alarms.drop_duplicates()) == 1 and alarms.status[0] == status
+    assert sorted(select(db, "select site from notifications").site) == ["punctual", "town"]
+
+
+@pytest.mark.parametrize("onset, lps", [(ONSET, 0.0), (ONSET - 9, 8.0)])
+def test_a_correction_changes_the_scores_and_leaves_the_alarm_as_it_was_sent(db, tmp_path, onset, lps):
+    load(db, tmp_path, with_burst(town(6), "A", ONSET, 48, 5.0))
+    score(db, "town")
+    standing = {view: select(db, f"select * from {view} order by 1") for view in ("alarms", "notifications", "models")}
+    count = len(select(db, SCORES.format("town")))
+
+    load(db, tmp_path, corrected := with_burst(town(6), "A", onset, 48, lps))
+    score(db, "town")
+
+    assert len(standing["alarms"]) == 1 and len(select(db, SCORES.format("town"))) == count
+    for view, rows in standing.items():
+        pd.testing.assert_frame_equal(select(db, f"select * from {view} order by 1"), rows)
+    observed = select(db, "select observed from scores where method = 'epr' order by time").observed
+    assert np.allclose(observed, corrected.A.iloc[2 * WEEK :])
+
+
+def test_the_same_readings_again_or_older_ones_cause_no_second_look(db, tmp_path):
+    load(db, tmp_path, town(4).iloc[WEEK:])
+    score(db, "town")
+    load(db, tmp_path, town(4))
+    assert "again" not in score(db, "town")
+
+
+def test_a_district_that_fails_stops_no_other_and_a_replay_mends_it(db, cli, hook, tmp_path):
+    flows = with_burst(town(5, (20.0, 9.0)), "B", ONSET, 48, 5.0)
+    load(db, tmp_path, flows)
+    score(db, "town", flows.index[ONSET - 10])
+    select(db, "update store.model set parameters = '{}' where district_id = 1")
+
+    assert "failed on A (KeyError" in cli("score", code=2).err
+    assert hook.titles[0].startswith("Burst in B")
+    assert select(db, "select scored_until at from districts where district = 'A'")["at"][0] == flows.index[ONSET - 10]
+    cli("replay", "--site", "town")
+    cli("score")
+
+
+def test_a_site_that_another_job_holds_is_given_up_and_the_next_is_scored(db, tmp_path, monkeypatch):
+    monkeypatch.setattr(watch, "PATIENCE_S", 1)
+    for site in ("held", "town"):
+        load(db, tmp_path, town(3), site=site)
+    with connect() as other, locked(other, Lock.WATCH, 1), pytest.raises(BurstwatchError, match="held: Another job"):
+        list(watch.for_sites(db, score, None, None))
+    assert list(select(db, "select distinct site from scores").site) == ["town"]
