@@ -165,7 +165,7 @@ def _score_rows(district: str, step: Scored) -> list[tuple[object, ...]]:
         numbers = np.column_stack([scores.observed, scores.expected, scores.band_top, scores.threshold])
         for back in np.flatnonzero(scores.scored[step.start - step.end :]) + step.start - step.end:
             level = Level(scores.level[back]).name.lower()
-            rows.append((district, method, to_time(step.end + back), *numbers[back], level))
+            rows.append((district, method, to_time(step.end + int(back)), *numbers[back], level))
     return rows
 
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from burstwatch.synthesis.trial import Outcome, judge
 
@@ -9,7 +10,10 @@ def test_a_trial_worked_out_by_hand():
     calling[95:110] = True  # began before the first burst: false, and no catch
     calling[[205, 402, 502, 700, 800, 900]] = True
     calling[630] = True  # too late to catch, too soon to be false
-    assert judge(calling, onsets, flows_lps) == Outcome(9, 6, smallest_lps=2.0, median_delay_h=2.0, false_per_month=1.0)
+    one_in_30_days = pytest.approx(30.44 / 30, rel=1e-3)
+    assert judge(calling, onsets, flows_lps) == Outcome(
+        9, 6, smallest_lps=2.0, median_delay_h=2.0, false_per_month=one_in_30_days
+    )
 
 
 def test_a_detector_that_misses_the_largest_has_no_smallest():

@@ -9,7 +9,7 @@ import numpy as np
 
 from burstwatch.arrays import Indices, Mask
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports.stamps import DAY, SECOND
+from burstwatch.exports.stamps import DAY_US, SECOND_US
 
 CHUNK = 1_000_000
 
@@ -29,7 +29,7 @@ def to_utc(times: Indices, local: Mask, zone: ZoneInfo) -> Indices:
     nowhere = np.zeros(0, np.int64)
     if not local.any():
         return nowhere
-    first, last = (np.datetime64(int(time), "us").item().year for time in (times.min() - DAY, times.max() + DAY))
+    first, last = (np.datetime64(int(time), "us").item().year for time in (times.min() - DAY_US, times.max() + DAY_US))
     changes = [change for year in range(first, last + 1) for change in _changes(zone, year)]
     offsets = np.array([_offset(zone, _new_year(first)), *(after for _, _, after in changes)])
     # Up to the end of a repeated or skipped hour, the old offset holds.
@@ -70,18 +70,18 @@ def _new_year(year: int) -> int:
 
 
 def _offset(zone: ZoneInfo, moment: int) -> int:
-    offset = datetime.fromtimestamp(moment // SECOND, UTC).astimezone(zone).utcoffset()
-    return int(offset.total_seconds()) * SECOND if offset else 0
+    offset = datetime.fromtimestamp(moment // SECOND_US, UTC).astimezone(zone).utcoffset()
+    return int(offset.total_seconds()) * SECOND_US if offset else 0
 
 
 @lru_cache(maxsize=1024)
 def _changes(zone: ZoneInfo, year: int) -> list[tuple[int, int, int]]:
     """The moment of each change in the year, with the offsets before and after. `zoneinfo` does not list them."""
     changes = []
-    for day in range(_new_year(year), _new_year(year + 1), DAY):
-        before, after = _offset(zone, day), _offset(zone, day + DAY)
+    for day in range(_new_year(year), _new_year(year + 1), DAY_US):
+        before, after = _offset(zone, day), _offset(zone, day + DAY_US)
         if before != after:
-            seconds = range(day, day + DAY + 1, SECOND)
+            seconds = range(day, day + DAY_US + 1, SECOND_US)
             moment = seconds[bisect_left(seconds, True, key=lambda second: _offset(zone, second) == after)]
             changes.append((moment, before, after))
     return changes

@@ -11,7 +11,7 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.exports.notes import Notes, quoted
 from burstwatch.exports.options import DATE_ORDERS
 from burstwatch.exports.shapes import by_shape
-from burstwatch.exports.stamps import DAY, NO_TIME, StampForm, parse_stamps, stamp_form
+from burstwatch.exports.stamps import DAY_US, NO_TIME, StampForm, parse_stamps, stamp_form
 
 ENOUGH_DAYS = 45  # more than any month has, so further rows add no evidence
 SCATTERED_DAYS = 20 * 365
@@ -58,7 +58,7 @@ def gather_dates(name: str, header: str, batches: Iterable[pa.StringArray]) -> D
                 del evidence.days[order]
                 continue
             valid = written[written != NO_TIME]
-            days = np.unique(valid // DAY)
+            days = np.unique(valid // DAY_US)
             evidence.days[order].update(days.tolist())
             evidence.has_times |= len(valid) > len(days)
         if len(evidence.days) == 1:
@@ -71,7 +71,7 @@ def gather_dates(name: str, header: str, batches: Iterable[pa.StringArray]) -> D
 def _check_not_swapped(evidence: DateEvidence, others: pa.StringArray) -> None:
     """A spreadsheet that expects the other order converts the days up to the 12th wrongly, and leaves the rest."""
     written = parse_stamps(others, "ymd").written
-    converted = np.unique(written[written != NO_TIME] // DAY).astype("M8[D]").tolist()
+    converted = np.unique(written[written != NO_TIME] // DAY_US).astype("M8[D]").tolist()
     left = np.array(sorted(*evidence.days.values()), "M8[D]").tolist()
     if not converted or not left or any(day.day > 12 for day in converted) or any(day.day <= 12 for day in left):
         return

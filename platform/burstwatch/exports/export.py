@@ -1,4 +1,4 @@
-"""A whole export, from its path to its traces: the part that a preview and a load share."""
+"""A whole export, from its path to its channels: the part that a preview and a load share."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from burstwatch.arrays import Indices
 from burstwatch.errors import BurstwatchError
+from burstwatch.exports.channels import Channel, table_channels, tell_apart
 from burstwatch.exports.clock_changes import to_utc
 from burstwatch.exports.date_order import DateEvidence, gather_dates, settle_orders
 from burstwatch.exports.decimal_mark import gather_marks, proved_mark, settle_marks
@@ -21,16 +22,15 @@ from burstwatch.exports.numbers import blank_sentinels
 from burstwatch.exports.opening import open_tables
 from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.records import Group, Records
-from burstwatch.exports.stamps import DAY, NO_TIME, parse_stamps
+from burstwatch.exports.stamps import DAY_US, NO_TIME, parse_stamps
 from burstwatch.exports.timing import ELAPSED, EPOCH, SERIAL, TEXT
-from burstwatch.exports.traces import Trace, table_traces, tell_apart
 
 _STYLE_NOTES = {EPOCH: "times read as counted from 1970 in UTC", SERIAL: "times read as a spreadsheet's day numbers"}
 
 
 @dataclass(frozen=True)
 class Export:
-    traces: list[Trace]
+    channels: list[Channel]
     settled: ReadOptions
 
 
@@ -46,23 +46,23 @@ def read_export(
         marks, proved_decimal = _decimal_marks(layouts, options, remembered, notes)
         tables = [Records(*table, zone is not None) for table in zip(layouts, orders, marks, strict=True)]
         _read_rows(tables)
-    traces = []
+    channels = []
     for records, start in zip(tables, starts, strict=True):
         records.finish(notes, options.decimal is not None)
         if records.layout.has_slots:
             records = _slots_as_rows(records)
         for group in records.groups.values():
             _place_in_time(group, records.layout, start, zone, notes)
-        traces += table_traces(records)
-    for trace in traces:
-        for code, count in blank_sentinels(trace.values).items():
-            notes.add(trace.heading.name, f"{code:.12g} read as a mark for a missing value, {counted(count, 'time')}")
-    traces = [trace for trace in traces if not np.isnan(trace.values).all()]
-    if not traces:
+        channels += table_channels(records)
+    for channel in channels:
+        for code, count in blank_sentinels(channel.values).items():
+            notes.add(channel.heading.name, f"{code:.12g} read as a mark for a missing value, {counted(count, 'time')}")
+    channels = [channel for channel in channels if not np.isnan(channel.values).all()]
+    if not channels:
         raise BurstwatchError(f"{Path(path).name} has no row with both a time and a number; check the export's period.")
-    traces = _chosen(tell_apart(traces), options, Path(path).name)
+    channels = _chosen(tell_apart(channels), options, Path(path).name)
     return Export(
-        _with_sensor_name(traces, options, remembered, notes),
+        _with_sensor_name(channels, options, remembered, notes),
         ReadOptions(date_order=proved_order, decimal=proved_decimal),
     )
 
@@ -152,8 +152,8 @@ def _place_in_time(group: Group, layout: Layout, start: int | None, zone: ZoneIn
     if layout.timing.style in _STYLE_NOTES:
         notes.add(layout.sheet.name, _STYLE_NOTES[layout.timing.style])
     if start is not None:
-        if times.max() < DAY:  # a time of day, which starts again at midnight
-            times[1:] += DAY * np.cumsum(np.diff(times) < -DAY / 2)
+        if times.max() < DAY_US:  # a time of day, which starts again at midnight
+            times[1:] += DAY_US * np.cumsum(np.diff(times) < -DAY_US / 2)
         times += start
     elif zone is not None:
         skipped = to_utc(times, group.local, zone)
@@ -167,35 +167,40 @@ def _place_in_time(group: Group, layout: Layout, start: int | None, zone: ZoneIn
                 )
 
 
-def _chosen(traces: list[Trace], options: ReadOptions, name: str) -> list[Trace]:
-    """The traces that --column asks for, by header, number or sensor's name."""
+def _chosen(channels: list[Channel], options: ReadOptions, name: str) -> list[Channel]:
+    """The channels that --column asks for, by header, number or sensor's name."""
 
-    def names(trace: Trace) -> set[str]:
-        column = trace.column
+    def names(channel: Channel) -> set[str]:
+        column = channel.column
         return {
-            text.casefold() for text in (trace.heading.name, column.text, column.heading.name, f"#{column.index + 1}")
+            text.casefold() for text in (channel.heading.name, column.text, column.heading.name, f"#{column.index + 1}")
         }
 
     wanted = {column.strip().casefold(): column for column in options.columns}
-    for absent in wanted.keys() - set().union(*map(names, traces)):
-        present = listing(dict.fromkeys(quoted(trace.heading.name) for trace in traces))
+    for absent in wanted.keys() - set().union(*map(names, channels)):
+        present = listing(dict.fromkeys(quoted(channel.heading.name) for channel in channels))
         raise BurstwatchError(f"{name} has no readings under {quoted(wanted[absent])}; give --column one of {present}.")
-    return [trace for trace in traces if not wanted or names(trace) & wanted.keys()]
+    return [channel for channel in channels if not wanted or names(channel) & wanted.keys()]
 
 
-def _with_sensor_name(traces: list[Trace], options: ReadOptions, remembered: ReadOptions, notes: Notes) -> list[Trace]:
-    series = {trace.heading.name for trace in traces if not trace.column.is_aside and trace.heading.kind != OTHER}
+def _with_sensor_name(
+    channels: list[Channel], options: ReadOptions, remembered: ReadOptions, notes: Notes
+) -> list[Channel]:
+    series = {
+        channel.heading.name for channel in channels if not channel.column.is_aside and channel.heading.kind != OTHER
+    }
     if options.sensor and len(series) != 1:
         raise BurstwatchError(
-            f"{traces[0].sheet.name} holds {len(series)} series, and --sensor names only one; choose it with --column."
+            f"{channels[0].sheet.name} holds {len(series)} series, and --sensor names only one; "
+            "choose it with --column."
         )
     name = options.sensor
     if (
         not name
         and remembered.sensor
         and len(series) == 1
-        and all(t.is_anonymous for t in traces if t.heading.name in series)
+        and all(t.is_anonymous for t in channels if t.heading.name in series)
     ):
         name = remembered.sensor
-        notes.add(traces[0].sheet.name, f"read as the sensor {quoted(name)}, as before; give --sensor for another")
-    return [trace.renamed(name) if name and trace.heading.name in series else trace for trace in traces]
+        notes.add(channels[0].sheet.name, f"read as the sensor {quoted(name)}, as before; give --sensor for another")
+    return [channel.renamed(name) if name and channel.heading.name in series else channel for channel in channels]

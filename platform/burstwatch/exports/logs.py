@@ -18,7 +18,7 @@ from burstwatch.exports.notes import Notes, counted, quoted
 from burstwatch.exports.numbers import is_missing, parse_numbers
 from burstwatch.exports.opening import open_tables
 from burstwatch.exports.options import ReadOptions
-from burstwatch.exports.stamps import DAY, NO_TIME
+from burstwatch.exports.stamps import DAY_US, NO_TIME
 from burstwatch.exports.tables import PlainTable, plain_table
 from burstwatch.exports.timing import TEXT, Timing
 
@@ -59,7 +59,7 @@ def _entries(log: LogColumns, order: str, options: ReadOptions, zone: ZoneInfo, 
     if log.end:
         ends, end_has_time = _moments(table, log.end, order, zone)
         # Work that ended on the day it began, at an hour not given, did not end before it began.
-        ends = np.where(~end_has_time & (ends != NO_TIME) & (ends > times - DAY), np.maximum(ends, times), ends)
+        ends = np.where(~end_has_time & (ends != NO_TIME) & (ends > times - DAY_US), np.maximum(ends, times), ends)
         early = (ends != NO_TIME) & (ends < times)
         if early.any():
             notes.add(name, f"left out {counted(int(early.sum()), 'end')} in {quoted(log.end.text)} before the start")
@@ -87,7 +87,7 @@ def _moments(table: PlainTable, timing: Timing, order: str, zone: ZoneInfo) -> t
     stamps = timing.read(table.rows, order)
     dated = stamps.written != NO_TIME
     written = stamps.written[dated]
-    is_day = written % DAY == 0
+    is_day = written % DAY_US == 0
     if not _are_days(is_day):
         is_day &= np.array([":" not in cell for cell in timing.cells(table.rows).filter(dated).to_pylist()], bool)
     moments = np.where(is_day, written, written - stamps.offset[dated])

@@ -1,12 +1,12 @@
-"""What a trace measures and in which unit: by the file, then the options, then what the site knows."""
+"""What a channel measures and in which unit: by the file, then the options, then what the site knows."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from burstwatch.exports.channels import Channel
 from burstwatch.exports.headings import OTHER, Heading, named_kind, symbol_kind
 from burstwatch.exports.options import KINDS, VOLUME_KINDS, ReadOptions
-from burstwatch.exports.traces import Trace
 from burstwatch.exports.units import Unit, parse_unit
 
 _EXAMPLE_UNITS = {"flow": "L/s or m3/h", "volume": "m3 or gal", "pressure": "m, bar or psi", "head": "m", "level": "m"}
@@ -39,15 +39,15 @@ class Measure:
         return "kind and unit are unknown; give --unit, such as L/s or bar, and for metres also --kind"
 
 
-def find_measure(trace: Trace, options: ReadOptions, known: KnownSensor | None, remembered: ReadOptions) -> Measure:
-    heading = trace.heading
+def find_measure(channel: Channel, options: ReadOptions, known: KnownSensor | None, remembered: ReadOptions) -> Measure:
+    heading = channel.heading
     # A sensor that the site lists or the user picks out is wanted, whatever its name suggests.
     is_wanted = known is not None or bool(options.columns and (options.kind or options.unit))
-    if trace.column.is_aside or (heading.kind == OTHER and (heading.unit_text or not is_wanted)):
+    if channel.column.is_aside or (heading.kind == OTHER and (heading.unit_text or not is_wanted)):
         return Measure(OTHER, heading.unit)
     kind = _kind(heading, options.kind, known.kind if known else None)
     unit = heading.unit
-    for offer in map(parse_unit, _offered_units(trace, kind, options, known, remembered)):
+    for offer in map(parse_unit, _offered_units(channel, kind, options, known, remembered)):
         is_rate_for_volume = offer is not None and offer.dimension == "flow" and heading.kind == "volume"
         if unit is None and _fits(offer, kind) and (is_wanted or not is_rate_for_volume):
             unit = offer
@@ -57,7 +57,7 @@ def find_measure(trace: Trace, options: ReadOptions, known: KnownSensor | None, 
         return Measure("volume" if kind in VOLUME_KINDS else kind, unit)
     if unit and unit.dimension == "pressure":
         return Measure("pressure", unit)
-    guesses = (named_kind(trace.sheet.title, unit), symbol_kind(heading.name), remembered.kind if unit else None)
+    guesses = (named_kind(channel.sheet.title, unit), symbol_kind(heading.name), remembered.kind if unit else None)
     return Measure(next((guess for guess in guesses if guess and _fits(unit, guess)), None), unit, is_guess=True)
 
 
@@ -69,12 +69,12 @@ def _kind(heading: Heading, given: str | None, known: str | None) -> str | None:
 
 
 def _offered_units(
-    trace: Trace, kind: str | None, options: ReadOptions, known: KnownSensor | None, remembered: ReadOptions
+    channel: Channel, kind: str | None, options: ReadOptions, known: KnownSensor | None, remembered: ReadOptions
 ) -> list[str]:
     """Units for a column that states none that is understood, the strongest first."""
     offers = [options.unit]
-    if not trace.heading.unit_text:
-        is_as_before = trace.is_anonymous or trace.heading.name in (remembered.sensor, *remembered.columns)
+    if not channel.heading.unit_text:
+        is_as_before = channel.is_anonymous or channel.heading.name in (remembered.sensor, *remembered.columns)
         offers += [known.unit if known else None, remembered.unit if kind or is_as_before else None]
     return [offer for offer in offers if offer]
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from burstwatch.arrays import Array, Indices
 from burstwatch.errors import BurstwatchError
+from burstwatch.exports.channels import Channel
 from burstwatch.exports.clock_changes import find_zone
 from burstwatch.exports.export import read_export
 from burstwatch.exports.headings import OTHER
@@ -18,7 +19,6 @@ from burstwatch.exports.measures import KnownSensor, Measure, find_measure
 from burstwatch.exports.notes import Notes, counted, listing, quoted
 from burstwatch.exports.options import NO_OPTIONS, ReadOptions
 from burstwatch.exports.repeats import joined, tidy
-from burstwatch.exports.traces import Trace
 from burstwatch.exports.units import Unit
 from burstwatch.exports.vocabulary import INCREMENT, TOTAL
 from burstwatch.exports.volumes import increments_to_flow, is_total, total_to_flow
@@ -53,8 +53,8 @@ def read_readings(
     """Read a file, archive or folder. `known` and `remembered` settle only what the file and `options` leave open."""
     notes = Notes()
     export = read_export(path, options, remembered, find_zone(timezone), notes)
-    sensors = _sensors(export.traces, options, known, remembered, notes)
-    export.traces.clear()  # so that each sensor's raw rows are freed once it is done
+    sensors = _sensors(export.channels, options, known, remembered, notes)
+    export.channels.clear()  # so that each sensor's raw rows are freed once it is done
     series = []
     for name in list(sensors):
         kind, parts = sensors.pop(name)
@@ -63,58 +63,62 @@ def read_readings(
 
 
 def _sensors(
-    traces: list[Trace], options: ReadOptions, known: Mapping[str, KnownSensor], remembered: ReadOptions, notes: Notes
-) -> dict[str, tuple[str, list[tuple[Trace, Unit]]]]:
-    """The kind and the traces of each sensor that can be loaded."""
-    loadable: dict[tuple[str, str], list[tuple[Trace, Unit]]] = defaultdict(list)
-    unclear: list[tuple[Trace, Measure]] = []
-    for trace in traces:
-        name = trace.heading.name
-        measure = find_measure(trace, options, known.get(name), remembered)
+    channels: list[Channel],
+    options: ReadOptions,
+    known: Mapping[str, KnownSensor],
+    remembered: ReadOptions,
+    notes: Notes,
+) -> dict[str, tuple[str, list[tuple[Channel, Unit]]]]:
+    """The kind and the channels of each sensor that can be loaded."""
+    loadable: dict[tuple[str, str], list[tuple[Channel, Unit]]] = defaultdict(list)
+    unclear: list[tuple[Channel, Measure]] = []
+    for channel in channels:
+        name = channel.heading.name
+        measure = find_measure(channel, options, known.get(name), remembered)
         if measure.kind == OTHER:
             notes.add(name, "left out, not a sensor's flow, pressure, level or volume")
-        elif trace.is_rejected:
-            notes.add(name, f"left out {counted(int(np.isfinite(trace.values).sum()), 'reading')} marked as bad")
+        elif channel.is_rejected:
+            notes.add(name, f"left out {counted(int(np.isfinite(channel.values).sum()), 'reading')} marked as bad")
         elif measure.kind and measure.unit:
-            loadable[name, measure.kind].append((trace, measure.unit))
+            loadable[name, measure.kind].append((channel, measure.unit))
         else:
-            unclear.append((trace, measure))
+            unclear.append((channel, measure))
             notes.add(name, f"left out, {measure.lack}")
-    flows = [(trace, measure) for trace, measure in unclear if measure.kind == "flow" and not measure.is_guess]
+    flows = [(channel, measure) for channel, measure in unclear if measure.kind == "flow" and not measure.is_guess]
     # A unit or a choice of columns shows that the user is after the other series.
     if not loadable or (flows and not (options.unit or remembered.unit or remembered.columns)):
-        raise _nothing_to_load(traces, flows or unclear)
+        raise _nothing_to_load(channels, flows or unclear)
     kinds = Counter(name for name, _ in loadable)
     return {name if kinds[name] == 1 else f"{name} {kind}": (kind, parts) for (name, kind), parts in loadable.items()}
 
 
-def _nothing_to_load(traces: list[Trace], unclear: list[tuple[Trace, Measure]]) -> BurstwatchError:
+def _nothing_to_load(channels: list[Channel], unclear: list[tuple[Channel, Measure]]) -> BurstwatchError:
     if not unclear:
-        names = listing(dict.fromkeys(quoted(trace.heading.name) for trace in traces))
+        names = listing(dict.fromkeys(quoted(channel.heading.name) for channel in channels))
         return BurstwatchError(
-            f"{traces[0].sheet.name} holds no usable flow, pressure, level or volume, only {names}; "
+            f"{channels[0].sheet.name} holds no usable flow, pressure, level or volume, only {names}; "
             "if one of these is such a reading, give --column and --unit."
         )
     first, measure = unclear[0]
-    names = listing(dict.fromkeys(quoted(trace.heading.name) for trace, other in unclear if other == measure))
+    names = listing(dict.fromkeys(quoted(channel.heading.name) for channel, other in unclear if other == measure))
     return BurstwatchError(f"{first.sheet.name}: for {names}, {measure.lack}.")
 
 
 def _series(
     name: str,
     kind: str,
-    parts: list[tuple[Trace, Unit]],
+    parts: list[tuple[Channel, Unit]],
     given_kind: str | None,
     known: KnownSensor | None,
     remembered_kind: str | None,
     notes: Notes,
 ) -> SensorSeries:
-    trace, unit = parts[-1]
+    channel, unit = parts[-1]
     times, values = joined(name, [tidy(part, part_unit.factor, notes) for part, part_unit in parts], notes)
     if kind != "volume":
         return SensorSeries(name, kind, unit.name, times.view("M8[us]"), values)
     last_total = known.last_total if known else None
-    said = f"{trace.heading.name} {trace.heading.context}"
+    said = f"{channel.heading.name} {channel.heading.context}"
     hint = (
         True
         if last_total or TOTAL.within(said)
@@ -125,14 +129,14 @@ def _series(
     cumulative = _IS_TOTAL.get(given_kind, is_total(values, hint))
     if cumulative is None or (not cumulative and len(times) < 2):
         raise BurstwatchError(
-            f"{trace.sheet.name}: the readings of {quoted(name)} do not show whether it is a running total or "
+            f"{channel.sheet.name}: the readings of {quoted(name)} do not show whether it is a running total or "
             "the volume of each step; give --kind total or --kind increment, and at least two readings."
         )
     if cumulative:
         return _from_total(name, unit, times, values, last_total, notes)
-    edge = "ends" if trace.is_end_stamped else "starts"
+    edge = "ends" if channel.is_end_stamped else "starts"
     notes.add(name, f"read as the volume of the step that {edge} at each time, and turned into flow")
-    times, values = increments_to_flow(times, values, trace.is_end_stamped)
+    times, values = increments_to_flow(times, values, channel.is_end_stamped)
     return SensorSeries(name, "flow", unit.name, times.view("M8[us]"), values)
 
 

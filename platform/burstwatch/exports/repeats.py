@@ -4,17 +4,17 @@ import numpy as np
 
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.errors import BurstwatchError
+from burstwatch.exports.channels import Channel
 from burstwatch.exports.notes import Notes, counted, quoted
-from burstwatch.exports.traces import Trace
 
 # When this share of a series' stamps comes again with another value, the rows are several sensors'.
 MIXED_SHARE = 0.5
 FEWEST_MIXED = 3
 
 
-def tidy(trace: Trace, factor: float, notes: Notes) -> tuple[Indices, Array]:
-    """The trace's readings times `factor`, sorted, with the mean of any that share a stamp. Uses up the trace."""
-    times, values = trace.times, trace.values
+def tidy(channel: Channel, factor: float, notes: Notes) -> tuple[Indices, Array]:
+    """The channel's readings times `factor`, sorted, with the mean of any that share a stamp. Uses up the channel."""
+    times, values = channel.times, channel.values
     values *= factor
     present = ~np.isnan(values)
     if not present.all():
@@ -28,21 +28,21 @@ def tidy(trace: Trace, factor: float, notes: Notes) -> tuple[Indices, Array]:
     again = times[1:] == times[:-1]
     if not again.any():
         return times, values
-    _check_one_sensor(trace, again & (values[1:] != values[:-1]), order, stamps=len(times) - int(again.sum()))
+    _check_one_sensor(channel, again & (values[1:] != values[:-1]), order, stamps=len(times) - int(again.sum()))
     del order
-    notes.add(trace.heading.name, f"merged {counted(int(again.sum()), 'repeated stamp')} by their mean")
+    notes.add(channel.heading.name, f"merged {counted(int(again.sum()), 'repeated stamp')} by their mean")
     starts = np.flatnonzero(np.append(True, ~again))
     return times[starts], np.add.reduceat(values, starts) / np.diff(starts, append=len(times))
 
 
-def _check_one_sensor(trace: Trace, differing: Mask, order: Indices, stamps: int) -> None:
+def _check_one_sensor(channel: Channel, differing: Mask, order: Indices, stamps: int) -> None:
     """A fast logger that writes no seconds repeats stamps on adjacent rows; stacked sensors start over."""
     apart = np.count_nonzero(np.diff(order)[differing] > 1)
     if apart >= max(FEWEST_MIXED, MIXED_SHARE * stamps):
         raise BurstwatchError(
-            f"{trace.sheet.name}: most times of {quoted(trace.heading.name)} come again with other values, as if the "
-            "rows held several sensors or days; name the column that tells them apart with --sensor-column or "
-            "--time-column, or save each as a file of its own."
+            f"{channel.sheet.name}: most times of {quoted(channel.heading.name)} come again with other values, "
+            "as if the rows held several sensors or days; name the column that tells them apart with --sensor-column "
+            "or --time-column, or save each as a file of its own."
         )
 
 

@@ -13,10 +13,10 @@ from burstwatch.exports.months import month_number
 from burstwatch.exports.shapes import ZERO, by_shape, byte_matrix
 
 # Times are whole microseconds since 1970.
-SECOND = 1_000_000
-MINUTE = 60 * SECOND
-HOUR = 60 * MINUTE
-DAY = 24 * HOUR
+SECOND_US = 1_000_000
+MINUTE_US = 60 * SECOND_US
+HOUR_US = 60 * MINUTE_US
+DAY_US = 24 * HOUR_US
 NO_TIME = np.iinfo(np.int64).min  # numpy's NaT
 
 FIRST_YEAR, LAST_YEAR = 1900, 2099
@@ -139,12 +139,14 @@ def parse_stamps(cells: pa.StringArray, order: str) -> Stamps:
         days, on_calendar = _days(form, fields, order if order in form.orders else form.orders[0])
         clock, on_clock = _time_of_day(form, fields, text)
         valid = on_calendar & on_clock
-        stamps.written[rows] = np.where(valid, days * DAY + clock, NO_TIME)
+        stamps.written[rows] = np.where(valid, days * DAY_US + clock, NO_TIME)
         stamps.impossible[rows] = ~valid
         if "zone_hour" in fields:
-            stamps.offset[rows] = form.zone_sign * (fields["zone_hour"] * HOUR + fields.get("zone_minute", 0) * MINUTE)
+            stamps.offset[rows] = form.zone_sign * (
+                fields["zone_hour"] * HOUR_US + fields.get("zone_minute", 0) * MINUTE_US
+            )
         elif form.zone_hours:
-            stamps.offset[rows] = form.zone_hours * HOUR
+            stamps.offset[rows] = form.zone_hours * HOUR_US
         stamps.zoned[rows] = "zone_hour" in fields or form.zone_hours is not None
     return stamps
 
@@ -173,9 +175,9 @@ def _time_of_day(form: StampForm, fields: dict[str, Indices], text: NDArray[np.u
     hour, minute, second = (fields.get(name, np.zeros(len(text), np.int64)) for name in ("hour", "minute", "second"))
     if form.meridiem:
         hour = np.where(hour > 12, hour, hour % 12 + (12 if form.meridiem == "P" else 0))
-    clock = hour * HOUR + minute * MINUTE + second * SECOND
+    clock = hour * HOUR_US + minute * MINUTE_US + second * SECOND_US
     if "fraction" in form.spans:
         start, stop = form.spans["fraction"]
         digits = min(stop - start, 6)
         clock += _whole_numbers(text, (start, start + digits)) * 10 ** (6 - digits)
-    return clock, (minute < 60) & (second <= 60) & (clock <= DAY)  # a leap second, and 24:00
+    return clock, (minute < 60) & (second <= 60) & (clock <= DAY_US)  # a leap second, and 24:00

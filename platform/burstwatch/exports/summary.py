@@ -6,44 +6,44 @@ from typing import Any
 
 import numpy as np
 
+from burstwatch.exports.channels import Channel
 from burstwatch.exports.export import read_export
 from burstwatch.exports.headings import OTHER
 from burstwatch.exports.measures import find_measure
 from burstwatch.exports.notes import Notes
 from burstwatch.exports.options import NO_OPTIONS, ReadOptions
-from burstwatch.exports.traces import Trace
 
 
 def preview(path: Path | str, options: ReadOptions = NO_OPTIONS) -> dict[str, Any]:
     """Every numeric column, with times as written and values in the file's unit, before repeated stamps merge."""
     notes = Notes()
     series = defaultdict(list)
-    for trace in read_export(path, options, NO_OPTIONS, None, notes).traces:
-        measure = find_measure(trace, options, None, NO_OPTIONS)
+    for channel in read_export(path, options, NO_OPTIONS, None, notes).channels:
+        measure = find_measure(channel, options, None, NO_OPTIONS)
         if measure.kind == OTHER:
-            notes.add(trace.heading.name, "would be left out, not a sensor's flow, pressure, level or volume")
-        elif trace.is_rejected:
-            notes.add(trace.heading.name, "readings marked as bad are counted here, but would be left out")
+            notes.add(channel.heading.name, "would be left out, not a sensor's flow, pressure, level or volume")
+        elif channel.is_rejected:
+            notes.add(channel.heading.name, "readings marked as bad are counted here, but would be left out")
         elif measure.lack:
-            notes.add(trace.heading.name, measure.lack)
-        unit = measure.unit.name if measure.unit else trace.heading.unit_text or None
-        series[trace.heading.name, None if measure.kind == OTHER else measure.kind, unit].append(trace)
+            notes.add(channel.heading.name, measure.lack)
+        unit = measure.unit.name if measure.unit else channel.heading.unit_text or None
+        series[channel.heading.name, None if measure.kind == OTHER else measure.kind, unit].append(channel)
     return {
         "series": [
-            {"name": name, "kind": kind, "unit": unit, **_figures(traces)}
-            for (name, kind, unit), traces in series.items()
+            {"name": name, "kind": kind, "unit": unit, **_figures(channels)}
+            for (name, kind, unit), channels in series.items()
         ],
         "notes": list(notes.lines()),
     }
 
 
-def _figures(traces: list[Trace]) -> dict[str, Any]:
+def _figures(channels: list[Channel]) -> dict[str, Any]:
     count, total, ends = 0, 0.0, []
-    for trace in traces:
-        present = ~np.isnan(trace.values)
-        times = trace.times[present]
+    for channel in channels:
+        present = ~np.isnan(channel.values)
+        times = channel.times[present]
         count += len(times)
-        total += float(trace.values.sum(where=present))
+        total += float(channel.values.sum(where=present))
         ends += [int(times.min()), int(times.max())]
     return {"readings": count, "first": _iso(min(ends)), "last": _iso(max(ends)), "mean": total / count}
 

@@ -14,11 +14,11 @@ from burstwatch.exports.numbers import parse_numbers
 from burstwatch.exports.shapes import shape_of, text_bytes
 from burstwatch.exports.sheet import Batch
 from burstwatch.exports.stamps import (
-    DAY,
-    HOUR,
-    MINUTE,
+    DAY_US,
+    HOUR_US,
+    MINUTE_US,
     NO_TIME,
-    SECOND,
+    SECOND_US,
     SHARED_ZONES,
     ZONE_HOURS,
     Stamps,
@@ -33,14 +33,14 @@ TEXT, PARTS, EPOCH, SERIAL, ELAPSED = "text", "parts", "epoch", "serial", "elaps
 EPOCH_SECONDS = (1e8, 4.1e9)
 SERIAL_DAYS = (26_665, 73_050)
 SERIAL_OF_1970 = 25_569
-EPOCH_TICKS = (SECOND, 1e3, 1, 1e-3)
-LONGEST_ELAPSED = 100 * 366 * DAY
+EPOCH_TICKS = (SECOND_US, 1e3, 1, 1e-3)
+LONGEST_ELAPSED = 100 * 366 * DAY_US
 ELAPSED_TICKS = (
     (Terms("ms millisec*"), 1e3),
-    (Terms("s sec secs second* sekunden"), SECOND),
-    (Terms("min mins minute*"), MINUTE),
-    (Terms("h hr hrs hour hours stunden"), HOUR),
-    (Terms("d day days tage"), DAY),
+    (Terms("s sec secs second* sekunden"), SECOND_US),
+    (Terms("min mins minute*"), MINUTE_US),
+    (Terms("h hr hrs hour hours stunden"), HOUR_US),
+    (Terms("d day days tage"), DAY_US),
 )
 _HEADER_OFFSET = re.compile(r"(?:UTC|GMT)\s*([-+−])\s*(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
 _AFTER_CLOCK = re.compile(rf"[ap]\.?m\.?|[-+]\d\d:\d\d|{'|'.join([*ZONE_HOURS, *SHARED_ZONES])}", re.IGNORECASE)
@@ -81,14 +81,16 @@ class Timing:
             span = _numbers(cells) * self.tick if self.tick else _durations(cells)
             stamps = _from_numbers(span, (self.earliest, LONGEST_ELAPSED))
         elif self.style == EPOCH:
-            stamps = _from_numbers(_numbers(cells) * self.tick, (-EPOCH_SECONDS[1] * SECOND, EPOCH_SECONDS[1] * SECOND))
+            stamps = _from_numbers(
+                _numbers(cells) * self.tick, (-EPOCH_SECONDS[1] * SECOND_US, EPOCH_SECONDS[1] * SECOND_US)
+            )
         else:
             stamps = _serial_dates(cells)
         if self.style in (TEXT, SERIAL) and len(self.columns) > 1 and (self.tick or self.style == SERIAL):
             clock = batch[self.columns[1]]
-            span = np.round(_numbers(clock) * self.tick / SECOND) * SECOND if self.tick else _durations(clock)
+            span = np.round(_numbers(clock) * self.tick / SECOND_US) * SECOND_US if self.tick else _durations(clock)
             times = np.where(stamps.written == NO_TIME, np.nan, stamps.written) + span
-            stamps = replace(stamps, written=_from_numbers(times, (-np.inf, EPOCH_SECONDS[1] * SECOND)).written)
+            stamps = replace(stamps, written=_from_numbers(times, (-np.inf, EPOCH_SECONDS[1] * SECOND_US)).written)
         if self.offset is not None:
             stamps.offset[~stamps.zoned] = self.offset
             stamps.zoned[:] = True
@@ -141,14 +143,14 @@ def seconds_timing(column: Column, is_time: bool = False) -> Timing | None:
         return None
     if (dated := _numeric_timing(column)) and dated.style != SERIAL:
         return None
-    timing = elapsed_timing(column, is_time=True) or Timing(ELAPSED, (column.index,), column.text, SECOND)
-    return replace(timing, earliest=-HOUR)
+    timing = elapsed_timing(column, is_time=True) or Timing(ELAPSED, (column.index,), column.text, SECOND_US)
+    return replace(timing, earliest=-HOUR_US)
 
 
 def stated_offset(text: str) -> int | None:
     """The offset in a header such as `Time (UTC)` or `Date Time, GMT-05:00`."""
     if match := _HEADER_OFFSET.search(text):
-        return (1 if match[1] == "+" else -1) * (int(match[2]) * HOUR + int(match[3] or 0) * MINUTE)
+        return (1 if match[1] == "+" else -1) * (int(match[2]) * HOUR_US + int(match[3] or 0) * MINUTE_US)
     return 0 if UTC.within(text) and not LOCAL.within(text) else None
 
 
@@ -163,7 +165,7 @@ def _numeric_timing(column: Column) -> Timing | None:
     numbers = _numbers(cells)
     low, high = np.quantile(np.nan_to_num(numbers), [0.05, 0.95], method="nearest")
     for tick in EPOCH_TICKS:
-        if EPOCH_SECONDS[0] <= low * tick / SECOND and high * tick / SECOND <= EPOCH_SECONDS[1]:
+        if EPOCH_SECONDS[0] <= low * tick / SECOND_US and high * tick / SECOND_US <= EPOCH_SECONDS[1]:
             return Timing(EPOCH, (column.index,), column.text, tick)
     if SERIAL_DAYS[0] <= low and high <= SERIAL_DAYS[1] and not elapsed_timing(column):
         return Timing(SERIAL, (column.index,), column.text)
@@ -189,7 +191,7 @@ def _has_time_of_day(cell: str, style: str) -> bool:
     if style == SERIAL:
         return re.search(r"[.,]0*[1-9]", cell) is not None
     form = stamp_form(shape_of(cell))
-    return bool(form and form.has_clock and parse_stamps(pa.array([cell]), form.orders[0]).written[0] % DAY)
+    return bool(form and form.has_clock and parse_stamps(pa.array([cell]), form.orders[0]).written[0] % DAY_US)
 
 
 def _clock_timing(timing: Timing, column: Column) -> Timing | None:
@@ -207,9 +209,9 @@ def _clock_timing(timing: Timing, column: Column) -> Timing | None:
         return None
     largest = np.nan_to_num(_numbers(pa.array(cells))).max()
     if not all(map(str.isdigit, cells)):
-        return replace(joined, tick=DAY if largest <= 1 else HOUR) if largest <= 24 else None
+        return replace(joined, tick=DAY_US if largest <= 1 else HOUR_US) if largest <= 24 else None
     if largest <= 24 and max(map(len, cells)) <= 2:
-        return replace(joined, tick=HOUR)
+        return replace(joined, tick=HOUR_US)
     return replace(joined, clock_digits=4 if max(map(len, cells)) <= 4 else 6)
 
 
@@ -234,14 +236,14 @@ def _numbers(cells: pa.StringArray) -> Array:
 
 
 def _serial_dates(cells: pa.StringArray) -> Stamps:
-    seconds = np.round((_numbers(cells) - SERIAL_OF_1970) * (DAY / SECOND))
-    return _from_numbers(seconds * SECOND, (EPOCH_SECONDS[0] * SECOND, EPOCH_SECONDS[1] * SECOND))
+    seconds = np.round((_numbers(cells) - SERIAL_OF_1970) * (DAY_US / SECOND_US))
+    return _from_numbers(seconds * SECOND_US, (EPOCH_SECONDS[0] * SECOND_US, EPOCH_SECONDS[1] * SECOND_US))
 
 
 def _durations(cells: pa.StringArray) -> Array:
     parts = pc.extract_regex(cells, DURATION)
     span = np.zeros(len(cells))
-    for field, tick in zip(parts.flatten(), (DAY, HOUR, MINUTE, SECOND), strict=True):
+    for field, tick in zip(parts.flatten(), (DAY_US, HOUR_US, MINUTE_US, SECOND_US), strict=True):
         span += np.nan_to_num(parse_numbers(field.fill_null(""), ".")) * tick
     return np.where(parts.is_valid().to_numpy(zero_copy_only=False), span, np.nan)
 

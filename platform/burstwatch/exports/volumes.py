@@ -3,7 +3,7 @@
 import numpy as np
 
 from burstwatch.arrays import Array, Indices
-from burstwatch.exports.stamps import SECOND
+from burstwatch.exports.stamps import SECOND_US
 from burstwatch.exports.units import LITRES_PER_M3
 
 # A total falls only at a reset; the water of a step falls about as often as it rises.
@@ -31,7 +31,7 @@ def is_total(values: Array, said: bool | None) -> bool | None:
 def total_to_flow(times: Indices, totals_m3: Array, unit_m3: float) -> tuple[Indices, Array, int, int]:
     """L/s at the start of each interval, then the counts of roll-overs and resets. A reset's interval is unknown."""
     drops = np.flatnonzero((totals_m3[1:] < RESET_SHARE * totals_m3[:-1]) & (totals_m3[:-1] > 0))
-    seconds = np.diff(times) / SECOND
+    seconds = np.diff(times) / SECOND_US
     volumes = np.diff(totals_m3)
     roll_overs = 0
     if len(drops):
@@ -66,4 +66,4 @@ def increments_to_flow(times: Indices, volumes_m3: Array, is_end_stamped: bool) 
     usual = np.maximum(np.minimum(around[:-4], around[1:-3]), np.minimum(around[3:-1], around[4:]))
     steps = np.where(gaps > GAP_STEPS * usual, usual, gaps)
     steps = np.concatenate([steps[:1], steps] if is_end_stamped else [steps, steps[-1:]])
-    return times - steps if is_end_stamped else times, volumes_m3 * LITRES_PER_M3 / (steps / SECOND)
+    return times - steps if is_end_stamped else times, volumes_m3 * LITRES_PER_M3 / (steps / SECOND_US)

@@ -6,13 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from burstwatch.errors import BurstwatchError
+from burstwatch.exports.channels import Channel
 from burstwatch.exports.clock_changes import find_zone
 from burstwatch.exports.export import read_export
 from burstwatch.exports.notes import Notes, listing, quoted
 from burstwatch.exports.options import NO_OPTIONS, ReadOptions
 from burstwatch.exports.readings import Readings, SensorSeries
 from burstwatch.exports.repeats import joined, tidy
-from burstwatch.exports.traces import Trace
+from burstwatch.exports.stamps import HOUR_US
+from burstwatch.exports.units import INCH_M
 
 WORDS = {
     "temperature": re.compile(r"temp|^t(avg|mean|max|2m)$", re.IGNORECASE),
@@ -22,7 +24,6 @@ OTHER_MEASURES = re.compile(r"dew|soil|water|feels|apparent|min|probab|duration|
 FAHRENHEIT = re.compile(r"[°º_( \[]f\b|degf|fahrenheit", re.IGNORECASE)
 INCHES = re.compile(r"[_( \[](in|inch|inches)[)\]]?\s*$", re.IGNORECASE)
 HOTTEST_C = 57.0
-HOUR_US = 3_600_000_000
 
 
 def read_weather(path: Path | str, options: ReadOptions, timezone: str) -> Readings:
@@ -31,19 +32,21 @@ def read_weather(path: Path | str, options: ReadOptions, timezone: str) -> Readi
     export = read_export(path, options, NO_OPTIONS, find_zone(timezone), notes)
     series = []
     for kind, words in WORDS.items():
-        names = [trace.heading.name for trace in export.traces]
+        names = [channel.heading.name for channel in export.channels]
         name = next((name for name in names if words.search(name) and not OTHER_MEASURES.search(name)), None)
         if name:
-            series.append(_series(kind, [trace for trace in export.traces if trace.heading.name == name], notes))
+            series.append(
+                _series(kind, [channel for channel in export.channels if channel.heading.name == name], notes)
+            )
     if not series:
-        found = listing(dict.fromkeys(quoted(trace.heading.name) for trace in export.traces))
+        found = listing(dict.fromkeys(quoted(channel.heading.name) for channel in export.channels))
         raise BurstwatchError(f"{Path(path).name} has only {found}: head its columns Temperature (°C) and Rain (mm).")
     return Readings(tuple(series), notes.lines(), export.settled)
 
 
-def _series(kind: str, traces: list[Trace], notes: Notes) -> SensorSeries:
-    heading = traces[0].heading
-    times, values = joined(heading.name, [tidy(trace, 1.0, notes) for trace in traces], notes)
+def _series(kind: str, channels: list[Channel], notes: Notes) -> SensorSeries:
+    heading = channels[0].heading
+    times, values = joined(heading.name, [tidy(channel, 1.0, notes) for channel in channels], notes)
     said = f"{heading.name} {heading.unit_text}"
     if kind == "temperature":
         unit = "°F" if FAHRENHEIT.search(said) else "°C"
@@ -53,6 +56,6 @@ def _series(kind: str, traces: list[Trace], notes: Notes) -> SensorSeries:
     else:
         unit = "in" if INCHES.search(said) else "mm"
         step_h = 1.0 if "/h" in said or len(times) < 2 else np.median(np.diff(times)) / HOUR_US
-        values = values * (25.4 if unit == "in" else 1.0) / step_h
+        values = values * (1000 * INCH_M if unit == "in" else 1.0) / step_h
     notes.add(heading.name, f"read as {kind} in {unit}")
     return SensorSeries(kind, kind, unit, times.view("M8[us]"), values)

@@ -13,6 +13,7 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.locate.protocol import Event, Gauge, Location, NoEvidenceError
 from burstwatch.locate.shelf import Arrays
 from burstwatch.progress import log
+from burstwatch.series.clock import HOUR_US
 from burstwatch.transient.arrivals import by_arrivals, fit_arrivals
 from burstwatch.transient.encodings import ENCODINGS
 from burstwatch.transient.fronts import AFTER_S, LEAST_FRONT_M, Front, bridged, find_fronts, resample
@@ -24,7 +25,7 @@ from burstwatch.transient.patterns import estimate, fit_patterns
 from burstwatch.transient.spots import Verdict, on_pipes, positions, search_grid
 from burstwatch.transient.steady import likest_hour, steady_at
 
-NEAR_US = 3600 * 10**6  # a front is looked for this long either side of the onset, which an alarm gives to the hour
+NEAR_US = HOUR_US  # a front is looked for this long either side of the onset, which an alarm gives to the hour
 MOST_LOGGERS = 24  # those that the front reached first
 LEAST_AFTER_S = 0.3
 FAR_FROM_MODEL_M = 25.0

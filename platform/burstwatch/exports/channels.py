@@ -22,7 +22,7 @@ _DATE_IN_TITLE = re.compile(r"(?<!\d)(?:(?:19|20)\d\d(?:[-_. ]?\d\d){0,5}|(?:\d\
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class Channel:
     """Readings of one sensor from one table, in the order of their rows. A sensor may have several."""
 
     sheet: Sheet
@@ -37,7 +37,7 @@ class Trace:
     def is_anonymous(self) -> bool:
         return is_placeholder(self.heading.name)
 
-    def renamed(self, name: str) -> "Trace":
+    def renamed(self, name: str) -> "Channel":
         return replace(
             self, heading=replace(self.heading, name=name, context=self.heading.context or self.heading.name)
         )
@@ -50,13 +50,13 @@ def is_placeholder(name: str) -> bool:
     return not re.search(r"\d", name) and (VALUE.fill(name) or MEAN.fill(name) or VALUE.fill(MEAN.without(name)))
 
 
-def table_traces(records: Records) -> list[Trace]:
+def table_channels(records: Records) -> list[Channel]:
     layout = records.layout
     groups = list(records.groups.values())
     keys = _sensor_keys(layout, groups)
     measured = [f for f in layout.fields if not f.is_aside and any(g.values(f.index) is not None for g in groups)]
     is_end_stamped = END.within(layout.timing.text)
-    traces = []
+    channels = []
     for group in groups:
         status = _label(group, layout.labels.status)
         is_rejected = BAD_STATUS.within(status) and not status.lower().startswith("no ")
@@ -68,8 +68,8 @@ def table_traces(records: Records) -> list[Trace]:
                 in_cells = next(iter(records.oddities[field.index].units), "")
                 heading = replace(heading, unit_text=heading.unit_text or in_cells)
                 heading = _labelled(heading, group, keys, layout.labels, is_alone=len(measured) == 1)
-            traces.append(Trace(layout.sheet, field, heading, group.times, values, is_rejected, is_end_stamped))
-    return traces
+            channels.append(Channel(layout.sheet, field, heading, group.times, values, is_rejected, is_end_stamped))
+    return channels
 
 
 def _labelled(heading: Heading, group: Group, keys: list[int], labels: Labels, is_alone: bool) -> Heading:
@@ -85,22 +85,22 @@ def _labelled(heading: Heading, group: Group, keys: list[int], labels: Labels, i
     )
 
 
-def tell_apart(traces: list[Trace]) -> list[Trace]:
+def tell_apart(channels: list[Channel]) -> list[Channel]:
     """Name after their file or sheet the runs that share a header but are different sensors' readings."""
-    named: dict[str, list[Trace]] = defaultdict(list)
-    for trace in traces:
-        named[trace.heading.name].append(trace)
+    named: dict[str, list[Channel]] = defaultdict(list)
+    for channel in channels:
+        named[channel.heading.name].append(channel)
     result = []
     for name, alike in named.items():
         for title in (lambda _: "", _undated_title, lambda sheet: sheet.title, lambda sheet: sheet.name):
             titled = defaultdict(list)
-            for trace in alike:
-                titled[title(trace.sheet)].append(trace)
+            for channel in alike:
+                titled[title(channel.sheet)].append(channel)
             if not any(map(_clash, titled.values())):
                 break
         for prefix, same in titled.items():
             new_name = prefix if is_placeholder(name) else f"{prefix} {name}"
-            result += [trace.renamed(new_name) if prefix else trace for trace in same]
+            result += [channel.renamed(new_name) if prefix else channel for channel in same]
     return result
 
 
@@ -163,20 +163,24 @@ def _undated_title(sheet: Sheet) -> str:
     return "".join(part for part in parts if not month_number(part)).strip(" -_.")
 
 
-def _clash(traces: list[Trace]) -> bool:
+def _clash(channels: list[Channel]) -> bool:
     """Whether runs from different tables cover the same time with different values."""
-    if len({trace.sheet.name for trace in traces}) < 2:
+    if len({channel.sheet.name for channel in channels}) < 2:
         return False
-    ordered = sorted(traces, key=lambda trace: trace.times.min())
+    ordered = sorted(channels, key=lambda channel: channel.times.min())
     latest = ordered[0]
-    for trace in ordered[1:]:
-        if trace.sheet is not latest.sheet and trace.heading.unit == latest.heading.unit and _disagree(latest, trace):
+    for channel in ordered[1:]:
+        if (
+            channel.sheet is not latest.sheet
+            and channel.heading.unit == latest.heading.unit
+            and _disagree(latest, channel)
+        ):
             return True
-        latest = max(latest, trace, key=lambda trace: trace.times.max())
+        latest = max(latest, channel, key=lambda channel: channel.times.max())
     return False
 
 
-def _disagree(early: Trace, late: Trace) -> bool:
+def _disagree(early: Channel, late: Channel) -> bool:
     overlap = min(early.times.max(), late.times.max()) - late.times.min()
     if 2 * overlap < min(np.ptp(early.times), np.ptp(late.times)):
         return False
