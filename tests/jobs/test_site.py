@@ -96,6 +96,13 @@ def test_the_network_is_kept_in_versions_with_its_assets_geometry_and_districts(
     assert select(db, "select sum(demand_lps) lps, count(*) n from nodes").iloc[0].tolist() == pytest.approx([6.5, 6])
 
 
+def test_the_tables_may_be_as_a_spreadsheet_leaves_them(db, tmp_path):
+    apply(db, tmp_path, ("ab;CI;1950", "ab;cast\xa0iron;1.950\ncd;Unknown;#N/A"), ("P,pressure", "P\xa01,pressure"))
+    pipes = select(db, "select pipe, material, installed from pipes where material is not null or installed > 0")
+    assert pipes.values.tolist() == [["ab", "cast iron", 1950]]
+    assert "P 1" in set(select(db, "select sensor from sensor_health").sensor)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -115,6 +122,9 @@ def test_the_network_is_kept_in_versions_with_its_assets_geometry_and_districts(
         ("P,pressure,b", "P,pressure,zz", "'P' is at 'zz', which is no node"),
         ("P,pressure,b,m", "P,pressure,b,L/s", "no unit of pressure"),
         ("P,pressure", "P,colour", "the kind 'colour'"),
+        ("P,pressure", "P\x1b[0m,pressure", "will not do as a name"),
+        ('name = "town"', 'name = "town"\nwater_price_per_m3 = 0', "water_price_per_m3: input should be greater"),
+        ('name = "town"', 'name = "town"\nvisit_cost = -1', "visit_cost: input should be greater"),
         ("ab;CI", "zz;CI", "lists 'zz', which the network lacks"),
         ("1950", "50", "dates 'ab' as '50'"),
         ('"sensors.csv"', '"absent.csv"', "absent.csv"),

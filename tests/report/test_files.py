@@ -66,7 +66,7 @@ def test_every_measured_site_gets_a_report_in_the_home_folder(db, cli, tmp_path,
     for name in names:
         load(db, tmp_path, town(1), name)
     apply(cli, tmp_path, "", "")
-    assert "'hamlet' has no readings" in cli("report").err
+    assert "'hamlet' has no readings" in cli("report").out
     written = set(home.rglob("*.html"))
     assert written == set(map(job.report_path, names)) and len({path.name.lower() for path in written}) == len(names)
     assert {path.parent for path in written} == {home / "reports"} and job.report_path("town").name == "town.html"

@@ -14,6 +14,7 @@ from burstwatch.exports.cells import Look, look
 from burstwatch.exports.notes import Notes
 from burstwatch.exports.opening import open_tables
 from burstwatch.exports.sheet import Batch, Sheet
+from burstwatch.progress import log
 
 HEADER_SEARCH_ROWS = 50
 HEADER_FILL = 0.6  # a title fills a smaller share of the columns
@@ -27,11 +28,14 @@ class PlainTable:
 
 
 def read_table(path: Path | str) -> pd.DataFrame:
-    """The first table in a file, as trimmed text under lower-case headers. An empty cell is an empty string."""
-    with open_tables(path, Notes(), plain_table) as tables:
+    """The first table in a file, as single-spaced text under lower-case headers. An empty cell is an empty string."""
+    with open_tables(path, notes := Notes(), plain_table) as tables:
         table = tables[0]
+    for note in notes.lines():
+        log.info("%s", note)
     names = [name.lower() for name in table.names]
-    return pd.DataFrame({name: table.rows[names.index(name)].to_pandas() for name in names})
+    cells = pd.DataFrame({name: table.rows[names.index(name)].to_pandas() for name in names})
+    return cells.map(lambda cell: " ".join(cell.split()))
 
 
 def plain_table(sheet: Sheet) -> PlainTable:

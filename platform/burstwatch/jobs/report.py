@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -44,17 +43,19 @@ def write_report(db: Connection, site_name: str, out: Path | None = None) -> str
     return run.detail
 
 
-def refresh_reports(db: Connection) -> Iterator[str]:
+def refresh_reports(db: Connection) -> list[str]:
     """Write the report of every measured site that has readings, each in its place in the home folder."""
     with db.begin():
         names = sites.names(db, "measured")
     if not names:
         raise NothingToDoError("There is no site yet: make one with `burstwatch ingest FILE --site NAME`.")
+    summaries = []
     for name in names:
         try:
-            yield write_report(db, name)
+            summaries.append(write_report(db, name))
         except NothingToDoError as error:
-            log.info("%s", error)
+            summaries.append(str(error))
+    return summaries
 
 
 def report_path(site_name: str) -> Path:

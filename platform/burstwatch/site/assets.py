@@ -7,6 +7,7 @@ from pathlib import Path
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports import read_table
+from burstwatch.exports.numbers import is_missing
 from burstwatch.hydraulics.network import Network
 
 HEADERS = {
@@ -35,19 +36,20 @@ def read_assets(path: Path, network: Network) -> dict[str, Asset]:
     assets: dict[str, Asset] = {}
     for cells in zip(*columns.values(), strict=True):
         row = dict(zip(columns, cells, strict=True))
-        pipe = row["pipe"]
+        pipe = row.pop("pipe")
+        row = {key: cell for key, cell in row.items() if not is_missing(cell) and cell.lower() != "unknown"}
         if pipe not in links:
             raise BurstwatchError(f"{path} lists {pipe!r}, which the network lacks: use the pipe's ID in the model.")
         if pipe in assets:
             raise BurstwatchError(f"{path} lists {pipe!r} twice: give each pipe one row.")
-        assets[pipe] = Asset(row.get("material") or None, _installed(path, pipe, row))
+        assets[pipe] = Asset(row.get("material"), _installed(path, pipe, row))
     return assets
 
 
 def _installed(path: Path, pipe: str, row: dict[str, str]) -> int | None:
     this_year = date.today().year
     if text := row.get("installed"):
-        years = re.findall(r"(?<!\d)\d{4}(?!\d)", text)
+        years = re.findall(r"(?<!\d)\d{4}(?!\d)", re.sub(r"^(\d)[.,' ](\d{3})$", r"\1\2", text))  # or as 1,950
         year = int(years[0]) if len(years) == 1 else 0
     elif text := row.get("age"):
         year = this_year - round(float(text.replace(",", "."))) if re.fullmatch(r"\d{1,3}([.,]\d+)?", text) else 0

@@ -6,6 +6,7 @@ from pathlib import Path
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports import STORE_UNITS, parse_unit, read_table
 from burstwatch.hydraulics.network import Network
+from burstwatch.site.names import checked_name
 
 STORED_AS_FLOW = ("demand", "volume")  # a metered user's draw, and a meter that counts m3
 
@@ -36,7 +37,7 @@ def read_sensors(path: Path) -> dict[str, SensorEntry]:
             )
         if unit and not _suits(unit, kind):
             raise BurstwatchError(f"{path} gives {name!r} the unit {unit!r}, which is no unit of {kind}: correct it.")
-        sensors[name] = SensorEntry(kind, element or None, unit or None)
+        sensors[checked_name(name)] = SensorEntry(kind, element or None, unit or None)
     return sensors
 
 
