@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint
+.PHONY: demo test test-timescaledb lint
 
 demo: .venv/.product
 	$(BIN)/burstwatch demo
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest $(ARGS)
+
+# The tests that bear on the database, on real TimescaleDB.
+test-timescaledb: .venv/.dev
+	.ci/timescaledb $(BIN)/pytest tests/store tests/sql $(patsubst %,tests/jobs/test_%.py,ingest second_look watch) $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -13,13 +13,14 @@ from statistics import median
 import numpy as np
 import pandas as pd
 import psutil
+import psycopg
 import pyarrow as pa
 from pyarrow import csv
 
 from benchmarks.harness import print_summary, print_table
 from benchmarks.product import burstwatch, scratch_home
 from burstwatch.store.connection import connect, driver
-from burstwatch.store.embedded import EmbeddedServer
+from burstwatch.store.embedded import SUPERUSER, EmbeddedServer
 from burstwatch.store.schema import view_names
 
 END = pd.Timestamp("2025-01-06")  # a Monday
@@ -116,9 +117,12 @@ def measure(districts, years, everything=True):
         write_export(export, districts, END - weeks * WEEK, live_from)
         costs["load the history"] = job(home, ingest)
         costs["start watching"] = job(home, ("replay", "--site", "utility", "--from", watched_from.isoformat()))
-        for statement in (*PAST.split(";"), "analyze"):
+        for statement in PAST.split(";"):
             with db.begin():
                 driver(db).execute(statement, {"start": watched_from.tz_localize("UTC"), "weeks": weeks})
+        with psycopg.connect(EmbeddedServer(home).url(SUPERUSER), autocommit=True) as admin:
+            admin.execute("vacuum analyze")  # as the server would have done over the year, and not during a job
+            admin.execute("checkpoint")
         burstwatch("score")  # queues the made-up alarms
         hours = []
         for hour in range(HOURLY_RUNS):

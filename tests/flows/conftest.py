@@ -1,14 +1,9 @@
 import os
-import socket
 
 import pytest
 
 from burstwatch.flows.server import prefect_server
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+from tests.flows.processes import free_port
 
 
 @pytest.fixture(scope="session")

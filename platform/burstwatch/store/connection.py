@@ -16,7 +16,14 @@ from burstwatch.store.embedded import EmbeddedServer
 CONNECT_TIMEOUT_S = 10
 # A peer that has vanished is given up after two minutes: the client gets its error, and the server frees the locks.
 KEEPALIVES = {"keepalives_idle": 60, "keepalives_interval": 10, "keepalives_count": 6}
-SESSION = "set timezone = 'UTC'; set jit = off; " + "; ".join(f"set tcp_{key} = {n}" for key, n in KEEPALIVES.items())
+SESSION = (
+    "set timezone = 'UTC'",
+    "set jit = off",
+    *(f"set tcp_{name} = {value}" for name, value in KEEPALIVES.items()),
+    # A replay or a correction may reach any number of compressed rows.
+    "select set_config(name, '0', false) from pg_settings "
+    "where name = 'timescaledb.max_tuples_decompressed_per_dml_transaction'",
+)
 REFUSALS = (psycopg.errors.InsufficientPrivilege, psycopg.errors.ReadOnlySqlTransaction)
 
 
@@ -42,7 +49,7 @@ def connect_as_is(url: str | None = None) -> Iterator[Connection]:
         engine = create_engine("postgresql+psycopg://", creator=lambda: server, poolclass=NullPool)
         with closing(server), engine.connect() as db:
             with db.begin():
-                db.exec_driver_sql(SESSION)
+                db.exec_driver_sql("; ".join(SESSION))
             yield db
     except (DBAPIError, psycopg.Error) as error:
         cause = error.orig if isinstance(error, DBAPIError) else error

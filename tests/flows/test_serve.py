@@ -1,0 +1,70 @@
+import stat
+
+import httpx
+import psutil
+import psycopg
+import pytest
+
+from burstwatch.store.embedded import EmbeddedServer
+from tests.flows.processes import api, environment, free_port, listening, running
+from tests.support import export, load, select, town, with_burst
+from tests.webhook import SECRET
+
+ONSET = 3 * 168 + 30
+CRONS = {"hourly": ["5 * * * *"], "weekly": ["15 12 * * 1"], "nightly": ["30 2 * * *"], "refresh": ["35 * * * *"]}
+
+
+@pytest.fixture
+def home(tmp_path):
+    yield tmp_path / "home"
+    EmbeddedServer(tmp_path / "home").stop()
+
+
+def test_serve_turns_an_export_into_a_notification_and_recovers_from_being_killed(db, hook, inbox, home, tmp_path):
+    port, log, flows = free_port(), tmp_path / "log", with_burst(town(5), "A", ONSET, 48, 6.0)
+    url, serve = f"http://127.0.0.1:{port}/api", ["burstwatch", "serve", "--port", str(port)]
+    env = environment(BURSTWATCH_HOME=str(home), BURSTWATCH_SETTLE_S="1")
+
+    with running(serve, env, log) as (process, wait_for):
+        wait_for(lambda: "The schedules are running" in log.read_text())
+        hook.status = 500
+        (inbox / "town/bad.csv").write_text("nothing,of\nany,use\n")
+        export(inbox / "town/export.csv", flows.iloc[: 4 * 168])
+        wait_for(lambda: len(select(db, "select 1 from notifications where attempts > 0")))
+        hook.status = 200
+        wait_for(lambda: len(select(db, "select 1 from notifications where status = 'delivered'")))
+
+        (alarm,) = select(db, "select * from alarms").itertuples()
+        assert alarm.onset_at == flows.index[ONSET] and f"(alarm {alarm.id})" in hook.titles[0]
+        assert (inbox / "loaded/town/export.csv").exists() and (inbox / "refused/town/bad.csv").exists()
+
+        family = psutil.Process(process.pid).children(recursive=True)
+        addresses = listening([process, *family])
+        assert ("127.0.0.1", port) in addresses and {address.ip for address in addresses} == {"127.0.0.1"}
+        assert httpx.post(f"{url}/flow_runs/filter").status_code == 401
+        assert stat.S_IMODE((home / "prefect/login").stat().st_mode) == 0o600
+        login = (home / "prefect/login").read_text()
+        assert SECRET not in str(api(url, "logs/filter", login))
+
+        process.kill()  # with its schedules paused, and with runs that it will have missed
+        process.wait()
+        # Its server goes with it, so the rest is done in that server's own tables.
+        psutil.wait_procs(family, timeout=60)
+    with psycopg.connect(EmbeddedServer(home).start("prefect")) as prefect:
+        prefect.execute("update deployment set paused = true; update deployment_schedule set active = false")
+        late = "expected_start_time = expected_start_time - interval '60 days'"
+        assert prefect.execute(f"update flow_run set {late} where state_type = 'SCHEDULED'").rowcount > 4
+    load(db, tmp_path, flows)
+
+    with running(serve, env, log) as (process, wait_for):
+        wait_for(lambda: select(db, "select count(*) n from scores where method = 'epr'").n[0] == 3 * 168)
+        deployments = api(url, "deployments/filter", login)
+        assert not any(found["paused"] for found in deployments)
+        active = {d["name"]: [s["schedule"]["cron"] for s in d["schedules"] if s["active"]] for d in deployments}
+        assert active == CRONS | {"inbox": []}
+        runs = api(url, "flow_runs/filter", login, deployments={"name": {"any_": ["nightly"]}})
+        assert sum(not run["auto_scheduled"] for run in runs) == 1
+        family = psutil.Process(process.pid).children(recursive=True)
+
+    assert process.returncode == 0 and not listening(family)
+    assert len(hook.messages) == 1 and SECRET not in log.read_text() and login not in log.read_text()
