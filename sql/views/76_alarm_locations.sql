@@ -22,4 +22,5 @@ join store.alarm on alarm.id = location.alarm_id and alarm.run_id = location.ala
 join store.site on site.id = alarm.site_id
 join store.network on network.id = location.network_id
 left join store.located_pipe pipe on pipe.location_id = location.id
-where not alarm.withdrawn or alarm.verdict is not null;
+where alarm.verdict is not null
+    or (not alarm.withdrawn and not exists (select from store.echo where echo.alarm_id = alarm.id));

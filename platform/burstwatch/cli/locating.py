@@ -38,6 +38,16 @@ def locate(
 
 
 @app.command()
+def calibrated(site: SiteName) -> None:
+    """Print the site's EPANET file with the resistances, demands and shut pipes that the tracker has learned."""
+    from burstwatch.jobs.tracking import calibrated_model
+    from burstwatch.store.connection import connect
+
+    with connect() as db:
+        sys.stdout.write(calibrated_model(db, site))
+
+
+@app.command()
 def place_sensors(
     site: SiteName, count: Annotated[int, Option(min=1, metavar="N", help="How many to add to those there are.")]
 ) -> None:

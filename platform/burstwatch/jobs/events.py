@@ -19,6 +19,11 @@ def loggers(site: Site) -> dict[str, str]:
     return {name: s.element for name, s in site.sensors.items() if s.kind in HEAD_KINDS and s.element}
 
 
+def gauges(site: Site) -> dict[str, tuple[str, str]]:
+    """The kind and element of each sensor that has a place on the network."""
+    return {name: (s.kind, s.element) for name, s in site.sensors.items() if s.kind in GAUGE_KINDS and s.element}
+
+
 def require_network(db: Connection, site: Site) -> Network:
     if not (network := networks.load(db, site)):
         raise BurstwatchError(
@@ -28,10 +33,9 @@ def require_network(db: Connection, site: Site) -> Network:
 
 
 def read_event(db: Connection, site: Site, shelf: StoredShelf, onset_us: int, span_us: range) -> Event:
-    network, gauges = require_network(db, site), []
-    for name, sensor in site.sensors.items():
-        if sensor.element and sensor.kind in GAUGE_KINDS:
-            check_element(name, sensor.kind, sensor.element, network)
-            trace = readings.load(db, sensor, span_us.start, span_us.stop).since(span_us.start)
-            gauges.append(Gauge(name, sensor.kind, sensor.element, trace))
-    return Event(network, gauges, onset_us, span_us.stop, site.timezone, site.settings, shelf)
+    network, read = require_network(db, site), []
+    for name, (kind, element) in gauges(site).items():
+        check_element(name, kind, element, network)
+        trace = readings.load(db, site.sensors[name], span_us.start, span_us.stop).since(span_us.start)
+        read.append(Gauge(name, kind, element, trace))
+    return Event(network, read, onset_us, span_us.stop, site.timezone, site.settings, shelf)

@@ -13,11 +13,11 @@ from sqlalchemy import Connection
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.events import loggers, read_event, require_network
 from burstwatch.jobs.traces import read_trace_event
-from burstwatch.locate.crews import SURE, best_search, is_covered
+from burstwatch.locate.crews import SURE, best_search, is_covered, is_worth_a_crew
 from burstwatch.locate.pipes import Candidate, candidates
 from burstwatch.locate.protocol import DEFAULT, Locator, NoEvidenceError
 from burstwatch.progress import log, progress
-from burstwatch.series.clock import EPOCH, HOUR_US, to_hour
+from burstwatch.series.clock import EPOCH, HOUR_US, on_clock, to_hour
 from burstwatch.store import locations, networks, sites
 from burstwatch.store.locations import Incident
 from burstwatch.store.runs import Run, recorded
@@ -65,7 +65,7 @@ def locate(
     return candidates(event.network, location)
 
 
-def locate_alarms(db: Connection, site: Site, run: Run) -> int:
+def locate_alarms(db: Connection, site: Site, run: Run, may_send: bool = True) -> int:
     """Locate each alarm at the times now due, each from the readings before it alone. Returns how many were."""
     if not loggers(site):
         return 0
@@ -78,7 +78,7 @@ def locate_alarms(db: Connection, site: Site, run: Run) -> int:
 
     with progress(f"Locating the alarms of {site.name}", len(due)) as advance:
         for time, alarm in due:
-            _locate_alarm(db, site, alarm, time, locator_named(DEFAULT), run)
+            _locate_alarm(db, site, alarm, time, locator_named(DEFAULT), run, may_send)
             advance(1)
     return len(due)
 
@@ -110,8 +110,7 @@ def refresh(db: Connection, site_name: str, now: datetime | None = None) -> str:
 
 
 def _microseconds(time: datetime, site: Site) -> int:
-    instant = time if time.tzinfo else time.replace(tzinfo=ZoneInfo(site.timezone))
-    return (instant - EPOCH) // timedelta(microseconds=1)
+    return (on_clock(time, site.timezone) - EPOCH) // timedelta(microseconds=1)
 
 
 def _span_us(locator: Locator, onset_us: int, until_us: int | None) -> range:
@@ -132,12 +131,16 @@ def _due(site: Site, alarm: Incident) -> list[datetime]:
     ]
 
 
-def _locate_alarm(db: Connection, site: Site, alarm: Incident, time: datetime, locator: Locator, run: Run) -> None:
+def _locate_alarm(
+    db: Connection, site: Site, alarm: Incident, time: datetime, locator: Locator, run: Run, may_send: bool
+) -> None:
     onset_us = _microseconds(alarm.onset_at, site)
     with db.begin():
         shelf = StoredShelf.of(db, site, run)
         event = read_event(db, site, shelf, onset_us, _span_us(locator, onset_us, _microseconds(time, site)))
-        inside = locations.district_links(db, shelf.network_id, str(alarm.district))
+        inside = [
+            link for link, name in locations.link_districts(db, shelf.network_id).items() if name == alarm.district
+        ]
     if inside:
         event = replace(event, suspects=np.isin(event.network.link_names, inside))
     try:
@@ -152,6 +155,8 @@ def _locate_alarm(db: Connection, site: Site, alarm: Incident, time: datetime, l
     )
     with db.begin():
         is_new = locations.save(db, alarm, locator.name, time, pipes, location.doubt, shelf)
-        is_sure = search.probability >= SURE and not location.doubt
+        is_sure = (
+            may_send and search.probability >= SURE and not location.doubt and is_worth_a_crew(search, site.settings)
+        )
         if is_new and is_sure and not is_covered(event.network, search, locations.dispatched_pipes(db, alarm)):
             locations.send_crew(db, alarm, locator.name, time, search, shelf)

@@ -1,11 +1,17 @@
-"""What a site's network adds to the hourly job, once its districts are scored."""
+"""What a site's network adds to the hourly job, once its districts are scored.
+
+The tracker is imported late, since a site with no network should not wait for the hydraulics to load.
+"""
 
 from collections.abc import Sequence
 from datetime import datetime
 
 from sqlalchemy import Connection
 
+from burstwatch.jobs.events import loggers
 from burstwatch.jobs.locating import locate_alarms
+from burstwatch.series.clock import to_hour
+from burstwatch.store import leaks, networks, tracks
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site
 
@@ -14,5 +20,15 @@ def watch_network(
     db: Connection, site: Site, run: Run, until: datetime | None, back_to: datetime | None, method_names: Sequence[str]
 ) -> int:
     """Say where the site's leaks are, and return how many alarms that raised."""
-    locate_alarms(db, site, run)
-    return 0
+    with db.begin():
+        if back_to:
+            leaks.withdraw_after(db, site, tracks.forget_after(db, site, to_hour(back_to)))
+        if not loggers(site) or not networks.load(db, site):
+            return 0
+    is_tracked = not method_names or leaks.METHOD in method_names
+    locate_alarms(db, site, run, may_send=not is_tracked)
+    if not is_tracked:
+        return 0
+    from burstwatch.jobs.tracking import track
+
+    return track(db, site, run, until)

@@ -47,9 +47,11 @@ def incidents(db: Connection, site: Site, method: str) -> list[Incident]:
     return [Incident(*row) for row in db.execute(query)]
 
 
-def district_links(db: Connection, network_id: int, district: str) -> list[str]:
+def link_districts(db: Connection, network_id: int) -> dict[str, str]:
+    """The district of each link that lies in one."""
     link = tables.link.c
-    return list(db.scalars(select(link.name).where(link.network_id == network_id, link.district == district)))
+    query = select(link.name, link.district).where(link.network_id == network_id, link.district.is_not(None))
+    return {row.name: row.district for row in db.execute(query)}
 
 
 def save(

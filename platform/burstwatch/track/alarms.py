@@ -14,8 +14,9 @@ from burstwatch.track.leak import Leak
 from burstwatch.track.rig import Rig
 
 ALARM_ODDS = 25.0  # a logarithm
-PLAIN_ODDS = 100.0  # a slow leak with less is not raised until it has stood for a while
+PLAIN_ODDS, PLAIN_BURST_ODDS = 100.0, 40.0  # a leak with less is not raised until it has stood for a while
 STOOD_H = 2 * DAY_H
+SHADOW = 0.2  # nor is one with less than this share of the evidence of a leak that has just begun or stopped
 FLOW_SIGMAS = 2.5  # by which its present flow must be above 0
 ON_A_PIPE = 0.8  # the probability that it is no gauge's fault
 SAME_LEAK_M = 600.0
@@ -28,12 +29,14 @@ def location(rig: Rig, leak: Leak, now: int) -> Location:
     return Location(probability, np.full(len(probability), max(float(leak.flow_at(now)), 0.0)))
 
 
-def is_alarming(rig: Rig, leak: Leak, now: int, steps: Sequence[int]) -> bool:
+def is_alarming(rig: Rig, leak: Leak, others: Sequence[Leak], now: int, steps: Sequence[int]) -> bool:
     if leak.course.stopped or leak.place >= len(rig.pipes) or leak.evidence < ALARM_ODDS:
         return False
-    has_stood = now - leak.found >= STOOD_H or (
-        leak.evidence >= PLAIN_ODDS and bool(steps) and now - steps[-1] <= DAY_H
-    )
+    plain = PLAIN_BURST_ODDS if leak.course.sudden and leak.course.onset in steps else PLAIN_ODDS
+    fresh = (other for other in others if now - (other.ended or other.found) < STOOD_H)
+    plain = max([plain, *(SHADOW * other.evidence for other in fresh)])
+    has_stepped = any(now - DAY_H <= hour for hour in steps)  # then it has lasted longer than a lawful draw
+    has_stood = now - leak.found >= STOOD_H or (has_stepped and leak.evidence >= plain)
     flows = leak.flow_at(now) > FLOW_SIGMAS * np.interp(now, leak.knots, leak.margins)
     return bool(has_stood and flows and location(rig, leak, now).probability.sum() >= ON_A_PIPE)
 

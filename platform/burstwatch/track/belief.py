@@ -33,7 +33,7 @@ class Odds:
         left = self.pull - self.information @ known
         inner = (self.information.reshape(-1, len(ramps)) @ ramps).reshape(len(self.places), *ramps.shape)
         precision, pull = np.eye(ramps.shape[1]) + ramps.T @ inner, left @ ramps
-        weights = np.linalg.solve(precision, pull[..., None])[..., 0]
+        weights: Array = np.asarray(np.linalg.solve(precision, pull[..., None])[..., 0], np.float64)
         fit = np.sum(pull * weights, axis=1) - np.linalg.slogdet(precision)[1] + (self.pull + left) @ known
         return fit / 2, weights
 
@@ -136,7 +136,7 @@ class Belief:
         return self._solved[leak]
 
     def _root(self, leak: Leak, sign: int) -> Array:
-        """By Woodbury's identity, putting it in (1) or taking it out (-1) takes this root's square off the precision."""
+        """To put it in (1) or take it out (-1) takes `sign` times this root's square off the precision (Woodbury)."""
         columns, solved = self._entries[leak].columns, self._solve(leak)
         values, vectors = np.linalg.eigh(np.eye(columns.shape[1]) + sign * columns.T @ solved)
         return solved @ (vectors / np.sqrt(np.maximum(values, 1e-9)))

@@ -23,9 +23,9 @@ GROWTH_ODDS = 3.0  # a burst that also grows
 
 @dataclass(frozen=True, eq=False)
 class Clue:
+    source: str  # alarm, location or repair
     known: int  # the hour from which it may be used
     hour: int  # when a leak is said to have begun, or to have been mended
-    is_repair: bool
     weight: Array  # links: how likely each is to be the place; all 0 if nothing is said of it
 
 
@@ -50,7 +50,11 @@ class Prior:
         return odds + np.log(chance)
 
     def _fitting(self, hour: int | None, is_repair: bool) -> list[Clue]:
-        return [clue for clue in self.clues if hour and clue.is_repair == is_repair and abs(clue.hour - hour) <= FITS_H]
+        return [
+            clue
+            for clue in self.clues
+            if hour and (clue.source == "repair") == is_repair and abs(clue.hour - hour) <= FITS_H
+        ]
 
     def _said(self, clue: Clue) -> Array:
         weight = np.append(clue.weight[self.rig.pipes], np.zeros(len(self.rig.measures)))

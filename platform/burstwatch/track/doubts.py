@@ -115,7 +115,7 @@ def terms(model: Model, snapshots: Snapshots, slopes: Slopes) -> dict[str, Share
         "resistance": Shared(np.concatenate([slopes.resistance, aged], axis=-1), of("resistance")),
         "demand": Shared(slopes.demand, of("demand")),
         "zone": Shared(slopes.inputs[..., rig.of_kind("zone")[0]], of("zone")),
-        "inlet": Shared(slopes.inputs[..., rig.of_kind("reservoir", "valve")[0]], of("inlet")),
+        "inlet": Shared(slopes.inputs[..., rig.inlets], of("inlet")),
         "leak": Shared(effects, of("leak")),
         "gauge": Own(np.broadcast_to(model.calibration.unit, snapshots.measures.shape), of("gauge")),
         "bend": Own(snapshots.bend, of("bend")),

@@ -81,7 +81,7 @@ class Background:
         move = lasting["resistance"][:-1] + lasting["resistance"][-1] - old.resistance
         inputs = snapshots.inputs.copy()
         inputs[:, rig.of_kind("zone")[0]] = 1 + self._kernel(self.terms["zone"]) @ pull["zone"]
-        inputs[:, rig.of_kind("reservoir", "valve")[0]] = self._kernel(self.terms["inlet"]) @ pull["inlet"]
+        inputs[:, rig.inlets] = self._kernel(self.terms["inlet"]) @ pull["inlet"]
         of_late = old.inputs.copy()
         for kind in np.unique(snapshots.kind):
             rows = np.flatnonzero(snapshots.kind == kind)[-3:]
@@ -117,7 +117,7 @@ class Background:
     def _departures(self) -> Array:
         """Of the fitted inputs, from what they are expected to be."""
         rig, departures = self.model.rig, np.zeros_like(self.snapshots.inputs)
-        zones, inlets = rig.of_kind("zone")[0], rig.of_kind("reservoir", "valve")[0]
+        zones, inlets = rig.of_kind("zone")[0], rig.inlets
         departures[:, zones], departures[:, inlets] = (
             self.snapshots.inputs[:, zones] - 1,
             self.snapshots.inputs[:, inlets],
@@ -128,6 +128,6 @@ class Background:
         return np.sum([self.doubts.sizes[name] ** 2 * kernel for name, kernel in term.kernels.items()], axis=0)
 
 
-def _ratio(seen: Array, expected: Array) -> Array:
+def _ratio(seen: Array | float, expected: Array | float) -> Array:
     """A size that the readings hardly bear on stays as it is."""
     return np.clip((seen + 0.5) / (np.maximum(expected, 0) + 0.5), 0.1, 10) ** LEARNING

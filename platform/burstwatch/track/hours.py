@@ -47,16 +47,17 @@ def read_hours(rig: Rig, traces: Mapping[str, Trace], start: int, end: int, time
 
     hour_of_day = hour_of_week % DAY_H
     kind = hour_of_day * CLASSES // DAY_H
-    if pumps := [number for number in rig.of_kind("pump")[0] if rig.inputs[number].gauge]:
+    numbers, links = rig.of_kind("pump")
+    if pumps := [number for number in numbers[rig.network.link_kinds[links] == "pump"] if rig.inputs[number].gauge]:
         pumping = np.nansum(inputs[:, pumps], axis=1) > PUMPING * rig.spread[pumps].sum()
         kind = 2 * (hour_of_day >= NIGHT_H) + pumping
-    week, read = np.eye(WEEK_H, dtype=np.int8)[hour_of_week], np.isfinite(measures)
+    week, read = np.eye(WEEK_H)[hour_of_week], np.isfinite(measures)
     unread = 1.0 * np.isnan(inputs)
     return Snapshots(
         hours,
         hours + 1,
         kind,
-        hours + 0.5,
+        np.arange(start + 0.5, end, dtype=np.float64),
         week,
         np.nan_to_num(inputs),
         unread,
@@ -97,7 +98,7 @@ def explain(model: Model, doubts: Doubts, typical: Snapshots, hours: Snapshots) 
     )
     demand_noise = by_hour[:, None, None] * slopes.demand @ slopes.demand.mT
 
-    zones, inlets = rig.of_kind("zone")[0], rig.of_kind("reservoir", "valve")[0]
+    zones, inlets = rig.of_kind("zone")[0], rig.inlets
     level = (hours.week @ rig.zone_m3s + 1e-9) / (typical.week / typical.hours[:, None] @ rig.zone_m3s + 1e-9)[kind]
     input_slopes = slopes.inputs[kind]
     input_slopes[..., zones] *= level[:, None]

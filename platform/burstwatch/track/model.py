@@ -150,7 +150,7 @@ class Model:
             head_m[:, column] = head_m[:, column].clip(
                 floor_m + tank.min_level_m + 0.01, floor_m + tank.max_level_m - 0.01
             )
-        numbers, valves = rig.of_kind("valve")
+        numbers, valves = rig.of_kind("valve", "throttle")
         setting[:, valves] = day @ rig.day.setting[:, valves] + inputs[:, numbers]
         resistance = np.exp(self.calibration.resistance)
         resistance[self.calibration.shut] = SHUT_RESISTANCE

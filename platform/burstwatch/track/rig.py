@@ -4,8 +4,8 @@ Heads are in metres and flows in L/s throughout this package.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -15,25 +15,27 @@ from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.hydraulics.connectivity import supplied
 from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.network import Network
-from burstwatch.hydraulics.solution import Sensors
+from burstwatch.hydraulics.solution import Sensors, Solution
 from burstwatch.hydraulics.solver import Solver
 from burstwatch.hydraulics.state import Mode, State
-from burstwatch.locate.running import LPS, PATTERN_SAMPLES, model_day, model_demand_m3s
+from burstwatch.locate.running import LPS, PATTERN_SAMPLES, model_day, model_demand_m3s, solver_for
 from burstwatch.locate.steps import HEAD_KINDS
 from burstwatch.series.clock import DAY_H, WEEK_H
+from burstwatch.site.sensors import check_element
 
 MOST_ZONES = 12  # the smaller ones share the last
 LEAST_PRESSURE_M = 5.0  # at which a leak's flow is stated
 LEAST_DRAW_LPS = 0.5  # the spread of a pump or user that the model has idle
 TANK_SPREAD_M = 1.0
-MOST_FACTOR = 20.0
 
 
 @dataclass(frozen=True)
 class Input:
     """Something that drives the network. It is read from its gauge, or else fitted to the measures."""
 
-    kind: str  # zone (a factor on demand), reservoir or valve (metres above the model's), tank (level), pump or user
+    # zone: a factor on demand. reservoir, valve: metres above the model's. throttle: metres lost. tank: its level.
+    # pump, user: its flow; a metered throttle that the network can do without also counts as a pump.
+    kind: str
     element: int
     gauge: str | None = None
     datum_m: float = 0.0  # taken off the gauge's readings
@@ -60,41 +62,42 @@ class Rig:
     @classmethod
     def of(cls, network: Network, gauges: Mapping[str, tuple[str, str]]) -> "Rig":
         """`gauges` gives each sensor's kind and element."""
-        day = model_day(network)
-        is_open = (day.mode != Mode.SHUT).any(axis=0) | (network.link_kinds == "pump")
+        for name, (kind, element) in gauges.items():
+            check_element(name, kind, element, network)
+        is_open = (model_day(network).mode != Mode.SHUT).any(axis=0) | (network.link_kinds == "pump")
         wet = supplied(network, is_open)
-        drivers = {("tank", tank.node): Input("tank", tank.node) for tank in network.tanks}
-        for pump in network.pumps:  # a pump that alone feeds its users has no flow of its own choosing
-            is_open[pump.link] = False
-            if (supplied(network, is_open) == wet).all():
-                drivers["pump", pump.link] = Input("pump", pump.link)
-            else:
-                is_open[pump.link] = True
-        heads, flows = [], []
+        meters = {
+            network.link_names.index(element): name
+            for name, (kind, element) in sorted(gauges.items())
+            if kind == "flow" and element in network.link_names
+        }
+        # A model often has a control valve as a plain throttle, whose loss then follows no law that it knows.
+        throttles = [link for link in meters if network.link_kinds[link] == "tcv" and is_open[link]]
+        driven = _spare(network, is_open, [pump.link for pump in network.pumps] + _least_flow_first(network, throttles))
+        drivers = {("pump", link): Input("pump", link, meters.get(link)) for link in driven}
+        drivers |= {("tank", tank.node): Input("tank", tank.node) for tank in network.tanks}
+        heads, flows = [], [Measure("flow", link, name) for link, name in meters.items() if link not in driven]
         for name, (kind, element) in sorted(gauges.items()):
             if kind == "flow" and element in network.link_names:
-                link = network.link_names.index(element)
-                if ("pump", link) in drivers:
-                    drivers["pump", link] = Input("pump", link, name)
-                else:
-                    flows.append(Measure("flow", link, name))
-                    is_open[link] = False
                 continue
             node = network.node_names.index(element)
-            floor_m = float(network.elevation_m[node])
+            floor_m, is_fed = float(network.elevation_m[node]), network.node_kinds[node] == "junction" and wet[node]
             if ("tank", node) in drivers and kind != "flow":
                 drivers["tank", node] = Input("tank", node, name, floor_m * (kind == "head"))
                 flows.append(Measure("filling", node, name, -floor_m * (kind == "head")))
-            elif network.node_kinds[node] == "junction" and wet[node] and kind == "flow":
+            elif is_fed and kind == "flow":
                 drivers["user", node] = Input("user", node, name)
-            elif network.node_kinds[node] == "junction" and wet[node] and kind in HEAD_KINDS:
+            elif is_fed and kind in HEAD_KINDS:
                 heads.append(Measure("head", node, name, floor_m * (kind == "pressure")))
-        holding = np.isin(network.link_kinds, ("prv", "psv")) & (day.mode == Mode.REGULATING).any(axis=0)
+
+        is_open[[*driven, *meters]] = False
         zones = _zones(network, is_open, np.maximum(_week_m3s(network), 0).mean(axis=0) * wet)
+        holding = np.isin(network.link_kinds, ("prv", "psv")) & (model_day(network).mode == Mode.REGULATING).any(axis=0)
         inputs = [
             *(Input("zone", zone) for zone in range(len(zones))),
             *(Input("reservoir", int(node)) for node in np.flatnonzero(network.node_kinds == "reservoir")),
             *(Input("valve", int(link)) for link in np.flatnonzero(holding)),
+            *(Input("throttle", link) for link in throttles if link not in driven),
             *drivers.values(),
         ]
         return cls(network, inputs, heads + flows, zones, wet)
@@ -106,12 +109,20 @@ class Rig:
         return numbers, elements
 
     def bounded(self, inputs: Array) -> Array:
-        """With no zone giving water, or drawing absurdly much."""
-        return np.where(np.arange(len(self.inputs)) < len(self.zones), inputs.clip(0.0, MOST_FACTOR), inputs)
+        """With no zone giving water, and no throttle giving head."""
+        return np.where([given.kind in ("zone", "throttle") for given in self.inputs], inputs.clip(min=0), inputs)
+
+    @cached_property
+    def inlets(self) -> Indices:
+        """The inputs that set heads and that no gauge gives."""
+        return self.of_kind("reservoir", "valve", "throttle")[0]
 
     @cached_property
     def solver(self) -> Solver:
-        return Solver(self.network, threads=1)
+        """To it a throttle is a pressure-breaker valve, whose setting is its loss."""
+        kinds = self.network.link_kinds.copy()
+        kinds[self.of_kind("throttle")[1]] = "pbv"
+        return Solver(replace(self.network, link_kinds=kinds), threads=1)
 
     @cached_property
     def heads(self) -> Mask:
@@ -158,7 +169,11 @@ class Rig:
     def day(self) -> State:
         """The model's own state at each hour of the day. Tanks stand at their floors, since levels are inputs."""
         tanks = self.of_kind("tank")[1]
-        return model_day(self.network).with_levels(self.network, tanks, np.zeros(len(tanks)))
+        day = model_day(self.network).with_levels(self.network, tanks, np.zeros(len(tanks)))
+        is_throttle = np.isin(np.arange(len(self.network.link_names)), self.of_kind("throttle")[1])
+        return replace(
+            day, mode=np.where(is_throttle, np.int8(Mode.REGULATING), day.mode), setting=day.setting * ~is_throttle
+        )
 
     @cached_property
     def usual(self) -> Array:
@@ -170,7 +185,7 @@ class Rig:
         numbers, tanks = self.of_kind("tank")
         usual[:, numbers] = day.source_head_m[:, np.searchsorted(network.sources, tanks)] - network.elevation_m[tanks]
         numbers, pumps = self.of_kind("pump")
-        usual[:, numbers] = LPS * np.nan_to_num(self.solver.solve(day, Loads(demand_m3s)).flow_m3s[:, pumps])
+        usual[:, numbers] = LPS * np.nan_to_num(_model_run(network).flow_m3s[:, pumps])
         numbers, users = self.of_kind("user")
         usual[:, numbers] = LPS * demand_m3s[:, users]
         return usual
@@ -187,7 +202,7 @@ class Rig:
     @cached_property
     def pressure_m(self) -> Array:
         """Each node's mean pressure in the model, at which a leak's flow is stated."""
-        head_m = self.solver.solve(model_day(self.network), Loads(self.week_m3s[:DAY_H])).head_m
+        head_m = _model_run(self.network).head_m
         return np.fmax(np.ma.masked_invalid(head_m).mean(axis=0).filled(0) - self.network.elevation_m, LEAST_PRESSURE_M)
 
     @cached_property
@@ -199,15 +214,51 @@ class Rig:
         return network.pipes[(is_fed[start] | is_fed[end]) & (network.length_m[network.pipes] > 0)]
 
     @cached_property
+    def place_names(self) -> list[str]:
+        pipes = [f"pipe {self.network.link_names[link]}" for link in self.pipes]
+        return pipes + [f"gauge {measure.gauge}" for measure in self.measures]
+
+    @cached_property
+    def gauges(self) -> list[str]:
+        """Those that it uses."""
+        return sorted({part.gauge for part in self.parts if part.gauge})
+
+    @property
+    def parts(self) -> list[Input | Measure]:
+        return [*self.inputs, *self.measures]
+
+    @cached_property
     def ends(self) -> Indices:
         """(2, pipe): the junctions that share a leak on it."""
         ends = np.array([self.network.start_node[self.pipes], self.network.end_node[self.pipes]])
         return np.where((self.wet & (self.network.node_kinds == "junction"))[ends], ends, ends[::-1])
 
 
+def _model_run(network: Network) -> Solution:
+    return solver_for(network).solve(model_day(network), Loads(_week_m3s(network)[:DAY_H]))
+
+
+def _least_flow_first(network: Network, links: list[int]) -> list[int]:
+    flow_m3s = np.abs(np.nan_to_num(_model_run(network).flow_m3s)).mean(axis=0)
+    return sorted(links, key=lambda link: flow_m3s[link])
+
+
+def _spare(network: Network, is_open: Mask, links: list[int]) -> list[int]:
+    """Those of the links whose flows can be given. One that alone feeds its users has no flow of its own choosing."""
+    wet, is_open, spare = supplied(network, is_open), is_open.copy(), []
+    for link in links:
+        is_open[link] = False
+        if (supplied(network, is_open) == wet).all():
+            spare.append(link)
+        else:
+            is_open[link] = True
+    return spare
+
+
+@lru_cache(maxsize=2)
 def _week_m3s(network: Network) -> Array:
     within_s = (np.arange(PATTERN_SAMPLES) * 3600 + 1800) // PATTERN_SAMPLES
-    return sum(model_demand_m3s(network, np.arange(WEEK_H) * 3600 + second) for second in within_s) / PATTERN_SAMPLES
+    return np.mean([model_demand_m3s(network, np.arange(WEEK_H) * 3600 + second) for second in within_s], axis=0)
 
 
 def _zones(network: Network, is_open: Mask, demand_m3s: Array) -> Array:

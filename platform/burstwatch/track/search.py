@@ -20,15 +20,19 @@ from burstwatch.track.newcomer import newcomer
 # Odds are natural logarithms.
 FOUND_ODDS = 8.0  # on a new leak, for it to be followed
 DROPPED_ODDS = 2.0  # on a leak, below which it is given up
-CHANGE_ODDS = 1.0  # for a leak to be moved or timed anew
+CHANGE_ODDS = 1.0  # for a leak to be moved, or a young one timed anew
+RETIMED_ODDS = 4.0  # for an older one to be timed anew, since its first days are by now blurred
 GREAT_ODDS = 100.0  # a change with these bends the model, which must be made linear anew before any other
 # The model's errors are not all Gaussian, and they grow with the leak. So the odds between places are divided by this
 # much, and by one more for so much evidence.
 TEMPER, TEMPER_ODDS = 2.0, 1000.0
 
+REPAIR_FIRST = 2.0  # a new leak must explain so many times more than a repair would
+DRIED = 0.1  # a leak whose flow has fallen to this share has stopped
 MOST_CHANGES = 3  # new leaks and repairs in one search
 TIMED_PLACES = 4  # at which a leak's other courses are tried
 SETTLED_H = 6 * DAY_H  # so long after its repair was seen, a leak is no longer revised
+RETIMED_H = 10 * DAY_H  # the most by which the onset of a burst is moved at once
 RESTED = 0.15  # a clear leak is revised again when it is older by this share
 AHEAD_H = 4 * DAY_H  # a flow is foreseen for this long
 
@@ -79,8 +83,11 @@ class Search:
                 courses = [leak.course, *(replace(leak.course, stopped=int(edge)) for edge in edges)]
                 odds = self.belief.odds(leak, np.array([leak.place]))
                 running, *stopped = (float(self._weigh(odds, leak, course)[0]) for course in courses)
-                events.append((max(stopped) - running - CHANGE_ODDS, leak, courses[1 + int(np.argmax(stopped))]))
-        return max(events, key=lambda event: event[0])
+                gain = max(stopped) - running - CHANGE_ODDS
+                if abs(leak.flow_at(self.now)) < DRIED * leak.size:
+                    gain = max(gain, CHANGE_ODDS)
+                events.append((gain, leak, courses[1 + int(np.argmax(stopped))]))
+        return max(events, key=lambda event: event[0] * (1 if event[1] is new else REPAIR_FIRST))
 
     def _is_open(self, leak: Leak) -> bool:
         return leak.ended is None or self.now < leak.ended + SETTLED_H
@@ -101,7 +108,7 @@ class Search:
         fits = self._weigh(odds, leak, course)
         likeliest, courses = odds.at(np.argsort(-fits)[:TIMED_PLACES]), self._courses(leak)
         gains = np.array([np.logaddexp.reduce(self._weigh(likeliest, leak, other)) for other in courses])
-        if gains.max() > gains[0] + CHANGE_ODDS:
+        if gains.max() > gains[0] + (CHANGE_ODDS if self.now - leak.found < SETTLED_H else RETIMED_ODDS):
             course = courses[int(gains.argmax())]
             fits = self._weigh(odds, leak, course)
         leak.evidence, leak.revised = float(logsumexp(fits)), self.now
@@ -122,6 +129,8 @@ class Search:
         course, edges = leak.course, self.snapshots.edges
         stops = [None, *edges[edges > course.onset].tolist()] if course.stopped else []
         onsets = [hour for hour in self.snapshots.onsets if hour < min(leak.found, course.stopped or self.now)]
+        if course.sudden:
+            onsets = [hour for hour in onsets if abs(hour - course.onset) <= RETIMED_H]
         return [
             course,
             *(replace(course, stopped=hour) for hour in stops),

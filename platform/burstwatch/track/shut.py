@@ -31,5 +31,5 @@ def better_shut(belief: Belief) -> Indices | None:
         shift = np.where(snapshots.count > 0, changed.read(snapshots) - background.slopes.measures, 0).ravel()
         gain = shift @ weights - shift @ belief.precision @ shift / 2 - SHUT_ODDS * (len(other) - len(shut))
         if gain > most:
-            best, most = other, gain
+            best, most = other, float(gain)
     return best

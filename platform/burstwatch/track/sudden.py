@@ -11,10 +11,10 @@ from burstwatch.series.clock import DAY_H
 from burstwatch.track.hours import Explained
 from burstwatch.track.leak import Leak
 
-SHORTEST_H, LONGEST_H = 4, DAY_H  # a step must have lasted so long; anything briefer may be a lawful draw
+SHORTEST_H, LONGEST_H = 5, DAY_H  # a step must have lasted so long; anything briefer may be a lawful draw
 BEFORE_H = DAY_H
 STEP_SIGMAS = 6.5
-STILL_THERE = 0.5  # the share of a step that its last hour must show
+STILL_THERE = 0.6  # the share of a step that its last hour must show
 WOBBLE, PACE = 0.02, 0.3  # a running leak's own steps: of its flow, and of what it grew in a day
 
 
@@ -36,7 +36,7 @@ class _Sums:
                 solved = explained.precision[row] @ signatures
                 pull[row + 1], weight[row + 1] = (
                     (gaps.measures[row] - usual) @ solved,
-                    np.vecdot(signatures, solved, axis=0),
+                    np.vecdot(signatures.T, solved.T),
                 )
         return cls(pull.cumsum(axis=0), weight.cumsum(axis=0))
 
@@ -48,28 +48,29 @@ class _Sums:
         return step, np.sqrt(1 / now + 1 / then)
 
 
-def first_step(explained: Explained, leaks: Sequence[Leak], since: int) -> tuple[int, int] | None:
-    """The first hour after `since` at whose start a new step has been seen, and that step's onset.
+class Steps:
+    """The hours before `since` say how much noise to expect. No hour's test looks at a later one."""
 
-    The hours before `since` say how much noise to expect. No hour's test looks at a later one.
-    """
-    gaps, sums = explained.gaps, _Sums.of(explained, since)
-    past = int(np.count_nonzero(gaps.start < since))
-    tried = np.arange(BEFORE_H // 2, past - 2 * SHORTEST_H)
-    step, noise = sums.step(tried, tried, tried + 2 * SHORTEST_H)
-    scale = np.maximum(MAD_TO_SIGMA * np.median(np.abs(step / noise), axis=0), 1.0)
-    least = _wobble(explained.until(since), leaks, since)
-    for last in range(past + 1, len(gaps) + 1):
+    def __init__(self, explained: Explained, leaks: Sequence[Leak], since: int) -> None:
+        self.first, self.since = int(explained.gaps.start[0]), since
+        self.sums = _Sums.of(explained, since)
+        tried = np.arange(BEFORE_H // 2, since - self.first - 2 * SHORTEST_H)
+        step, noise = self.sums.step(tried, tried, tried + 2 * SHORTEST_H)
+        self.scale = np.maximum(MAD_TO_SIGMA * np.median(np.abs(step / noise), axis=0), 1.0)
+        self.least = _wobble(explained.until(since), leaks, since)
+
+    def onset(self, now: int) -> int | None:
+        """Of the clearest step that is still there in the hour before `now`, if the last review did not see it."""
+        last = now - self.first
         onsets = np.arange(last - LONGEST_H, last)
-        step, noise = sums.step(onsets, onsets, last)
-        score = np.abs(step) / np.hypot(noise * scale, least)
+        step, noise = self.sums.step(onsets, onsets, last)
+        score = np.abs(step) / np.hypot(noise * self.scale, self.least)
         best, place = np.unravel_index(score.argmax(), score.shape)
-        is_new = past - SHORTEST_H < onsets[best] <= last - SHORTEST_H  # the last review saw any earlier one
-        if is_new and score[best, place] > STEP_SIGMAS:
-            latest = sums.step(onsets[[best]], last - 1, last)[0][0, place]
-            if latest / step[best, place] > STILL_THERE:
-                return int(gaps.end[last - 1]), int(gaps.start[onsets[best]])
-    return None
+        onset = self.first + int(onsets[best])
+        if score[best, place] > STEP_SIGMAS and onset > self.since - SHORTEST_H:
+            latest = self.sums.step(onsets[[best]], last - 1, last)[0][0, place]
+            return onset if latest / step[best, place] > STILL_THERE else None
+        return None
 
 
 def _wobble(explained: Explained, leaks: Sequence[Leak], now: int) -> Array:
@@ -81,4 +82,4 @@ def _wobble(explained: Explained, leaks: Sequence[Leak], now: int) -> Array:
         if not leak.course.stopped:
             before, today = leak.flow_at(np.array([now - DAY_H, now]))
             variance += ((WOBBLE * abs(today) + PACE * abs(today - before)) * (signatures[:, leak.place] @ solved)) ** 2
-    return np.sqrt(variance) / np.maximum(np.vecdot(signatures, solved, axis=0), 1e-12)
+    return np.sqrt(variance) / np.maximum(np.vecdot(signatures.T, solved.T), 1e-12)

@@ -17,8 +17,8 @@ from burstwatch.track.leak import Leak
 from burstwatch.track.model import Calibration
 from burstwatch.track.review import Knowledge, review
 from burstwatch.track.rig import Rig
-from burstwatch.track.snapshots import CLASSES, Snapshots
-from burstwatch.track.sudden import LONGEST_H, SHORTEST_H, first_step
+from burstwatch.track.snapshots import Snapshots
+from burstwatch.track.sudden import LONGEST_H, SHORTEST_H, Steps
 
 FIRST_H = WEEK_H  # of readings, on which the model is first calibrated
 FIRST_EDGES_H = (0, 2 * DAY_H, 4 * DAY_H, 6 * DAY_H)
@@ -51,16 +51,16 @@ class Outcome:
     searches: Mapping[int, Search]  # by the leak's number
 
 
-def begin(rig: Rig, hours: Snapshots) -> Track | None:
+def begin(rig: Rig, hours: Snapshots, leaks: Sequence[Leak] = (), numbered: int = 0) -> Track | None:
     """Calibrate on `FIRST_H` hours. None if they are too few, or if the model cannot be solved for them."""
     first, now = int(hours.start[0]), int(hours.end[-1])
     size = np.abs(hours.measures).sum(axis=0) / np.maximum(hours.count.sum(axis=0), 1)
     unit = np.where(rig.heads, 1.0, np.maximum(FLOW_UNIT * size, LEAST_UNIT_LPS))
-    known = Knowledge(Calibration.none(rig, unit, hours), Doubts.first(len(unit)), [])
+    known = Knowledge(Calibration.none(rig, unit, hours), Doubts.first(len(unit)), list(leaks), numbered)
     usual = np.where(hours.unread > 0, rig.usual[hours.week.argmax(axis=1) % DAY_H], hours.inputs)
     gaps = known.model(rig).gaps(replace(hours, inputs=usual))
     for round_ in range(FIRST_ROUNDS):
-        gaps = gaps[gaps.count[:, rig.heads].any(axis=1)]
+        gaps = gaps[gaps.count @ rig.heads > 0]
         if len(gaps) < FEWEST_HOURS:
             return None
         folded = spans(known.model(rig), gaps, (first + hour for hour in FIRST_EDGES_H))
@@ -71,27 +71,41 @@ def begin(rig: Rig, hours: Snapshots) -> Track | None:
 
 def wanted(track: Track, end: int) -> range:
     """The hours that `advance` needs."""
-    return range(track.reviewed - LOOK_BACK_H, min(end, track.due))
+    return range(track.reviewed - LOOK_BACK_H, min(end, track.due + SHORTEST_H))
 
 
 def advance(
     rig: Rig, track: Track, hours: Snapshots, clues: Sequence[Clue], settings: Mapping[str, Any]
 ) -> Outcome | None:
     """Go on to the next review, if one falls within these hours. It makes no difference where they end."""
-    model, end = track.known.model(rig), int(hours.end[-1])
-    prompted = [clue.known + SHORTEST_H for clue in clues if clue.known > track.reviewed]
-    due = min([track.due, *prompted])
-    hours = hours[hours.end <= due]
-    explained = explain(model, track.known.doubts, typical(track.folded), hours)
-    if step := first_step(explained, model.leaks, track.reviewed):
-        now, onset = step
-        track.steps = [*(hour for hour in track.steps if hour > now - OLDEST_H), onset]
-    elif end >= due:
-        now = due
-    else:
-        return None
-    dropped = _review(rig, track, explained.until(now), [clue for clue in clues if clue.known <= now], now)
-    return _conclude(rig, track, dropped, settings)
+    model = track.known.model(rig)
+    prompted = (clue.known + SHORTEST_H for clue in clues if clue.source != "location")
+    due, end = min([track.due, *(hour for hour in prompted if hour > track.reviewed)]), int(hours.end[-1])
+
+    def until(hour: int) -> Explained:
+        return explain(model, track.known.doubts, typical(track.folded), hours[hours.end <= hour])
+
+    for last in sorted({min(due, end), min(due + SHORTEST_H, end)}):
+        explained = until(last)
+        if found := _next_review(Steps(explained, model.leaks, track.reviewed), due, last):
+            now, onset = found
+            track.steps = [hour for hour in (*track.steps, onset) if hour and hour > now - OLDEST_H]
+            if now < last:  # rounding depends on how many hours are solved together, and must not tell on a replay
+                explained = until(now)
+            dropped = _review(rig, track, explained, [clue for clue in clues if clue.known <= now], now)
+            return _conclude(rig, track, dropped, settings)
+    return None
+
+
+def _next_review(steps: Steps, due: int, end: int) -> tuple[int, int | None] | None:
+    """Its hour, and the onset of the step that calls for it, if one does."""
+    for now in range(steps.since + 1, end + 1):
+        onset = steps.onset(now)
+        if onset and now - onset >= SHORTEST_H:
+            return now, onset
+        if now >= due + (SHORTEST_H if onset else 0):  # a review waits to see whether a step lasts
+            return now, None
+    return None
 
 
 def _review(rig: Rig, track: Track, explained: Explained, clues: Sequence[Clue], now: int) -> list[Leak]:
@@ -125,7 +139,10 @@ def _conclude(rig: Rig, track: Track, dropped: Sequence[Leak], settings: Mapping
     track.due = now + REVIEW_H
     for leak in leaks:
         leak.ended = (leak.ended or now) if leak.course.stopped else None
-        if alarms.is_alarming(rig, leak, now, track.steps):
+        if leak.raised and leak.place >= len(rig.pipes):  # it was a gauge's fault after all
+            given_up.append(replace(leak))
+            leak.raised = None
+        if alarms.is_alarming(rig, leak, leaks, now, track.steps):
             leak.raised = leak.raised or now
             if search := alarms.dispatch(rig, leak, now, settings):
                 searches[leak.number] = search

@@ -1,0 +1,143 @@
+"""The tracker, through the commands. `make bench-tracker ARGS=NAME` runs one part: ltown, fernwick, bristol or ky17.
+
+Its constants were set on the L-Town twin's 2018 and on generated towns of other seeds. 2019 is held out.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import HERE, output_path, print_summary, print_table, real_data
+from benchmarks.product import burstwatch, scorer, scratch_home, sql
+from benchmarks.tracker_bristol import bristol
+from burstwatch.hydraulics.inp import read_network
+from burstwatch.locate.mains import pipe_distances_m
+from burstwatch.site.defaults import SEARCH_RADIUS_M
+
+FERNWICK = """
+site = "{site}"
+days = 365
+step_minutes = 15
+seed = 2026
+[demand]
+daily = "peaks"
+weekly = [1, 1, 1, 1, 1, 1.04, 1.06]
+yearly = [0.92, 0.92, 0.94, 0.98, 1.03, 1.1, 1.15, 1.12, 1.02, 0.96, 0.93, 0.93]
+[random_bursts]
+per_year = 16
+flow_lps = [1, 8]
+growing_share = 0.4
+repair_hours = [200, 3000]
+[random_draws]
+per_year = 10
+[sensors]
+faults_per_year = 0.5
+[model_error]
+shut_pipes = 2
+"""
+KY17 = """
+network = "{network}"
+days = 50
+bursts = [{{start = 49.2, flow_lps = 15}}]
+sensors = {{loggers = 30}}
+[model_error]
+"""
+
+
+def ltown() -> dict[str, float]:
+    folder, tool = real_data() / "ltown", scorer("score_ltown")
+    burstwatch("site", folder / "site.toml")
+    burstwatch("ingest", folder / "scada_2018.csv.gz", folder / "scada_2019.csv.gz", "--site", "ltown")
+    started, cost = time.perf_counter(), burstwatch("replay", "--site", "ltown")
+    minutes, sent = (time.perf_counter() - started) / 60, sql("select time, pipe from dispatches order by time")
+    alarms = sql("select alarms.*, pipe from alarms left join leaks on alarm_id = id order by raised_at")
+    alarms.to_csv(output_path("tracker_alarms.csv"))
+    print_table("Calibration", sql("select * from calibration where kind in ('shut', 'offset', 'fault')"))
+
+    leaks = pd.read_csv(folder / "truth" / "leaks.csv", parse_dates=["start", "end"])
+    leaks[["start", "end"]] = leaks[["start", "end"]].apply(lambda times: times.dt.tz_localize("UTC"))
+    lost_m3 = pd.read_csv(folder / "truth" / "leak_flows_m3h.csv.gz", index_col=0).sum()
+    leaks = leaks.assign(sudden=leaks.type == "abrupt", lost_m3=lost_m3[leaks["pipe"]].to_numpy())
+    found = _found(folder / "L-TOWN.inp", leaks)
+    print_table("Each leak of both years", found)
+    scores = {year: tool.score(sent.astype(str), folder / "truth", year) for year in ("2018", "2019")}
+    print_table("By the competition's rule", [{"year": year} | score for year, score in scores.items()])
+    return {key: scores["2019"][key] for key in ("share", "found", "false", "sent", "median_m")} | {
+        "sudden_h": found[found.sudden & (found.start.dt.year == 2019)].hours.fillna(np.inf).median(),
+        "volume_error": found.volume_error.abs().median(),
+        "alarms": len(alarms),
+        "minutes": minutes,
+        "cpu_minutes": cost.cpu_s / 60,
+        "peak_gb": cost.peak_gb,
+    }
+
+
+def fernwick(home: Path) -> dict[str, float]:
+    """A year of the project's own town, with loggers that fail, fire flows, and a model with no daily pattern right."""
+    networks = HERE.parent / "networks"
+    (home / "year.toml").write_text('name = "year"' + FERNWICK.format(site=networks / "site.toml"))
+    burstwatch("simulate", home / "year.toml")
+    burstwatch("replay", "--site", "year")
+    leaks = sql("select pipe, started_at, ended_at, grow_days = 0 as sudden, lost_m3 from burst_events order by 2")
+    leaks = leaks.rename(columns={"started_at": "start", "ended_at": "end"})
+    found = _found(networks / "network.inp", leaks.assign(sudden=leaks.sudden.isin([True, "t", "true"])))
+    print_table("Each leak of Fernwick", found)
+    return {
+        "fernwick_leaks": len(found),
+        "fernwick_found": found.metres.count(),
+        "fernwick_sent": len(sql("select time from dispatches")),
+        "fernwick_false": found.attrs["false"],
+        "fernwick_median_m": found.metres.median(),
+        "fernwick_sudden_h": found[found.sudden].hours.fillna(np.inf).median(),
+        "fernwick_volume_error": found.volume_error.abs().median(),
+        "fernwick_alarms": len(sql("select id from alarms")),
+    }
+
+
+def ky17(home: Path) -> dict[str, float]:
+    """The hourly job, hour by hour through a burst, so that the slowest step holds a review that finds a leak."""
+    (home / "ky17.toml").write_text('name = "ky17"' + KY17.format(network=real_data().resolve() / "networks/ky17.inp"))
+    burstwatch("simulate", home / "ky17.toml")
+    (onset,) = sql("select started_at from burst_events").started_at.dt.floor("h")
+    burstwatch("replay", "--site", "ky17", "--to", onset.isoformat())
+    steps = []
+    for hour in range(1, 9):
+        started, until = time.perf_counter(), onset + pd.Timedelta(hours=hour)
+        cost = burstwatch("score", "--site", "ky17", "--until", until.isoformat())
+        steps.append({"hour": hour, "seconds": time.perf_counter() - started, **vars(cost)})
+        steps[-1]["reviewed"] = sql("select max(reviewed_at) as reviewed_at from calibration").reviewed_at[0] == until
+    print_table("Hourly steps on ky17", steps)
+    return {f"ky17_{name}": max(step[name] for step in steps) for name in ("seconds", "cpu_s", "peak_gb")}
+
+
+def _found(inp: Path, leaks: pd.DataFrame) -> pd.DataFrame:
+    """Each leak with the first dispatch within reach of it while it ran. A dispatch finds one leak at the most."""
+    network, leaks = read_network(inp), leaks[["pipe", "start", "end", "sudden", "lost_m3"]].reset_index(drop=True)
+    leaks[["hours", "metres", "volume_error"]], leaks.attrs["false"] = np.nan, 0
+    apart_m = pipe_distances_m(network, network.links(leaks["pipe"]))
+    query = "select time, pipe, lost_m3 from dispatches left join alarms on id = alarm_id order by time"
+    for sent in sql(query).itertuples():
+        metres = pd.Series(apart_m[:, network.links([sent.pipe])[0]])
+        near = metres[(metres <= SEARCH_RADIUS_M) & (leaks.start <= sent.time) & ~(leaks.end < sent.time)]
+        leaks.attrs["false"] += near.empty
+        if not (fresh := near[leaks.metres.isna()]).empty:
+            leak = leaks.loc[fresh.idxmin()]
+            hours, error = (sent.time - leak.start) / pd.Timedelta(hours=1), sent.lost_m3 / leak.lost_m3 - 1
+            leaks.loc[leak.name, ["hours", "metres", "volume_error"]] = hours, fresh.min(), error
+    return leaks
+
+
+def main() -> None:
+    parts = {"ltown": lambda _: ltown(), "fernwick": fernwick, "bristol": bristol, "ky17": ky17}
+    figures = {}
+    for name in sys.argv[1:] or parts:
+        with scratch_home() as home:
+            figures |= parts[name](home)
+    print_summary(**figures)
+
+
+if __name__ == "__main__":
+    main()

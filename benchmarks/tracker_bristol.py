@@ -1,0 +1,82 @@
+"""Bristol's real fortnights: the model is calibrated on the first, and its pressures are checked on the second."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import print_table, real_data
+from benchmarks.product import burstwatch, sql
+from burstwatch.jobs.events import gauges, require_network
+from burstwatch.series.clock import HOUR_US, to_hour
+from burstwatch.store import readings, sites, tracks
+from burstwatch.store.connection import connect
+from burstwatch.track import saved
+from burstwatch.track.folding import typical
+from burstwatch.track.hours import explain, read_hours
+from burstwatch.track.model import Calibration, Model
+from burstwatch.track.rig import Rig
+
+SITE = """
+name = "bristol"
+timezone = "UTC"
+network = "{network}"
+sensors = "sensors.csv"
+[districts.2296]
+inflow = ["inlet_2296", "New Station Way DBV", "Snowden Road DBV"]
+[districts.2005]
+inflow = ["inlet_2005"]
+outflow = ["New Station Way DBV", "Snowden Road DBV"]
+"""
+UNSEEN = pd.Timestamp("2022-03-09", tz="UTC"), pd.Timestamp("2022-03-23", tz="UTC")
+
+
+def load(home: Path, month: str) -> None:
+    folder = real_data().resolve() / "real" / "bristol"
+    if not (home / "site.toml").exists():
+        placed = pd.read_csv(folder / "sensor_map.csv").dropna(subset="model_id")
+        placed = placed[~placed.bwfl_id.str.contains("(CC)", regex=False)]  # the valves' control chambers
+        placed = placed.rename(columns={"bwfl_id": "sensor", "model_id": "element"})
+        placed.assign(unit=placed.kind.map({"flow": "L/s", "pressure": "m"})).to_csv(home / "sensors.csv")
+        (home / "site.toml").write_text(SITE.format(network=folder / "BWFLnet_2023_04.inp.gz"))
+        burstwatch("site", home / "site.toml")
+    for kind, unit in (("flow", "L/s"), ("pressure", "m")):
+        burstwatch("ingest", folder / f"{month}-{kind}.csv.gz", "--site", "bristol", "--unit", unit)
+
+
+def bristol(home: Path) -> dict[str, float]:
+    load(home, "02")
+    burstwatch("score", "--site", "bristol")
+    load(home, "03")
+    start, end = map(to_hour, UNSEEN)
+    with connect() as db, db.begin():
+        site = sites.load(db, "bristol")
+        rig, last = Rig.of(require_network(db, site), gauges(site)), tracks.load(db, site)
+        traces = {name: readings.load(db, site.sensors[name], start * HOUR_US, end * HOUR_US) for name in rig.gauges}
+    track, hours = saved.unpacked(rig, last.state, last.arrays), read_hours(rig, traces, start, end, site.timezone)
+    known, seen = track.known, rig.heads & track.folded.count.any(axis=0)
+    plain = Calibration.none(rig, known.calibration.unit, hours)
+    rows = []
+    for name, model in (("as given", Model(rig, plain, [])), ("calibrated", known.model(rig))):
+        usual = np.where(hours.unread > 0, model.calibration.inputs[hours.kind], hours.inputs)
+        ways = {
+            "forecast": model.gaps(replace(hours, inputs=usual)),
+            "fitted": explain(model, known.doubts, typical(track.folded), hours).gaps,
+        }
+        for way, gaps in ways.items():
+            error_m = np.abs(gaps.measures[:, seen][gaps.count[:, seen] > 0])
+            rows.append(
+                {"model": name, "inlets and demand": way, "mean_m": error_m.mean(), "median_m": np.median(error_m)}
+            )
+    print_table(f"Error of hourly pressures at {seen.sum()} loggers, in the fortnight not seen", rows)
+
+    burstwatch("score", "--site", "bristol")
+    print_table("Calibration", sql("select * from calibration where kind not in ('resistance', 'noise')"))
+    print_table("Alarms", sql("select district, raised_at, flow_lps, methods, status from alarms"))
+    return {
+        "bristol_given_m": rows[0]["mean_m"],
+        "bristol_calibrated_m": rows[2]["mean_m"],
+        "bristol_alarms": len(sql("select id from alarms")),
+        "bristol_sent": len(sql("select time from dispatches")),
+    }

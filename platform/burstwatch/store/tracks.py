@@ -1,0 +1,72 @@
+"""The tracker's state."""
+
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, delete, func, insert, select, update
+
+from burstwatch.locate.shelf import Arrays
+from burstwatch.series.clock import to_hour, to_time
+from burstwatch.store import tables
+from burstwatch.store.leak_tables import finding, track
+from burstwatch.store.shelf import StoredShelf
+from burstwatch.store.sites import Site
+
+TRACK = track.c
+
+
+@dataclass(frozen=True)
+class Saved:
+    network_id: int
+    tracked_until: int
+    state: Mapping[str, Any]
+    arrays: Arrays
+
+
+def load(db: Connection, site: Site) -> Saved | None:
+    query = select(track).where(TRACK.site_id == site.id).order_by(TRACK.reviewed_at.desc()).limit(1)
+    if not (row := db.execute(query).one_or_none()):
+        return None
+    arrays = dict(np.load(io.BytesIO(row.arrays), allow_pickle=False))
+    return Saved(row.network_id, to_hour(row.tracked_until), row.state, arrays)
+
+
+def save(db: Connection, site: Site, reviewed: int, state: Mapping[str, Any], arrays: Arrays, by: StoredShelf) -> None:
+    """It takes the place of any earlier state of the same month."""
+    time, file = to_time(reviewed), io.BytesIO()
+    np.savez_compressed(file, **arrays)  # type: ignore[arg-type]
+    db.execute(delete(track).where(TRACK.site_id == site.id, TRACK.reviewed_at >= time.replace(day=1, hour=0)))
+    row = {"site_id": site.id, "reviewed_at": time, "tracked_until": time, "state": state, "arrays": file.getvalue()}
+    db.execute(insert(track), row | {"network_id": by.network_id, "run_id": by.run.id})
+
+
+def set_tracked_until(db: Connection, site: Site, reviewed: int, hour: int) -> None:
+    this = (TRACK.site_id == site.id) & (TRACK.reviewed_at == to_time(reviewed))
+    db.execute(update(track).where(this).values(tracked_until=to_time(hour)))
+
+
+def forget_after(db: Connection, site: Site, hour: int) -> int:
+    """Go back to the last state from before this hour, and return that state's hour; 0 if there is none."""
+    mine = TRACK.site_id == site.id
+    db.execute(delete(track).where(mine, TRACK.reviewed_at > to_time(hour)))
+    if not (reviewed_at := db.scalar(select(func.max(TRACK.reviewed_at)).where(mine))):
+        save_findings(db, site, [])
+        return 0
+    set_tracked_until(db, site, to_hour(reviewed_at), to_hour(reviewed_at))
+    return to_hour(reviewed_at)
+
+
+def save_findings(db: Connection, site: Site, found: Sequence[Any]) -> None:
+    db.execute(delete(finding).where(finding.c.site_id == site.id))
+    if found:
+        db.execute(insert(finding), [asdict(row) | {"site_id": site.id} for row in found])
+
+
+def first_trained(db: Connection, site: Site) -> int | None:
+    """The hour from which the site's districts have been watched."""
+    query = select(func.min(tables.model.c.trained_until)).select_from(tables.model.join(tables.district))
+    time = db.scalar(query.where(tables.district.c.site_id == site.id))
+    return to_hour(time) if time else None

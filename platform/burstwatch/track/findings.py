@@ -1,0 +1,79 @@
+"""What calibration has learned, in words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from burstwatch.arrays import Array
+from burstwatch.track.model import FAULT_UNIT
+from burstwatch.track.rig import Rig
+from burstwatch.track.tracker import Track
+
+# Less than this is not worth a row.
+OFFSET = 0.1  # of `Calibration.unit`
+RESISTANCE = np.log(1.5)
+INLET_M = 0.2
+FAULT_ODDS = 25.0  # a logarithm
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: str
+    element: str
+    value: float | None
+    unit: str
+    text: str
+
+
+def findings(rig: Rig, track: Track) -> list[Finding]:
+    return [*_of_pipes(rig, track), *_of_gauges(rig, track), *_of_inputs(rig, track)]
+
+
+def mean_inputs(track: Track) -> Array:
+    return np.average(track.folded.inputs, axis=0, weights=track.folded.hours)
+
+
+def _of_pipes(rig: Rig, track: Track) -> Iterator[Finding]:
+    calibration, names = track.known.calibration, rig.network.link_names
+    for link in calibration.shut:
+        yield Finding("shut", names[link], None, "", "Seems shut, or another on the same stretch of main is.")
+    for link in np.setdiff1d(np.flatnonzero(np.abs(calibration.resistance) > RESISTANCE), calibration.shut):
+        factor = float(np.exp(calibration.resistance[link]))
+        yield Finding("resistance", names[link], factor, "times", f"Seems to lose {factor:.2g} times the model's head.")
+
+
+def _of_gauges(rig: Rig, track: Track) -> Iterator[Finding]:
+    known, is_read = track.known, track.folded.count.any(axis=0)
+    drift = np.zeros(len(rig.measures))
+    for leak in known.leaks:
+        if leak.place >= len(rig.pipes) and not leak.course.stopped and leak.evidence > FAULT_ODDS:
+            drift[leak.place - len(rig.pipes)] += FAULT_UNIT * leak.flow_at(track.reviewed)
+    for number in np.flatnonzero(is_read).tolist():
+        measure, scale = rig.measures[number], known.calibration.unit[number]
+        unit, noise = "m" if measure.kind == "head" else "L/s", float(known.doubts.noise[number] * scale)
+        yield Finding("noise", measure.gauge, noise, unit, f"Its hourly means scatter by {noise:.2g} {unit}.")
+        if abs(offset := float(known.calibration.offset[number])) > OFFSET * scale:
+            text = f"Seems to read {_high(offset, unit)} always" + ", or its height is wrong" * (unit == "m")
+            yield Finding("offset", measure.gauge, offset, unit, f"{text}.")
+        if fault := float(drift[number] * scale):
+            yield Finding("fault", measure.gauge, fault, unit, f"Has come to read {_high(fault, unit)}: check it.")
+
+
+def _of_inputs(rig: Rig, track: Track) -> Iterator[Finding]:
+    network = rig.network
+    for given, value in zip(rig.inputs, mean_inputs(track).tolist(), strict=True):
+        if given.kind == "zone":
+            node = network.node_names[int(np.argmax(rig.zones[given.element] * rig.week_m3s.mean(axis=0)))]
+            text = f"The zone about this node draws {value:.2f} times the model's demand, besides its tracked leaks."
+            yield Finding("demand", node, value, "times", text)
+        elif given.kind == "throttle" and value > INLET_M:
+            text = f"Seems to take {value:.3g} m more than the model has it: it may be a control valve."
+            yield Finding("valve", network.link_names[given.element], -value, "m", text)
+        elif given.kind in ("reservoir", "valve") and abs(value) > INLET_M:
+            name = (network.node_names if given.kind == "reservoir" else network.link_names)[given.element]
+            yield Finding(given.kind, name, value, "m", f"Seems to hold {value:+.2f} m against the model's head.")
+
+
+def _high(error: float, unit: str) -> str:
+    return f"{abs(error):.2g} {unit} too {'high' if error > 0 else 'low'}"
