@@ -108,7 +108,7 @@ def answers(cases, methods=METHODS):
         distance_m = pipe_distances_m(event.network, pipe)[0]
         for method in methods:
             start, location = time.process_time(), LOCATORS[method].locate(event)
-            search, probability = best_search(network, location, {}), location.probability
+            search, probability = best_search(event.network, location, {}), location.probability
             sent = search.probability >= SURE and not location.doubt
             rows.append(
                 {"method": method, "error_m": distance_m[location.ranked[0]], "cpu_s": time.process_time() - start}

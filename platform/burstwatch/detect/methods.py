@@ -21,6 +21,7 @@ DEFAULT = Combined.name
 CONSULTED = ("epr",)  # the default learns how far to trust what these expect
 NO_SETTINGS: Mapping[str, Any] = MappingProxyType({})
 ONLY_BY_NAME = ("epr_published",)
+TRACKER = "tracker"  # it may be named too, but it watches the whole network and no district
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,13 @@ class Methods:
     ) -> "Methods":
         """The methods named, each of which may raise an alarm; or, with no names, all of them under the default.
 
-        `extra` are the detectors that only this site can have.
+        `extra` are the detectors that only a site with a network and pressures has.
         """
         default = Combined(settings.get("false_alarms_per_month", FALSE_ALARMS_PER_MONTH))
         known = DETECTORS | {detector.name: detector for detector in (default, *extra)}
         for name in names:
-            if name not in known:
-                raise BurstwatchError(f"This site has no method {name!r}: choose from {', '.join(known)}.")
+            if name not in known and not (extra and name == TRACKER):
+                choices = ", ".join([*known, TRACKER] if extra else known)
+                raise BurstwatchError(f"This site has no method {name!r}: choose from {choices}.")
         wanted = names or [name for name in known if name not in ONLY_BY_NAME]
         return cls([detector for name, detector in known.items() if name in wanted], names or [DEFAULT])

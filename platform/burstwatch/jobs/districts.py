@@ -139,6 +139,6 @@ def _advance(
         done.update(hours=step.end - step.start, alarms=sum(alarm.raised > step.start for alarm in step.losses))
         advance((step.end - step.start) / hours)
     advance(1 - done["hours"] / hours)
-    if not watch.models:
+    if watch.methods.scoring and not watch.models:
         log.info("%s has too many gaps in its history to be trained yet.", district.name)
     return done

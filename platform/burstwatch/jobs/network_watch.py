@@ -16,6 +16,11 @@ from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site
 
 
+def is_watched_by_pressure(db: Connection, site: Site) -> bool:
+    """Whether it has no district to wait for, but a network with pressure sensors on it."""
+    return not site.districts and bool(loggers(site) and networks.load(db, site))
+
+
 def watch_network(
     db: Connection, site: Site, run: Run, until: datetime | None, back_to: datetime | None, method_names: Sequence[str]
 ) -> int:

@@ -14,7 +14,7 @@ from burstwatch.jobs import districts
 from burstwatch.jobs.announce import announce
 from burstwatch.jobs.districts import Plan, Tally
 from burstwatch.jobs.network_detectors import network_detectors
-from burstwatch.jobs.network_watch import watch_network
+from burstwatch.jobs.network_watch import is_watched_by_pressure, watch_network
 from burstwatch.jobs.transients import locate_traces
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import DAY_H, Clock, on_clock, to_hour, to_time
@@ -105,9 +105,9 @@ def _watch(
             plans = _plans(site, to_hour(until) if until else None, to_training)
         except NothingToDoError:
             with db.begin():
-                if to_training or not traces.recordings(db, site, until):
+                if to_training or not (traces.recordings(db, site, until) or is_watched_by_pressure(db, site)):
                     raise
-            plans = []  # pressure waves need no history
+            plans = []  # pressure waves need no history, and the tracker needs no district
         if back_to:
             announce(db, site)  # what a killed job still owes, before the replay makes those alarms its own
             with db.begin():
@@ -118,8 +118,8 @@ def _watch(
             site = sites.load(db, site_name)
         done = tally.counts
         try:
-            done["alarms"] += watch_network(db, site, run, until, back_to, method_names)
             done["alarms"] += 0 if to_training else locate_traces(db, site, run, until)
+            done["alarms"] += watch_network(db, site, run, until, back_to, method_names)
         except Exception as error:
             if not is_outage(error):  # a burst that cannot be located is still news
                 announce(db, site)

@@ -49,7 +49,7 @@ def save_days(db: Connection, leak_id: int, days: Sequence[Mapping[str, Any]]) -
         db.execute(new.on_conflict_do_update(index_elements=["leak_id", "day"], set_=replaced), changed)
 
 
-def free_flow_alarms(db: Connection, site: Site, hours: range) -> Sequence[Row[Any]]:
+def free_flow_alarms(db: Connection, site: Site, hours: range) -> Sequence[Any]:
     """The districts' alarms raised in these hours that are no tracked leak's, with the flow that raised each."""
     loss = tables.loss.c
     flow = select(

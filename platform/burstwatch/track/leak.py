@@ -69,7 +69,7 @@ class Leak:
         self.places, self.odds = places[best].tolist(), probability[best].tolist()
 
     def flow_at(self, time: Array | float) -> Array:
-        return np.interp(time, self.knots, self.flows)
+        return np.asarray(np.interp(time, self.knots, self.flows))
 
     def flow_during(self, snapshots: Snapshots) -> Array:
         times, share = self.course.during(snapshots)

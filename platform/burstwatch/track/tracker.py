@@ -1,13 +1,15 @@
 """Going through the hours: watch for a sudden step, and review when there is one or when a review is due."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from burstwatch.locate.crews import Search
-from burstwatch.series.clock import DAY_H, WEEK_H
+from burstwatch.progress import log
+from burstwatch.series.clock import DAY_H, WEEK_H, to_time
 from burstwatch.track import alarms
 from burstwatch.track.clues import Clue, Prior
 from burstwatch.track.doubts import Doubts
@@ -64,7 +66,10 @@ def begin(rig: Rig, hours: Snapshots, leaks: Sequence[Leak] = (), numbered: int 
         if len(gaps) < FEWEST_HOURS:
             return None
         folded = spans(known.model(rig), gaps, (first + hour for hour in FIRST_EDGES_H))
-        folded, _ = review(rig, known, folded, now, None, try_shut=round_ in (2, FIRST_ROUNDS - 1))
+        try:
+            folded, _ = review(rig, known, folded, now, None, try_shut=round_ in (2, FIRST_ROUNDS - 1))
+        except np.linalg.LinAlgError:
+            return None
         gaps = explain(known.model(rig), known.doubts, typical(folded), hours).gaps
     return Track(known, folded, now, now + REVIEW_H, now + WEEK_H)
 
@@ -125,8 +130,13 @@ def _review(rig: Rig, track: Track, explained: Explained, clues: Sequence[Clue],
     snapshots = Snapshots.joined([folded, spans(model, gaps, [firm, now, *(hour for hour in steps if hour > firm)])])
 
     known.leaks = [leak for leak in known.leaks if (leak.course.stopped or now) > folded.start[0]]
-    try_shut = now >= track.shut_due
-    snapshots, dropped = review(rig, known, snapshots, now, Prior(rig, track.steps, clues), try_shut)
+    try_shut, before = now >= track.shut_due, deepcopy(known)
+    try:
+        snapshots, dropped = review(rig, known, snapshots, now, Prior(rig, track.steps, clues), try_shut)
+    except np.linalg.LinAlgError:  # these hours are left out, or they would stop every later review too
+        log.warning("The model cannot be fitted to the readings up to %s: they are passed over.", to_time(now))
+        track.known = before
+        return []
     track.folded = snapshots[: len(folded)]
     if try_shut:
         track.shut_due = now + min(now - int(folded.start[0]), SHUT_EVERY_H)
