@@ -7,7 +7,7 @@ from pyarrow import csv
 
 from benchmarks.harness import print_summary, print_table, timed
 from benchmarks.product import burstwatch, scratch_home
-from burstwatch.exports import ReadOptions
+from burstwatch.exports.options import ReadOptions
 from burstwatch.jobs.ingest import ingest_readings
 from burstwatch.store.connection import connect, driver
 

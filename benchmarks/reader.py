@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import print_summary, print_table, timed
-from burstwatch.exports import ReadOptions, read_readings
+from burstwatch.exports.options import ReadOptions
+from burstwatch.exports.readings import read_readings
 
 SMALL_SHARE = 4  # growth compares the time per reading with that of a file this many times smaller
 ROWS_AT_ONCE = 200_000

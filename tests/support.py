@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from burstwatch.detect.history import History, Signal
-from burstwatch.exports import ReadOptions
+from burstwatch.exports.options import ReadOptions
 from burstwatch.jobs.ingest import ingest_readings
 from burstwatch.series.clock import Clock, to_hour
 

@@ -10,18 +10,18 @@ import pandas as pd
 
 from burstwatch.detect.alarm import Alarm
 from burstwatch.detect.combined import FALSE_ALARMS_PER_MONTH
-from burstwatch.detect.history import History, Signal
+from burstwatch.detect.history import History, Signal, neighbours
 from burstwatch.detect.methods import Methods
 from burstwatch.detect.protocol import Level
 from burstwatch.detect.watch import MIN_HISTORY_H, Scored, Watch, training_hours
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import ReadOptions, read_readings
+from burstwatch.exports.options import ReadOptions
+from burstwatch.exports.readings import read_readings
 from burstwatch.jobs.balance import DECIMALS
-from burstwatch.jobs.histories import MOST_PEERS
 from burstwatch.progress import log, progress
 from burstwatch.series import quality
 from burstwatch.series.balance import sudden_rise, water_balance
-from burstwatch.series.clock import DAY_H, HOUR_US, Clock, to_time
+from burstwatch.series.clock import DAY_H, HOUR_US, Clock, to_instant, to_time
 from burstwatch.series.hourly import covered_until, latest_step_us
 from burstwatch.series.trace import Trace
 from burstwatch.site.file import FEWEST_FALSE_ALARMS, MOST_FALSE_ALARMS
@@ -129,7 +129,7 @@ def _checked_traces(flows: pd.DataFrame) -> dict[str, Trace]:
 
 
 def _covered(trace: Trace) -> range:
-    last_at = pd.Timestamp(trace.time_us[-1], unit="us", tz="UTC")
+    last_at = to_instant(trace.time_us[-1])
     return range(trace.time_us[0] // HOUR_US, covered_until(last_at, latest_step_us(trace) / 1e6))
 
 
@@ -142,12 +142,11 @@ def _histories(traces: dict[str, Trace], spans: dict[str, range], clock: Clock) 
     names, balances = list(traces), {name: balance(name) for name in traces}
 
     def history_of(name: str) -> History:
-        nearest = sorted(names, key=lambda other: abs(names.index(other) - names.index(name)))[1 : MOST_PEERS + 1]
         rise_lps = sudden_rise([traces[name]], [], clock.start, clock.end)
         return History(
             clock,
             balances[name],
-            {other: balances[other] for other in names if other in nearest},
+            {other: balances[other] for other in neighbours(names, name)},
             within_hour={"rise": Signal.of(rise_lps, clock)} if np.isfinite(rise_lps).any() else {},
         )
 

@@ -8,6 +8,7 @@ from typing import TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from burstwatch.errors import BurstwatchError
+from burstwatch.unicode import wide_encoding
 
 
 class Section(BaseModel):
@@ -22,7 +23,7 @@ S = TypeVar("S", bound=Section)
 def read_toml(path: Path, form: type[S]) -> S:
     try:
         raw = path.read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = raw.decode(wide_encoding(raw) or "utf-8-sig")
         return form.model_validate(tomllib.loads(text))
     except OSError as error:
         raise BurstwatchError(f"Cannot read {path} ({error.strerror}): check the path.") from None

@@ -1,6 +1,7 @@
 import pytest
 
-from burstwatch.exports import ReadOptions, read_readings
+from burstwatch.exports.options import ReadOptions
+from burstwatch.exports.readings import read_readings
 
 
 @pytest.fixture

@@ -12,7 +12,11 @@ import openpyxl
 import pytest
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import ReadOptions, delimited, limits, preview, read_log, read_table
+from burstwatch.exports import delimited, limits
+from burstwatch.exports.logs import read_log
+from burstwatch.exports.options import ReadOptions
+from burstwatch.exports.summary import preview
+from burstwatch.exports.tables import read_table
 
 
 def table(name="Q", day=15, value=1.5):

@@ -2,7 +2,8 @@ import pandas as pd
 import pytest
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import ReadOptions, read_log
+from burstwatch.exports.logs import read_log
+from burstwatch.exports.options import ReadOptions
 
 
 @pytest.fixture

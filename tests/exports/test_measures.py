@@ -3,7 +3,10 @@
 import pytest
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import KnownSensor, ReadOptions, parse_unit, preview
+from burstwatch.exports.measures import KnownSensor
+from burstwatch.exports.options import ReadOptions
+from burstwatch.exports.summary import preview
+from burstwatch.exports.units import parse_unit
 
 
 def table(*headers):

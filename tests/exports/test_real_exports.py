@@ -6,7 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from burstwatch.exports import KnownSensor, ReadOptions, preview, read_log, read_table
+from burstwatch.exports.logs import read_log
+from burstwatch.exports.measures import KnownSensor
+from burstwatch.exports.options import ReadOptions
+from burstwatch.exports.summary import preview
+from burstwatch.exports.tables import read_table
 
 
 def test_previews_give_the_expected_figures(real_data):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import KnownSensor
+from burstwatch.exports.measures import KnownSensor
 
 # 3.6 m3 in an hour is 1 L/s.
 FLOWS = [1, 2, 3, 2, 1, 2, 4, 3, 1, 2, 3, 2, 1, 3]

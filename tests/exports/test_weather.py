@@ -1,7 +1,7 @@
 import pytest
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import ReadOptions
+from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.weather import read_weather
 
 

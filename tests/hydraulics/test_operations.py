@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 
 from burstwatch.hydraulics.inp import parse_network
-from burstwatch.hydraulics.leaks import Background, Leaks
-from burstwatch.hydraulics.loads import Loads
+from burstwatch.hydraulics.loads import at_pipe_ends
 from burstwatch.hydraulics.network import PressureDriven
-from burstwatch.hydraulics.operations import operate
-from burstwatch.hydraulics.simulation import simulate
+from burstwatch.hydraulics.operations import open_operations, operate
 from burstwatch.hydraulics.solver import Solver
 from burstwatch.hydraulics.state import Mode, State
 from tests.hydraulics.models import TOWN, day_loads, epanet, town
@@ -52,44 +50,36 @@ def test_a_changed_network_runs_like_a_changed_file():
     assert solution.head_m == pytest.approx(edited.head_m, abs=1e-3)
 
 
-def run(solver, steps, step_s=3600):
-    states, solutions = zip(*simulate(solver, steps, step_s), strict=True)
-    return State.stacked(states), solutions
-
-
 @pytest.mark.parametrize("river", ["river 12", "river 12 day"])
-def test_simulating_the_files_own_demands_repeats_epanet(river):
+def test_drawing_the_files_own_demands_repeats_epanet(river):
     extra = "[OPTIONS]\nPattern day\nDemand Multiplier 1.1\n[DEMANDS]\nmill 1\nmill 2"
     network = parse_network(TOWN.replace("river 12", river) + extra)
-    _, solutions = run(Solver(network), map(Loads, day_loads(network, 72).demand_m3s))
-    assert np.array([s.head_m for s in solutions]) == pytest.approx(epanet(network, 72).head_m, abs=1e-3)
+    loads, states = day_loads(network, 72), []
+    with open_operations(network) as operations:
+        for demand_m3s in loads.demand_m3s:
+            operations.draw(demand_m3s)
+            states.append(operations.state())
+            operations.advance()
+    solution = Solver(network).solve(State.stacked(states), loads)
+    assert solution.head_m == pytest.approx(epanet(network, 72).head_m, abs=1e-3)
 
 
-def test_a_burst_keeps_the_pump_running_longer():
-    network = town()
-    demands, burst = day_loads(network, 96).demand_m3s, Leaks(network.nodes(["west"]), np.array([1e-3]))
-    sound, _ = run(Solver(network), map(Loads, demands))
-    burst, _ = run(Solver(network), (Loads(d, burst if hour >= 24 else None) for hour, d in enumerate(demands)))
-    assert np.array_equal(burst.source_head_m[:25], sound.source_head_m[:25])
-    hours_on = [np.sum(state.mode[24:, network.links(["lift"])] == Mode.OPEN) for state in (sound, burst)]
-    assert hours_on[1] > 1.2 * hours_on[0]
+def test_a_tank_loses_just_what_is_drawn_along_the_pipes():
+    network = town("[STATUS]\nrising CLOSED")
+    along_m3s = np.append(0, network.length_m[1:] * 1e-6)
+    with open_operations(network, 600) as operations:
+        operations.draw(at_pipe_ends(network, along_m3s))
+        before = operations.state()
+        operations.advance()
+        levels_m = State.stacked([before, operations.state()]).source_head_m[:, 1] - 55
+    assert -np.diff(network.tanks[0].volume_m3(levels_m)) == pytest.approx(600 * along_m3s.sum(), rel=1e-4)
 
 
-def test_a_tank_loses_just_what_the_town_takes():
-    network = town("[STATUS]\nrising CLOSED\n[EMITTERS]\nmill 0.2")
-    network = replace(network, pressure_driven=PressureDriven(0, 45))
-    leaks = Leaks(network.nodes(["west", "west"]), np.array([1e-4, 2e-4]))
-    loads = Loads(network.demand_m3s(0), leaks, network.length_m * 1e-6, Background(network.length_m * 0 + 1e-8, 1.1))
-    loads.pipe_demand_m3s[0] = loads.background.coefficient[0] = 0
-    state, solutions = run(Solver(network, along_pipes=True), [loads] * 12, 600)
-    parts = ("demand_m3s", "emitter_m3s", "leak_m3s", "pipe_demand_m3s", "background_m3s")
-    taken_m3 = [600 * sum(getattr(solution, part).sum() for part in parts) for solution in solutions]
-    held_m3 = network.tanks[0].volume_m3(state.source_head_m[:, 1] - 55)
-    assert -np.diff(held_m3) == pytest.approx(taken_m3[:-1], rel=1e-4)
-
-
-def test_a_burst_trips_a_pressure_switch_in_its_own_step():
+def test_a_new_draw_trips_a_pressure_switch_in_its_own_step():
     network = town("[STATUS]\nring2 CLOSED\n[CONTROLS]\nLINK ring2 OPEN IF NODE south BELOW 25")
-    demand, burst = network.demand_m3s(0), Leaks(network.nodes(["south"]), np.array([5e-3]))
-    state, _ = run(Solver(network), [Loads(demand), Loads(demand, burst)])
-    assert state.mode[:, network.links(["ring2"])[0]].tolist() == [Mode.SHUT, Mode.OPEN]
+    at_south, modes = np.array(network.node_names) == "south", []
+    with open_operations(network) as operations:
+        for burst_m3s in (0, 0.03):
+            operations.draw(network.demand_m3s(0) + burst_m3s * at_south)
+            modes.append(operations.state().mode[network.links(["ring2"])[0]])
+    assert modes == [Mode.SHUT, Mode.OPEN]

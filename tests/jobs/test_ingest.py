@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import ReadOptions
+from burstwatch.exports.options import ReadOptions
 from burstwatch.jobs import balance, ingest
 from burstwatch.jobs.ingest import ingest_readings
 from tests.support import HOUR, MONDAY, load, select, town

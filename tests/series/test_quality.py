@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from burstwatch.exports import ReadOptions, read_readings
+from burstwatch.exports.options import ReadOptions
+from burstwatch.exports.readings import read_readings
 from burstwatch.series.clock import HOUR_US
 from burstwatch.series.quality import check
 from burstwatch.series.trace import Quality, Trace

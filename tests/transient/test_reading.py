@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import KnownSensor, ReadOptions
+from burstwatch.exports.measures import KnownSensor
+from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.transients import read_traces
 
 START = np.datetime64("2024-05-01T08:00:00", "us")

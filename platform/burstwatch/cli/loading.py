@@ -2,7 +2,6 @@
 
 import json
 import sys
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +10,7 @@ from typer import Argument, Option
 
 from burstwatch.csvfile import write_csv
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import ReadOptions
+from burstwatch.exports.options import Contents, ReadOptions
 from burstwatch.progress import log
 
 app = typer.Typer()
@@ -30,14 +29,6 @@ Columns = Annotated[list[str] | None, Option("--column", help="Read only this co
 Sensor = Annotated[str | None, Option(help="A name for the series of a file that holds just one.")]
 
 
-class Contents(StrEnum):
-    READINGS = "readings"
-    CONTACTS = "contacts"
-    REPAIRS = "repairs"
-    TRANSIENT = "transient"
-    WEATHER = "weather"
-
-
 def _read_options(context: typer.Context) -> ReadOptions:
     return ReadOptions(**{name: context.params[name] for name in ReadOptions.__dataclass_fields__})
 
@@ -53,7 +44,7 @@ def ingest(
     context: typer.Context,
     files: Annotated[list[Path], Argument(help="Exports: CSV, text, xlsx, gzip or zip, or folders of them.")],
     site: Annotated[str, Option(metavar="NAME", help="The site; made if it is new.")],
-    contents: Annotated[Contents, Option("--as", help="What the files hold.")] = Contents.READINGS,
+    contents: Annotated[Contents, Option("--as", help="What the files hold.")] = "readings",
     tz: Zone = None,
     kind: Kind = None,
     unit: Unit = None,
@@ -73,7 +64,7 @@ def ingest(
     from burstwatch.store.connection import connect
 
     with connect() as db:
-        print(loading.ingest(db, files, site, tz, options, contents.value))
+        print(loading.ingest(db, files, site, tz, options, contents))
 
 
 @app.command()
@@ -94,13 +85,13 @@ def preview(
     sensor: Sensor = None,
 ) -> None:
     """Show how a file would be read, with its times as written. Needs no database."""
-    from burstwatch import exports
+    from burstwatch.exports import summary
     from burstwatch.site.names import checked_timezone
 
     _require(file)
     if tz:
         checked_timezone(tz)
-    found: dict[str, Any] = exports.preview(file, _read_options(context))
+    found: dict[str, Any] = summary.preview(file, _read_options(context))
     if as_json:
         print(json.dumps(found, indent=2))
         return

@@ -13,12 +13,11 @@ from scipy.linalg import circulant
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.detect.history import History
 from burstwatch.detect.protocol import NO_BURST, Fit, Level, Scores
-from burstwatch.detect.rehearsal import MONTH_H
 from burstwatch.hydraulics.network import Network
 from burstwatch.locate.correlation import signatures
 from burstwatch.locate.library import Day
 from burstwatch.locate.scans import FEWEST_SENSORS, Thresholds, best_correlation, best_split, distinct, draw, patterns
-from burstwatch.series.clock import DAY_H, WEEK_H
+from burstwatch.series.clock import DAY_H, MONTH_H, WEEK_H
 
 WINDOW_H = 4
 RUNS, SPLIT_RUNS = 10_000, 1000

@@ -1,6 +1,6 @@
 """All that a detector may look at: a district's hourly balance, and what was measured around it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,8 @@ import numpy as np
 from burstwatch.arrays import Array, Mask
 from burstwatch.series.clock import Clock
 from burstwatch.series.usual import usual
+
+MOST_PEERS = 32  # so that the work for a district does not grow with the site
 
 
 @dataclass(frozen=True)
@@ -63,3 +65,9 @@ class History:
 
     def latest(self, hours: int) -> "History":
         return self.window(self.clock.end - hours, self.clock.end)
+
+
+def neighbours(names: Sequence[str], name: str) -> list[str]:
+    """The districts that may be this one's peers: the nearest in the order given."""
+    first = max(min(names.index(name) - MOST_PEERS // 2, len(names) - MOST_PEERS - 1), 0)
+    return [other for other in names[first : first + MOST_PEERS + 1] if other != name]

@@ -14,9 +14,8 @@ from scipy.special import expit
 from burstwatch.arrays import Array, Mask
 from burstwatch.detect.clues import BEFORE_H, PRIOR_WEIGHTS, Suspects, Witnesses
 from burstwatch.detect.step import AGES
-from burstwatch.series.clock import DAY_H, WEEK_H
+from burstwatch.series.clock import DAY_H, MONTH_H, WEEK_H
 
-MONTH_H = 30.44 * DAY_H
 # Real districts reach this strength about once a month with no burst known; EFOLD more is e times rarer.
 MONTHLY_STRENGTH, EFOLD = 1.9, 1.3
 NOVICE_STRENGTH, NOVICE_H = 4.0, 2 * WEEK_H  # added while the history is short, and how fast that fades

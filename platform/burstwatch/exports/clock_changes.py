@@ -9,7 +9,7 @@ import numpy as np
 
 from burstwatch.arrays import Indices, Mask
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports.stamps import DAY_US, SECOND_US
+from burstwatch.series.clock import DAY_US, SECOND_US
 
 CHUNK = 1_000_000
 

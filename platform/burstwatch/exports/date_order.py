@@ -8,10 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports.notes import Notes, quoted
+from burstwatch.exports.notes import Notes
 from burstwatch.exports.options import DATE_ORDERS
 from burstwatch.exports.shapes import by_shape
-from burstwatch.exports.stamps import DAY_US, NO_TIME, StampForm, parse_stamps, stamp_form
+from burstwatch.exports.stamps import NO_TIME, StampForm, parse_stamps, stamp_form
+from burstwatch.series.clock import DAY_US
+from burstwatch.words import quoted
 
 ENOUGH_DAYS = 45  # more than any month has, so further rows add no evidence
 SCATTERED_DAYS = 20 * 365

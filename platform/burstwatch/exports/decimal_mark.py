@@ -6,10 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports.notes import Notes, quoted
+from burstwatch.exports.notes import Notes
 from burstwatch.exports.numbers import convert, number_form
 from burstwatch.exports.shapes import by_shape, text_bytes
 from burstwatch.exports.sheet import Sheet
+from burstwatch.words import quoted
 
 OPPOSITE = {".": ",", ",": "."}
 CUSTOMARY: dict[str | None, str] = {",": ".", ";": ","}  # the decimal mark that goes with a separator

@@ -8,14 +8,8 @@ from charset_normalizer import from_bytes
 from burstwatch.exports.months import month_number
 from burstwatch.exports.units import parse_unit
 from burstwatch.exports.vocabulary import QUANTITIES, SENSOR, TIME, VALUE
+from burstwatch.unicode import wide_encoding
 
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 WESTERN = "cp1252"
 CODE_PAGES: tuple[str, ...] = (
     WESTERN,
@@ -49,9 +43,10 @@ codecs.register_error(WESTERN_FALLBACK, _read_as_western)
 
 def detect_encoding(head: bytes, usual_code_page: str | None) -> str:
     """The encoding of a file that starts with these bytes."""
-    for mark, encoding in MARKS:
-        if head.startswith(mark):
-            return encoding
+    if marked := wide_encoding(head):
+        return marked
+    if head.startswith(codecs.BOM_UTF8):
+        return "utf-8"
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 4:  # digits in UTF-16 have every other byte zero
         return "utf-16-le" if odd > even else "utf-16-be"

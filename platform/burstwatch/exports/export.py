@@ -17,13 +17,15 @@ from burstwatch.exports.date_order import DateEvidence, gather_dates, settle_ord
 from burstwatch.exports.decimal_mark import gather_marks, proved_mark, settle_marks
 from burstwatch.exports.headings import OTHER
 from burstwatch.exports.layout import Layout, find_layouts
-from burstwatch.exports.notes import Notes, counted, listing, quoted
+from burstwatch.exports.notes import Notes
 from burstwatch.exports.numbers import blank_sentinels
 from burstwatch.exports.opening import open_tables
 from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.records import Group, Records
-from burstwatch.exports.stamps import DAY_US, NO_TIME, parse_stamps
+from burstwatch.exports.stamps import NO_TIME, parse_stamps
 from burstwatch.exports.timing import ELAPSED, EPOCH, SERIAL, TEXT
+from burstwatch.series.clock import DAY_US
+from burstwatch.words import counted, listing, quoted
 
 _STYLE_NOTES = {EPOCH: "times read as counted from 1970 in UTC", SERIAL: "times read as a spreadsheet's day numbers"}
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from burstwatch.exports.cells import TEMPORAL, Look, look, usual_look
 from burstwatch.exports.delimited import ALIGNED, SPACED
 from burstwatch.exports.headings import Heading, named_kind, parse_heading, unit_in
-from burstwatch.exports.notes import Notes, counted, quoted
+from burstwatch.exports.notes import Notes
 from burstwatch.exports.sheet import NoTableError, Row, Sheet
 from burstwatch.exports.units import parse_unit
 from burstwatch.exports.vocabulary import TIME, UNIT, VALUE
+from burstwatch.words import counted, quoted
 
 HEADER_ROWS = 6  # names, units, descriptions and the like
 FEWEST_SLOTS = 4  # headers that are times of day, in a table with a row for each day

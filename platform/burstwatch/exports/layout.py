@@ -8,7 +8,7 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.exports.cells import Look, look
 from burstwatch.exports.header import FEWEST_SLOTS, Column, find_header, title_unit
 from burstwatch.exports.headings import OTHER, Heading, named_kind, unit_in
-from burstwatch.exports.notes import Notes, listing, quoted
+from burstwatch.exports.notes import Notes
 from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.sheet import NoTableError, Row, Sheet
 from burstwatch.exports.sideways import upright
@@ -29,6 +29,7 @@ from burstwatch.exports.vocabulary import (
     VALUE,
     words,
 )
+from burstwatch.words import listing, quoted
 
 FEW_ROWS = 20
 NUMERIC_SHARE = 0.2  # of a column's filled cells; the rest may be a historian's words for a fault

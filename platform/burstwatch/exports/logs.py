@@ -14,13 +14,15 @@ from burstwatch.exports.clock_changes import find_zone, to_utc
 from burstwatch.exports.date_order import gather_dates, settle_orders
 from burstwatch.exports.decimal_mark import MarkEvidence
 from burstwatch.exports.log_columns import LogColumns, find_log_columns
-from burstwatch.exports.notes import Notes, counted, quoted
+from burstwatch.exports.notes import Notes
 from burstwatch.exports.numbers import is_missing, parse_numbers
 from burstwatch.exports.opening import open_tables
 from burstwatch.exports.options import ReadOptions
-from burstwatch.exports.stamps import DAY_US, NO_TIME
+from burstwatch.exports.stamps import NO_TIME
 from burstwatch.exports.tables import PlainTable, plain_table
 from burstwatch.exports.timing import TEXT, Timing
+from burstwatch.series.clock import DAY_US
+from burstwatch.words import counted, quoted
 
 # Few events happen at midnight sharp. Where more than this share do, midnight stands for "some time that day".
 MIDNIGHT_SHARE = 0.1

@@ -1,6 +1,7 @@
 """What a user can say about a file that the file does not say itself."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.units import parse_unit
@@ -8,6 +9,8 @@ from burstwatch.exports.units import parse_unit
 # A volume is a `total` (a meter's register) or an `increment` (one step's water); `volume` lets the values decide.
 VOLUME_KINDS = ("volume", "total", "increment")
 KINDS = ("flow", "pressure", "head", "level", *VOLUME_KINDS)
+Contents = Literal["readings", "contacts", "repairs", "transient", "weather"]  # what `--as` says a file holds
+CONTENTS = get_args(Contents)
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMALS = (".", ",")
 

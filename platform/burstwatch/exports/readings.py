@@ -16,12 +16,14 @@ from burstwatch.exports.clock_changes import find_zone
 from burstwatch.exports.export import read_export
 from burstwatch.exports.headings import OTHER
 from burstwatch.exports.measures import KnownSensor, Measure, find_measure
-from burstwatch.exports.notes import Notes, counted, listing, quoted
+from burstwatch.exports.notes import Notes
 from burstwatch.exports.options import NO_OPTIONS, ReadOptions
 from burstwatch.exports.repeats import joined, tidy
 from burstwatch.exports.units import Unit
 from burstwatch.exports.vocabulary import INCREMENT, TOTAL
 from burstwatch.exports.volumes import increments_to_flow, is_total, total_to_flow
+from burstwatch.series.trace import Trace
+from burstwatch.words import counted, listing, quoted
 
 _IS_TOTAL: dict[str | None, bool] = {"total": True, "increment": False}
 
@@ -34,6 +36,10 @@ class SensorSeries:
     times: NDArray[np.datetime64]  # UTC, sorted and unique
     values: Array  # L/s or metres, all finite
     last_total: tuple[np.datetime64, float] | None = None  # of a cumulative meter, in m3
+
+    @property
+    def trace(self) -> Trace:
+        return Trace.unchecked(self.times.astype("M8[us]", copy=False).view(np.int64), self.values)
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,13 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.exports import limits
 from burstwatch.exports.delimited import ALIGNED, SPACED
 from burstwatch.exports.layout import Layout
-from burstwatch.exports.notes import Notes, counted, quoted
+from burstwatch.exports.notes import Notes
 from burstwatch.exports.numbers import Oddities, parse_numbers
 from burstwatch.exports.shapes import by_code
 from burstwatch.exports.sheet import Batch
 from burstwatch.exports.stamps import NO_TIME, Stamps
 from burstwatch.exports.timing import TEXT
+from burstwatch.words import counted, quoted
 
 MOST_OFFSETS = 4  # no clock has more; what looks like them is then the end of an interval, as in 01:00-01:15
 # Subtotals and footers are few. More rows than this with numbers and no time mean that times were not understood.

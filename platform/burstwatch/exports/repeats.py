@@ -5,7 +5,8 @@ import numpy as np
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.channels import Channel
-from burstwatch.exports.notes import Notes, counted, quoted
+from burstwatch.exports.notes import Notes
+from burstwatch.words import counted, quoted
 
 # When this share of a series' stamps comes again with another value, the rows are several sensors'.
 MIXED_SHARE = 0.5

@@ -11,12 +11,8 @@ from numpy.typing import NDArray
 from burstwatch.arrays import Indices, Mask
 from burstwatch.exports.months import month_number
 from burstwatch.exports.shapes import ZERO, by_shape, byte_matrix
+from burstwatch.series.clock import DAY_US, HOUR_US, MINUTE_US, SECOND_US
 
-# Times are whole microseconds since 1970.
-SECOND_US = 1_000_000
-MINUTE_US = 60 * SECOND_US
-HOUR_US = 60 * MINUTE_US
-DAY_US = 24 * HOUR_US
 NO_TIME = np.iinfo(np.int64).min  # numpy's NaT
 
 FIRST_YEAR, LAST_YEAR = 1900, 2099

@@ -13,19 +13,9 @@ from burstwatch.exports.header import Column
 from burstwatch.exports.numbers import parse_numbers
 from burstwatch.exports.shapes import shape_of, text_bytes
 from burstwatch.exports.sheet import Batch
-from burstwatch.exports.stamps import (
-    DAY_US,
-    HOUR_US,
-    MINUTE_US,
-    NO_TIME,
-    SECOND_US,
-    SHARED_ZONES,
-    ZONE_HOURS,
-    Stamps,
-    parse_stamps,
-    stamp_form,
-)
+from burstwatch.exports.stamps import NO_TIME, SHARED_ZONES, ZONE_HOURS, Stamps, parse_stamps, stamp_form
 from burstwatch.exports.vocabulary import CLOCK, DATE_PARTS, LOCAL, TIME, UTC, Terms
+from burstwatch.series.clock import DAY_US, HOUR_US, MINUTE_US, SECOND_US
 
 TEXT, PARTS, EPOCH, SERIAL, ELAPSED = "text", "parts", "epoch", "serial", "elapsed"
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.measures import KnownSensor
-from burstwatch.exports.notes import listing, quoted
 from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.readings import Readings, SensorSeries, read_readings
+from burstwatch.words import listing, quoted
 
 KINDS = ("pressure", "head")
 LONGEST_STEP_S = 0.1  # a wave goes 120 m in this time

@@ -3,8 +3,8 @@
 import numpy as np
 
 from burstwatch.arrays import Array, Indices
-from burstwatch.exports.stamps import SECOND_US
 from burstwatch.exports.units import LITRES_PER_M3
+from burstwatch.series.clock import SECOND_US
 
 # A total falls only at a reset; the water of a step falls about as often as it rises.
 TOTAL_FALLS, INCREMENT_FALLS = 0.1, 0.3  # shares of all changes

@@ -9,12 +9,13 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.exports.channels import Channel
 from burstwatch.exports.clock_changes import find_zone
 from burstwatch.exports.export import read_export
-from burstwatch.exports.notes import Notes, listing, quoted
+from burstwatch.exports.notes import Notes
 from burstwatch.exports.options import NO_OPTIONS, ReadOptions
 from burstwatch.exports.readings import Readings, SensorSeries
 from burstwatch.exports.repeats import joined, tidy
-from burstwatch.exports.stamps import HOUR_US
 from burstwatch.exports.units import INCH_M
+from burstwatch.series.clock import HOUR_US
+from burstwatch.words import listing, quoted
 
 WORDS = {
     "temperature": re.compile(r"temp|^t(avg|mean|max|2m)$", re.IGNORECASE),

@@ -1,16 +1,11 @@
 """The text of an EPANET file, which names no encoding: EPANET saves in the code page of the user's Windows."""
 
-import codecs
 import re
 
 from charset_normalizer import from_bytes
 
-MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+from burstwatch.unicode import wide_encoding
+
 STRAY_SHARE = 0.3  # of the characters beyond ASCII; with more that are not UTF-8, the file is in a code page
 ACCENT_RUN_BYTES = 1.25  # the longest mean run of bytes above 127 in Western text
 NON_LATIN_PAGES = ["gb18030", "cp950", "cp932", "cp949", "cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
@@ -18,9 +13,8 @@ NON_LATIN_PAGES = ["gb18030", "cp950", "cp932", "cp949", "cp1251", "cp1253", "cp
 
 def decode(content: bytes) -> tuple[str, str | None]:
     """The text, and the code page if it had to be guessed."""
-    for mark, encoding in MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding, errors="replace"), None
+    if marked := wide_encoding(content):
+        return content.decode(marked, errors="replace"), None
     for encoding in ("utf-16-le", "utf-16-be"):
         if re.match(r"[\t\r\n -~]{4}", content[:8].decode(encoding, errors="replace")):
             return content.decode(encoding, errors="replace"), None

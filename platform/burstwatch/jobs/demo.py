@@ -10,7 +10,8 @@ from typing import Any
 import pandas as pd
 from sqlalchemy import Connection
 
-from burstwatch.exports import ReadOptions, read_readings
+from burstwatch.exports.options import ReadOptions
+from burstwatch.exports.readings import read_readings
 from burstwatch.hydraulics.network import Network
 from burstwatch.jobs.ingest import save_series, settle
 from burstwatch.jobs.report import report_path, write_report

@@ -6,14 +6,12 @@ import numpy as np
 from sqlalchemy import Connection
 
 from burstwatch.arrays import Array
-from burstwatch.detect.history import History, Signal
+from burstwatch.detect.history import History, Signal, neighbours
 from burstwatch.jobs.balance import sensor_hours
 from burstwatch.series.clock import Clock
 from burstwatch.series.quality import WEATHER_KINDS
 from burstwatch.store import balances
 from burstwatch.store.sites import BALANCE_ROLES, District, Site
-
-MOST_PEERS = 32  # the nearest in order of name, so that the work for a district does not grow with the site
 
 
 @dataclass
@@ -42,12 +40,9 @@ class Histories:
         )
 
     def _peers(self, district: District) -> list[District]:
-        everyone = list(self.site.districts.values())
-        first = min(
-            max(list(self.site.districts).index(district.name) - MOST_PEERS // 2, 0), len(everyone) - MOST_PEERS - 1
-        )
+        near = (self.site.districts[name] for name in neighbours(list(self.site.districts), district.name))
         meters = set(district.sensors(*BALANCE_ROLES))
-        return [peer for peer in everyone[max(first, 0) :][: MOST_PEERS + 1] if meters.isdisjoint(peer.roles)]
+        return [peer for peer in near if meters.isdisjoint(peer.roles)]
 
     def _pressures(self, district: District) -> list[str]:
         if district.sensors("pressure") or len(self.site.districts) > 1:

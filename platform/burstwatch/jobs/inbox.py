@@ -13,9 +13,9 @@ from sqlalchemy import Connection
 
 from burstwatch import settings
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import ReadOptions
+from burstwatch.exports.options import CONTENTS, ReadOptions
 from burstwatch.jobs.arriving import has_arrived, is_temporary
-from burstwatch.jobs.loading import CONTENTS, ingest
+from burstwatch.jobs.loading import ingest
 from burstwatch.progress import log
 from burstwatch.store.connection import is_outage
 from burstwatch.store.locks import Lock, locked

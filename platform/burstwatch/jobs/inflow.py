@@ -12,13 +12,12 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.balance import sensor_hours
 from burstwatch.jobs.towns import stored_inflow
 from burstwatch.progress import log
-from burstwatch.series.clock import on_clock, to_hour, to_time
+from burstwatch.series.clock import DAY_S, on_clock, to_hour, to_time
 from burstwatch.store import sites
 from burstwatch.store.sites import District, Site
 from burstwatch.synthesis.comparing import fitted_t_test, hourly_t_test
 from burstwatch.synthesis.fitting import TooFewDaysError
 from burstwatch.synthesis.gaps import filled
-from burstwatch.synthesis.request import DAY_S
 from burstwatch.synthesis.splitting import split_inflow
 from burstwatch.synthesis.town import require_named
 

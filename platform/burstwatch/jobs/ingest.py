@@ -8,21 +8,22 @@ from pathlib import Path
 import numpy as np
 from sqlalchemy import Connection
 
-from burstwatch.exports import KnownSensor, Readings, ReadOptions, SensorSeries, read_readings
-from burstwatch.exports.notes import listing
+from burstwatch.exports.measures import KnownSensor
+from burstwatch.exports.options import ReadOptions
+from burstwatch.exports.readings import Readings, SensorSeries, read_readings
 from burstwatch.exports.weather import read_weather
 from burstwatch.jobs.balance import update_balances
 from burstwatch.jobs.repeated_hour import in_its_pass
 from burstwatch.jobs.site import require_origin, watch_each_flow
 from burstwatch.progress import log, progress
 from burstwatch.series import quality
-from burstwatch.series.clock import HOUR_US
+from burstwatch.series.clock import HOUR_US, to_instant
 from burstwatch.series.hourly import latest_step_us
-from burstwatch.series.trace import Trace
 from burstwatch.site.names import checked_name, checked_timezone
 from burstwatch.store import readings, sites
 from burstwatch.store.runs import recorded
 from burstwatch.store.sites import Sensor, Site
+from burstwatch.words import counted, listing
 
 READINGS_AT_ONCE = 1_000_000  # bounds the memory
 
@@ -70,7 +71,9 @@ def _ingest(
         settle(db, site, changed)
         touched = sum(map(bool, changed.values()))
         news = f"new or corrected for {touched}" if touched else "nothing new"
-        run.detail = f"Read {count:,} readings of {len(changed)} sensors into site {site.name}; {news}."
+        run.detail = (
+            f"Read {counted(count, 'reading')} of {counted(len(changed), 'sensor')} into site {site.name}; {news}."
+        )
     return run.detail
 
 
@@ -110,8 +113,7 @@ def save_series(db: Connection, site: Site, all_series: Sequence[SensorSeries]) 
             columns: dict[str, object] = {"export_unit": series.export_unit}
             if series.last_total:
                 total_at, total_m3 = series.last_total
-                total_us = int(total_at.astype("datetime64[us]").astype(np.int64))
-                columns |= {"total_at": readings.to_instant(total_us), "total_m3": total_m3}
+                columns |= {"total_at": to_instant(total_at.astype("M8[us]").astype(np.int64)), "total_m3": total_m3}
             sensor = sites.save_sensor(db, site, checked_name(series.name), series.kind, **columns)
             changed[series.name] = _save_trace(db, sensor, series, advance)
     return changed
@@ -129,7 +131,7 @@ def settle(db: Connection, site: Site, changed: dict[str, range]) -> None:
 
 def _save_trace(db: Connection, sensor: Sensor, series: SensorSeries, advance: Callable[[float], None]) -> range:
     changed = range(0)
-    whole = Trace.unchecked(series.times.astype("datetime64[us]", copy=False).view(np.int64), series.values)
+    whole = series.trace
     for first in range(0, len(whole), READINGS_AT_ONCE):
         new = whole[first : first + READINGS_AT_ONCE]
         # New readings can end a gap or change a flag just before them, and are the past of those after them.

@@ -5,11 +5,9 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from burstwatch.exports import ReadOptions
+from burstwatch.exports.options import ReadOptions
 from burstwatch.jobs.ingest import ingest_readings, ingest_weather
 from burstwatch.jobs.logs import ingest_log
-
-CONTENTS = ("readings", "contacts", "repairs", "transient", "weather")
 
 
 def ingest(

@@ -17,7 +17,7 @@ from burstwatch.locate.crews import SURE, best_search, is_covered, is_worth_a_cr
 from burstwatch.locate.pipes import Candidate, candidates
 from burstwatch.locate.protocol import DEFAULT, Locator, NoEvidenceError
 from burstwatch.progress import log, progress
-from burstwatch.series.clock import EPOCH, HOUR_US, on_clock, to_hour
+from burstwatch.series.clock import EPOCH, HOUR_US, on_clock, to_hour, to_instant, to_us
 from burstwatch.store import locations, networks, sites
 from burstwatch.store.locations import Incident
 from burstwatch.store.runs import Run, recorded
@@ -93,7 +93,7 @@ def refresh(db: Connection, site_name: str, now: datetime | None = None) -> str:
     from burstwatch.locate.mlp import Mlp
 
     now_us = _microseconds(now or datetime.now(UTC), site)
-    hour = (EPOCH + timedelta(microseconds=now_us + HOUR_US)).astimezone(ZoneInfo(site.timezone)).hour
+    hour = to_instant(now_us + HOUR_US).astimezone(ZoneInfo(site.timezone)).hour
     with recorded(db, "refresh", site.name) as run:
         with db.begin():
             shelf = StoredShelf.of(db, site, run)
@@ -110,7 +110,7 @@ def refresh(db: Connection, site_name: str, now: datetime | None = None) -> str:
 
 
 def _microseconds(time: datetime, site: Site) -> int:
-    return (on_clock(time, site.timezone) - EPOCH) // timedelta(microseconds=1)
+    return to_us(on_clock(time, site.timezone))
 
 
 def _span_us(locator: Locator, onset_us: int, until_us: int | None) -> range:

@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 from sqlalchemy import Connection
 
-from burstwatch.exports import ReadOptions, read_log
+from burstwatch.exports.logs import read_log
+from burstwatch.exports.options import ReadOptions
 from burstwatch.hydraulics.network import Network
 from burstwatch.jobs.ingest import remember, remembered, site_to_load
 from burstwatch.progress import log
@@ -16,6 +17,7 @@ from burstwatch.site.names import checked_name
 from burstwatch.store import logs, networks, sites
 from burstwatch.store.runs import recorded
 from burstwatch.store.sites import Site
+from burstwatch.words import listing
 
 
 def ingest_log(
@@ -54,7 +56,7 @@ def _tied(entries: pd.DataFrame, site: Site, network: Network | None) -> pd.Data
     entries = entries.assign(district=_respelt(entries["district"], site.districts))
     strangers = sorted(set(entries["district"].dropna()) - set(site.districts))
     if strangers:
-        log.info("The site has no district %s; those entries are kept, tied to none.", ", ".join(strangers[:5]))
+        log.info("The site has no district %s; those entries are kept, tied to none.", listing(strangers))
     if network is None:
         return entries
     nearest = pd.Series(nearest_pipes(network, entries[["x", "y"]].to_numpy(float)), entries.index, dtype="str")

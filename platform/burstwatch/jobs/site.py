@@ -17,13 +17,15 @@ from burstwatch.store import networks, sites
 from burstwatch.store.runs import Run, recorded
 from burstwatch.store.sites import BALANCE_ROLES, Site
 from burstwatch.tomlfile import read_toml
+from burstwatch.words import counted
 
 
 def apply_site_file(db: Connection, path: Path) -> str:
     form = read_toml(path, SiteFile)
     with recorded(db, "site", form.name) as run, db.begin():
         site = save_site(db, form, path.parent, run)
-        run.detail = f"Site {site.name}: {len(site.districts)} districts, {len(site.sensors)} sensors, {site.timezone}."
+        districts, sensors = counted(len(site.districts), "district"), counted(len(site.sensors), "sensor")
+        run.detail = f"Site {site.name}: {districts}, {sensors}, {site.timezone}."
     return run.detail
 
 

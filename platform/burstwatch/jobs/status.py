@@ -9,9 +9,9 @@ from typing import Any
 from sqlalchemy import Connection, Row
 
 from burstwatch import settings
-from burstwatch.exports.notes import listing
 from burstwatch.jobs import inbox
 from burstwatch.store import health, outbox
+from burstwatch.words import listing
 
 SCHEDULED = ("score", "train", "refresh", "trial", "prune")
 OVERDUE = timedelta(hours=2)  # for the hourly job, and for a file in the inbox

@@ -6,7 +6,8 @@ import numpy as np
 from sqlalchemy import Connection
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import STORE_UNITS, SensorSeries
+from burstwatch.exports.readings import SensorSeries
+from burstwatch.exports.units import STORE_UNITS
 from burstwatch.jobs.ingest import save_series, settle
 from burstwatch.jobs.site import require_origin, save_site
 from burstwatch.progress import log

@@ -3,29 +3,29 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import numpy as np
 from sqlalchemy import Connection
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import KnownSensor, ReadOptions, SensorSeries
-from burstwatch.exports.notes import listing
+from burstwatch.exports.measures import KnownSensor
+from burstwatch.exports.options import ReadOptions
+from burstwatch.exports.readings import SensorSeries
 from burstwatch.exports.transients import read_traces
 from burstwatch.jobs.events import loggers, require_network
 from burstwatch.jobs.ingest import site_to_load
 from burstwatch.locate.protocol import Event, Gauge, NoEvidenceError
 from burstwatch.progress import log, progress
-from burstwatch.series.trace import Trace
 from burstwatch.site.names import checked_name
 from burstwatch.store import networks, scenarios, sites, traces
 from burstwatch.store.runs import Run, recorded
 from burstwatch.store.shelf import StoredShelf
 from burstwatch.store.sites import Site
+from burstwatch.words import counted, listing
 
 
 def ingest_traces(
     db: Connection, paths: Sequence[Path], site_name: str, timezone: str | None, options: ReadOptions
 ) -> str:
-    with recorded(db, "ingest", checked_name(site_name)) as run, db.begin():
+    with recorded(db, "ingest transient", checked_name(site_name)) as run, db.begin():
         site, timezone = site_to_load(db, site_name, timezone)
         known = {name: KnownSensor(sensor.kind, sensor.export_unit) for name, sensor in site.sensors.items()}
         names, count, new = set(), 0, 0
@@ -40,8 +40,10 @@ def ingest_traces(
                 advance(1)
         if unplaced := names - set(loggers(sites.load(db, site_name))):
             log.info("%s: no node, so of no use in locating; give each an element.", listing(sorted(unplaced)))
-        news = f"{new} traces are new" if new else "nothing new"
-        run.detail = f"Read {count:,} high-rate readings of {len(names)} loggers into site {site.name}; {news}."
+        news = counted(new, "new trace") if new else "nothing new"
+        run.detail = (
+            f"Read {count:,} high-rate readings of {counted(len(names), 'logger')} into site {site.name}; {news}."
+        )
     return run.detail
 
 
@@ -58,8 +60,7 @@ def save_traces(db: Connection, site: Site, all_series: Iterable[SensorSeries], 
         if not sensor or not sensor.element:
             node = series.name if network and series.name in network.node_names else None
             sensor = sites.save_sensor(db, site, checked_name(series.name), series.kind, element=node)
-        time_us = series.times.astype("datetime64[us]").view(np.int64)
-        if (overlapped := traces.save(db, sensor, Trace.unchecked(time_us, series.values), run)) is not None:
+        if (overlapped := traces.save(db, sensor, series.trace, run)) is not None:
             new, replaced = new + 1, replaced + overlapped
     if replaced:
         log.info("%d earlier traces of the same loggers and time are replaced.", replaced)

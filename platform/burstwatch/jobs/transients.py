@@ -15,10 +15,9 @@ from burstwatch.locate.crews import SURE, Search, best_search
 from burstwatch.locate.pipes import Candidate, candidates
 from burstwatch.locate.protocol import Event
 from burstwatch.progress import log, progress
-from burstwatch.series.clock import HOUR_US, to_hour, to_time
+from burstwatch.series.clock import HOUR_US, to_hour, to_instant, to_time
 from burstwatch.store import locations, networks, traces, waves
 from burstwatch.store.locations import Incident
-from burstwatch.store.readings import to_instant
 from burstwatch.store.runs import Run
 from burstwatch.store.shelf import StoredShelf
 from burstwatch.store.sites import Site

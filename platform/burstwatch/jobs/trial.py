@@ -17,15 +17,15 @@ from burstwatch.jobs.histories import Histories
 from burstwatch.jobs.network_detectors import network_detectors
 from burstwatch.jobs.towns import recent_inflows, remove_simulated, replace_site, stored_town
 from burstwatch.progress import progress
-from burstwatch.series.clock import DAY_H, WEEK_H, to_hour
+from burstwatch.series.clock import DAY_H, HOUR_S, WEEK_H, to_hour
 from burstwatch.site.names import LONGEST_NAME
 from burstwatch.spread import Spread
 from burstwatch.store import scenarios, sites
 from burstwatch.store.runs import recorded
 from burstwatch.synthesis.generate import generate
-from burstwatch.synthesis.period import HOUR_S
 from burstwatch.synthesis.town import Town
 from burstwatch.synthesis.trial import QUIET_DAYS, Outcome, judge, ladder
+from burstwatch.words import counted
 
 KEPT_SCENARIOS = 3  # for each site; the trials' results outlive them
 
@@ -67,8 +67,8 @@ def try_detectors(db: Connection, site_name: str, day: date | None = None, sprea
             for old in scenarios.trial_sites(db, site)[KEPT_SCENARIOS:]:
                 remove_simulated(db, old)
         run.detail = (
-            f"Site {site.name}: tried its detectors on {len(simulation.bursts)} bursts in {len(means_lps)} districts; "
-            "see the view detector_trials."
+            f"Site {site.name}: tried its detectors on {len(simulation.bursts)} bursts in "
+            f"{counted(len(means_lps), 'district')}; see the view detector_trials."
         )
     return run.detail
 

@@ -12,9 +12,8 @@ from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from burstwatch.arrays import Array
 from burstwatch.locate.steps import Steps, filled
-from burstwatch.series.clock import DAY_H, SATURDAY
+from burstwatch.series.clock import DAY_S, SATURDAY
 
-DAY_S = DAY_H * 3600
 # Variances as multiples of the step-to-step noise. The likeliest mix of them is used.
 LEVEL = 1e4
 DAILY = (0.0, 0.3, 3.0, 30.0)

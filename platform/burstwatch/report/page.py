@@ -12,6 +12,7 @@ from burstwatch.report import summary, wording
 from burstwatch.report.charts import chart_numbers
 from burstwatch.report.facts import Facts
 from burstwatch.report.plan import map_numbers
+from burstwatch.words import counted
 
 SCRIPTS = ("plot.js", "charts.js", "map.js", "page.js")
 
@@ -35,7 +36,7 @@ def render(facts: Facts) -> str:
         "figure": wording.figure,
         "whole": wording.whole,
         "percent": wording.percent,
-        "counted": wording.counted,
+        "counted": counted,
         "duration": wording.duration,
         "time": local.time,
         "day": local.day,

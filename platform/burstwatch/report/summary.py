@@ -8,7 +8,8 @@ import numpy as np
 
 from burstwatch.arrays import Array
 from burstwatch.report.facts import Alarm, District, Facts, Row
-from burstwatch.report.wording import Local, counted, duration
+from burstwatch.report.wording import Local, duration
+from burstwatch.words import listing
 
 M3_A_DAY_PER_LPS = 86.4
 RECENT_DAYS = 30
@@ -78,11 +79,11 @@ def warnings(facts: Facts, local: Local) -> list[str]:
         )
     if unwatched := [d.row["district"] for d in facts.districts if not _is_watched(d, facts)]:
         found.append(
-            f"A new burst would not show in {_named(unwatched, 'district')}: the latest day is not scored. "
+            f"A new burst would not show in {listing(unwatched, MOST_NAMED)}: the latest day is not scored. "
             "That takes two weeks of history, readings from every meter, and a run of “burstwatch score”."
         )
     if sick := [f"{s['sensor']} ({s['status']})" for s in facts.assets.sensors if s["status"] != "ok"]:
-        found.append(f"Check {_named(sick, 'sensor')}.")
+        found.append(f"Check {listing(sick, MOST_NAMED)}.")
     return found
 
 
@@ -100,8 +101,3 @@ def _by_district(rows: list[Row], column: str) -> dict[str | None, float]:
 
 def _median(values: Array) -> float | None:
     return float(np.nanmedian(values)) if np.isfinite(values).any() else None
-
-
-def _named(names: list[str], noun: str) -> str:
-    more = f" and {counted(len(names) - MOST_NAMED, f'more {noun}')}" if len(names) > MOST_NAMED else ""
-    return ", ".join(names[:MOST_NAMED]) + more

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from burstwatch.series.clock import DAY_H
 from burstwatch.site.defaults import WATER_PRICE_PER_M3
+from burstwatch.words import counted
 
 NONE = "–"
 
@@ -27,10 +28,6 @@ def whole(value: float) -> str:
 def percent(share: float) -> str:
     """Never 0 or 100, which no estimate deserves."""
     return "<1\u00a0%" if share < 0.005 else f"{min(100 * share, 99):.0f}\u00a0%"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def duration(span: timedelta) -> str:

@@ -14,10 +14,16 @@ import pandas as pd
 from burstwatch.arrays import Indices, Mask
 from burstwatch.series.holidays import country_of, holiday_days
 
-MINUTE_US = 60_000_000
-HOUR_US = 60 * MINUTE_US
 DAY_H = 24
 WEEK_H = 7 * DAY_H
+MONTH_H = 30.44 * DAY_H  # the month of a budget of false alarms
+YEAR_H = 365.25 * DAY_H
+HOUR_S = 3600
+DAY_S = DAY_H * HOUR_S
+SECOND_US = 1_000_000
+MINUTE_US = 60 * SECOND_US
+HOUR_US = 60 * MINUTE_US
+DAY_US = DAY_H * HOUR_US
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 SATURDAY, SUNDAY = 5, 6
 
@@ -30,6 +36,14 @@ def to_hour(time: datetime) -> int:
 def to_time(hour: int) -> datetime:
     """The instant at which `hour` begins."""
     return EPOCH + timedelta(hours=int(hour))
+
+
+def to_us(time: datetime) -> int:
+    return (time - EPOCH) // timedelta(microseconds=1)
+
+
+def to_instant(time_us: int) -> datetime:
+    return EPOCH + timedelta(microseconds=int(time_us))
 
 
 def on_clock(time: datetime, timezone: str) -> datetime:

@@ -6,8 +6,8 @@ from datetime import date
 from pathlib import Path
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import read_table
 from burstwatch.exports.numbers import is_missing
+from burstwatch.exports.tables import read_table
 from burstwatch.hydraulics.network import Network
 
 HEADERS = {

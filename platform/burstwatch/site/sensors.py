@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import STORE_UNITS, parse_unit, read_table
+from burstwatch.exports.tables import read_table
+from burstwatch.exports.units import STORE_UNITS, parse_unit
 from burstwatch.hydraulics.network import Network
 from burstwatch.site.names import checked_name
 

@@ -1,19 +1,13 @@
 """Sensors' readings."""
 
-from datetime import datetime, timedelta
-
 import numpy as np
 from sqlalchemy import Connection, delete, func, select, update
 
-from burstwatch.series.clock import EPOCH
+from burstwatch.series.clock import to_instant
 from burstwatch.series.trace import Trace
 from burstwatch.store import tables
 from burstwatch.store.bulk import copy_in, fetch
 from burstwatch.store.sites import Sensor
-
-
-def to_instant(time_us: int) -> datetime:
-    return EPOCH + timedelta(microseconds=int(time_us))
 
 
 def load(db: Connection, sensor: Sensor, start_us: int, end_us: int) -> Trace:

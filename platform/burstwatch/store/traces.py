@@ -1,15 +1,14 @@
 """Loggers' high-rate traces. Those that overlap in time are one recording."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
 
-from burstwatch.series.clock import EPOCH
+from burstwatch.series.clock import to_instant, to_us
 from burstwatch.series.trace import Trace
 from burstwatch.store import tables
-from burstwatch.store.readings import to_instant
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Sensor, Site
 from burstwatch.store.transient_tables import trace
@@ -65,7 +64,7 @@ def load(db: Connection, trace_ids: list[int]) -> dict[tuple[str, str], Trace]:
     query = select(SENSOR.name, TRACE.kind, TRACE.started_at, TRACE.offsets_us, TRACE.values_m).join(tables.sensor)
     found: dict[tuple[str, str], Trace] = {}
     for name, kind, start, offsets_us, values_m in db.execute(query.where(TRACE.id.in_(trace_ids))):
-        part = Trace.unchecked((start - EPOCH) // timedelta(microseconds=1) + np.array(offsets_us), np.array(values_m))
+        part = Trace.unchecked(to_us(start) + np.array(offsets_us), np.array(values_m))
         found[name, kind] = found[name, kind].updated(part) if (name, kind) in found else part
     return dict(sorted(found.items()))
 

@@ -6,16 +6,16 @@ from dataclasses import astuple
 from itertools import chain
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from burstwatch.csvfile import write_csv
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import STORE_UNITS, ReadOptions, read_readings
+from burstwatch.exports.options import ReadOptions
+from burstwatch.exports.readings import read_readings
+from burstwatch.exports.units import STORE_UNITS
 from burstwatch.hydraulics.inp import read_network
 from burstwatch.series.clock import HOUR_US, Clock
 from burstwatch.series.hourly import hourly_mean
-from burstwatch.series.trace import Trace
 from burstwatch.synthesis.fitting import Inflow
 from burstwatch.synthesis.generate import Simulation
 from burstwatch.synthesis.instruments import instrumented
@@ -53,9 +53,9 @@ def inflows_in_files(scenario: Scenario, folder: Path, timezone: str) -> dict[st
             flows = {series.name: series for series in exports[use.readings].series if series.kind == "flow"}
             wanted = use.series or (next(iter(flows)) if len(flows) == 1 else name)
             require_named(wanted, flows, "series", f"District {name!r}, for its flow in {use.readings},")
-            time_us = flows[wanted].times.astype("datetime64[us]").view(np.int64)
-            start, end = int(time_us[0] // HOUR_US), int(time_us[-1] // HOUR_US) + 1
-            flow_lps = hourly_mean(Trace.unchecked(time_us, flows[wanted].values), start, end)
+            trace = flows[wanted].trace
+            start, end = int(trace.time_us[0] // HOUR_US), int(trace.time_us[-1] // HOUR_US) + 1
+            flow_lps = hourly_mean(trace, start, end)
             inflows[name] = Inflow(f"Series {wanted!r}", flow_lps, Clock.between(start, end, timezone))
     return inflows
 

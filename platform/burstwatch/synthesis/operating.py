@@ -12,14 +12,13 @@ import numpy as np
 
 from burstwatch.arrays import Array, Indices
 from burstwatch.hydraulics.leaks import Background, Leaks
-from burstwatch.hydraulics.loads import Loads
+from burstwatch.hydraulics.loads import Loads, at_pipe_ends
 from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.operations import Operations, open_operations
-from burstwatch.hydraulics.simulation import at_pipe_ends
 from burstwatch.hydraulics.state import State
 from burstwatch.hydraulics.toolkit import Node, Option, Time
-from burstwatch.synthesis.period import HOUR_S, Period
-from burstwatch.synthesis.request import DAY_S
+from burstwatch.series.clock import DAY_S, HOUR_S
+from burstwatch.synthesis.period import Period
 from burstwatch.synthesis.timers import with_repeating_timers
 
 ACCURACY = 1e-2  # of Newton's last step, so the error that is left is near its square

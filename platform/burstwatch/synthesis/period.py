@@ -7,11 +7,8 @@ from functools import cached_property
 import pandas as pd
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.series.clock import DAY_H, Clock, on_clock, to_hour, to_time
+from burstwatch.series.clock import DAY_H, DAY_S, HOUR_S, YEAR_H, Clock, on_clock, to_hour, to_time
 from burstwatch.synthesis.scenario import Scenario
-
-HOUR_S = 3600
-YEAR_H = 365.25 * DAY_H
 
 
 @dataclass(frozen=True)
@@ -56,7 +53,7 @@ class Period:
         if isinstance(when, datetime):
             seconds = on_clock(when, self.timezone).timestamp() - self.clock.start * HOUR_S
         else:
-            seconds = round(when * DAY_H * HOUR_S)
+            seconds = round(when * DAY_S)
         if not 0 <= seconds < len(self) * self.step_s:
             raise BurstwatchError(
                 f"{what} starts outside the scenario, which runs from {self.times[0]:%Y-%m-%d %H:%M} "

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from burstwatch.arrays import Array
-from burstwatch.series.clock import Clock
+from burstwatch.series.clock import DAY_S, Clock
 from burstwatch.synthesis.patterns import Days, about_one, weather, weekdays, yearly_pattern
 
 FEWEST_USERS, MOST_USERS = 200, 1250  # the range of eq. 2
-DAY_S = 86_400
 SHARED_WEATHER = 0.7  # the share of a day's variance that all districts have in common
 
 

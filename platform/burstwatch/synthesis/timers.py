@@ -4,8 +4,7 @@ import re
 from dataclasses import replace
 
 from burstwatch.hydraulics.network import Network
-from burstwatch.synthesis.period import HOUR_S
-from burstwatch.synthesis.request import DAY_S
+from burstwatch.series.clock import DAY_S, HOUR_S
 
 TIMER = re.compile(r"^(LINK\s.*\sAT\s+TIME)\s+([\d.]+(?::\d+){0,2})(?:\s+HOURS?)?[ \t]*$", re.IGNORECASE | re.MULTILINE)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from burstwatch.csvfile import write_csv
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports import SensorSeries
+from burstwatch.exports.readings import SensorSeries
 from burstwatch.exports.transients import KINDS
 from burstwatch.hydraulics.leaks import cracks
 from burstwatch.progress import log

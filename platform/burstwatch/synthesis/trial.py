@@ -7,8 +7,7 @@ from datetime import date, datetime, time, timedelta
 import numpy as np
 
 from burstwatch.arrays import Array, Indices, Mask
-from burstwatch.series.clock import DAY_H
-from burstwatch.synthesis.period import YEAR_H
+from burstwatch.series.clock import DAY_H, MONTH_H
 from burstwatch.synthesis.scenario import ModelError, PlacedBurst, Scenario
 
 SIZES = (0.02, 0.04, 0.08, 0.16, 0.32, 0.64)  # of the district's mean inflow
@@ -17,7 +16,6 @@ QUIET_DAYS = 42  # for the detectors to learn from
 SLOT_DAYS = 5  # one burst a district in each, so that the days between stay usual
 BURST_H = DAY_H
 AFTERMATH_H = DAY_H  # a call so soon after a burst is not false
-MONTH_H = YEAR_H / 12  # as the detectors' budget counts it
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from burstwatch.hydraulics.solution import Sensors, Solution
 from burstwatch.hydraulics.solver import Solver
 from burstwatch.hydraulics.state import State
 from burstwatch.progress import progress
-from burstwatch.series.clock import DAY_H
+from burstwatch.series.clock import DAY_H, HOUR_S
 from burstwatch.synthesis.operating import control_room
-from burstwatch.synthesis.period import HOUR_S, Period
+from burstwatch.synthesis.period import Period
 from burstwatch.synthesis.scenario import Demand
 from burstwatch.synthesis.users import Users
 

@@ -10,11 +10,11 @@ from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.network import Network
-from burstwatch.series.clock import DAY_H, WEEK_H
+from burstwatch.series.clock import DAY_H, HOUR_S, WEEK_H
 from burstwatch.synthesis.fitting import Inflow, fit_inflow
 from burstwatch.synthesis.instruments import street_graph
 from burstwatch.synthesis.patterns import Days, given_days, peaked_days, weather
-from burstwatch.synthesis.period import HOUR_S, Period
+from burstwatch.synthesis.period import Period
 from burstwatch.synthesis.request import Habits, group_count, with_noise
 from burstwatch.synthesis.scenario import DistrictUse, Scenario, Use
 from burstwatch.synthesis.town import Town, require_named

@@ -1,0 +1,21 @@
+"""Names and counts as a message gives them."""
+
+from collections.abc import Iterable
+
+LISTED = 8
+QUOTED_CHARS = 60
+
+
+def listing(names: Iterable[str], most: int = LISTED) -> str:
+    every = list(names)
+    rest = f" and {len(every) - most} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + rest
+
+
+def quoted(cell: str) -> str:
+    """A cell made safe and short enough for a one-line message."""
+    return repr(cell if len(cell) <= QUOTED_CHARS else cell[:QUOTED_CHARS] + "...")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
