@@ -20,7 +20,8 @@ from burstwatch.series.clock import DAY_H, EPOCH, WEEK_H, to_hour, to_time
 from burstwatch.series.quality import WEATHER_KINDS
 from burstwatch.site.coordinates import is_in_area
 from burstwatch.store import report, sites
-from burstwatch.store.runs import recorded
+from burstwatch.store.connection import is_outage
+from burstwatch.store.runs import in_words, recorded
 from burstwatch.store.sites import Site
 
 DISTRICT_HOURS = 400_000  # of flow in one report, shared among its districts, which bounds the file's size
@@ -49,12 +50,18 @@ def refresh_reports(db: Connection) -> list[str]:
         names = sites.names(db, "measured")
     if not names:
         raise NothingToDoError("There is no site yet: make one with `burstwatch ingest FILE --site NAME`.")
-    summaries = []
+    summaries, failures = [], []
     for name in names:
         try:
             summaries.append(write_report(db, name))
         except NothingToDoError as error:
             summaries.append(str(error))
+        except Exception as error:  # one site stops no other
+            if is_outage(error):
+                raise
+            failures.append(f"{name}: {in_words(error)}.")
+    if failures:
+        raise BurstwatchError("\n".join(failures))
     return summaries
 
 
