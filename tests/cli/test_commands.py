@@ -121,3 +121,10 @@ def test_the_embedded_database_starts_and_stops_by_command(cli, monkeypatch, tmp
 def test_help_loads_no_science():
     code = "import sys, burstwatch.cli; print({'numpy', 'pandas', 'sqlalchemy', 'prefect'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("group", [[], ["db"], ["alarm"]])
+def test_help_gives_each_command_a_whole_sentence_in_80_columns(cli, monkeypatch, group):
+    monkeypatch.setenv("COLUMNS", "80")
+    lines = cli(*group, "--help").out.partition("Commands:\n")[2].splitlines()
+    assert lines and [line for line in lines if line.endswith("...")] == []

@@ -72,7 +72,7 @@ def backup(file: Path) -> None:
 
 @db_commands.command()
 def restore(file: Path) -> None:
-    """Fill an empty database from a backup, with TimescaleDB or without."""
+    """Fill an empty database from a backup. Either may have TimescaleDB."""
     from burstwatch.jobs import backup
     from burstwatch.store.connection import connect_as_is
 
@@ -82,7 +82,7 @@ def restore(file: Path) -> None:
 
 @db_commands.command()
 def analyst(name: str) -> None:
-    """Make a role that can only read the views, or give it a new password, and print its URL."""
+    """Make a role that can only read the views. Prints its URL; a role that exists gets a new password."""
     from burstwatch.store.analysts import admit
     from burstwatch.store.connection import connect
 

@@ -84,7 +84,7 @@ def preview(
     columns: Columns = None,
     sensor: Sensor = None,
 ) -> None:
-    """Show how a file would be read, with its times as written. Needs no database."""
+    """Show how a file would be read. Times are as written, and no database is needed."""
     from burstwatch.exports import summary
     from burstwatch.site.names import checked_timezone
 

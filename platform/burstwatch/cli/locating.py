@@ -25,7 +25,7 @@ def locate(
     ] = None,
     method: Annotated[str | None, Option(metavar="M", help=METHODS)] = None,
 ) -> None:
-    """Something began then: where? Prints the likeliest pipes as CSV, best first."""
+    """Say where something that began at a time is. Prints the likeliest pipes as CSV, best first."""
     start, end = parse_time(onset, "--onset"), parse_time(until, "--until")
     assert start
     from burstwatch.jobs import locating
@@ -39,7 +39,7 @@ def locate(
 
 @app.command()
 def calibrated(site: SiteName) -> None:
-    """Print the site's EPANET file with the resistances, demands and shut pipes that the tracker has learned."""
+    """Print the site's calibrated EPANET file. It has the resistances, demands and shut pipes that were learned."""
     from burstwatch.jobs.tracking import calibrated_model
     from burstwatch.store.connection import connect
 
@@ -51,7 +51,7 @@ def calibrated(site: SiteName) -> None:
 def place_sensors(
     site: SiteName, count: Annotated[int, Option(min=1, metavar="N", help="How many to add to those there are.")]
 ) -> None:
-    """Propose junctions for pressure loggers, best first, with the location error to expect after each."""
+    """Propose junctions for pressure loggers. The best is first, each with the location error to expect."""
     from burstwatch.jobs import placing
     from burstwatch.store.connection import connect
 

@@ -16,7 +16,7 @@ def report(
     site: Annotated[str | None, Option(metavar="NAME", help="The site. Default: every measured site.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE.html", help="Default: reports/ in the home folder.")] = None,
 ) -> None:
-    """Write what to do today, with charts and a map, as one HTML file that needs no network."""
+    """Write what to do today, with charts and a map. It is one HTML file that needs no network."""
     if out and not site:
         raise BurstwatchError("--out holds the report of one site: name it with --site.")
     if out and out.suffix.lower() not in (".html", ".htm"):
@@ -34,7 +34,7 @@ def geojson(
     site: Annotated[str, Option(metavar="NAME")],
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the layers; made if it is new.")],
 ) -> None:
-    """Write the network, sensors, alarms and candidate pipes as GeoJSON layers for QGIS."""
+    """Write GeoJSON layers for QGIS. They are the network, sensors, alarms and candidate pipes."""
     from burstwatch.jobs.report import write_geojson
     from burstwatch.store.connection import connect
 

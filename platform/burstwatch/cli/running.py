@@ -19,7 +19,7 @@ app = typer.Typer()
 
 @app.command()
 def demo() -> None:
-    """Simulate a town with a burst, find it, and show the query that did. Your own sites are left alone."""
+    """Find, locate and cost the bursts of a simulated town. Your own sites are left alone."""
     from burstwatch.jobs.demo import QUERY, run_demo
     from burstwatch.store.connection import connect
     from burstwatch.store.query import read_only
@@ -34,7 +34,7 @@ def demo() -> None:
 
 @app.command()
 def serve(port: Annotated[int, typer.Option(min=1, max=65535, help="Of the local Prefect server.")] = 4200) -> None:
-    """Load the inbox, run the schedules and send notifications, with a local Prefect server or PREFECT_API_URL's."""
+    """Load the inbox, run the schedules and send notifications. Prefect is local, or PREFECT_API_URL's."""
     from burstwatch.flows.server import prefect_server
     from burstwatch.jobs.inbox import open_inbox
     from burstwatch.jobs.notify import addresses

@@ -39,7 +39,7 @@ def simulate(
     file: Annotated[Path, Argument(metavar="FILE.toml")],
     out: Annotated[Path | None, Option(metavar="DIR", help="Write CSV into this new folder instead.")] = None,
 ) -> None:
-    """Generate a scenario's readings and labelled bursts, as a simulated site in the database."""
+    """Generate a scenario's readings and labelled bursts. They become a simulated site in the database."""
     from burstwatch.jobs import simulate as job
     from burstwatch.store.connection import connect
 
@@ -54,7 +54,7 @@ def split(
     users: Annotated[int | None, Option(min=1, max=10**8, help="The people that the district supplies.")] = None,
     litres: Annotated[float, Option(min=1, help="What each of them uses in a day.")] = 150,
 ) -> None:
-    """Split a month's inflow into demand, background leakage and bursts. Prints CSV, a row for each hour."""
+    """Split a month's inflow into demand, leakage and bursts. Prints CSV, a row for each hour."""
     first = _month(month, "--month")
     from burstwatch.jobs.inflow import split_month
     from burstwatch.store.connection import connect
@@ -83,7 +83,7 @@ def compare(
 
 @app.command()
 def trial(site: SiteName) -> None:
-    """Find how small a burst each detector would catch, on a simulated copy of the site. `serve` does so nightly."""
+    """Find how small a burst each detector would catch. It uses a simulated copy of the site, as `serve` does."""
     from burstwatch.jobs.trial import try_detectors
     from burstwatch.store.connection import connect
 

@@ -39,7 +39,7 @@ def train(site: AnySite = None, until: Until = None) -> None:
 
 @app.command()
 def score(site: AnySite = None, until: Until = None) -> None:
-    """Score the hours not yet scored or since corrected, and send the notifications."""
+    """Score the new and corrected hours. Then send the notifications."""
     _for_sites("score", site, parse_time(until, "--until"))
 
 
@@ -65,7 +65,7 @@ def replay(
     until: Annotated[str | None, Option("--to", metavar="TIME", help="Default: the last reading.")] = None,
     methods: Annotated[str, Option(metavar="A,B", help="Use only these detectors, and let each raise alarms.")] = "",
 ) -> None:
-    """Train and score through history as if live, in place of what was found for that time before."""
+    """Train and score through history as if live. This replaces what was found for that time before."""
     times = parse_time(start, "--from"), parse_time(until, "--to")
     from burstwatch.jobs import watch
     from burstwatch.store.connection import connect
@@ -76,13 +76,13 @@ def replay(
 
 @alarm.command()
 def confirm(alarm_id: AlarmId, note: Note = None) -> None:
-    """It was a burst. It becomes a row of burst_events."""
+    """Say that it was a burst. It becomes a row of burst_events."""
     _judge(alarm_id, "confirmed", note)
 
 
 @alarm.command()
 def dismiss(alarm_id: AlarmId, note: Note = None) -> None:
-    """It was no burst. It ends, counts as no loss, and its hours may be learned as normal."""
+    """Say that it was no burst. It ends, counts as no loss, and its hours may be learned as normal."""
     _judge(alarm_id, "dismissed", note)
 
 
