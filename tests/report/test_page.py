@@ -87,6 +87,10 @@ def test_it_opens_on_the_costliest_alarm_and_another_can_be_picked(hamlet, opene
         assert trace(page, "flow", "Flow")["y"] == pytest.approx(list(flow), abs=0.006)
         assert trace(page, "flow", "Flow")["x"][0] == "2024-01-01 01:00"  # in Rome, wherever the reader is
 
+        lost = select(hamlet, "select sum(best_m3) as m3 from lost_volume_daily where district <> 'West'").m3[0]
+        assert 3.6 * sum(filter(None, trace(page, "flow", "Lost")["y"])) == pytest.approx(lost, rel=0.002)
+        expect(page.locator("#map .annotation-text")).to_have_text("<b>ab")
+
         cards.nth(2).click()
         expect(page.locator("#caption")).to_contain_text("in no district")
         page.locator("#past tbody tr").click()
@@ -107,6 +111,7 @@ def test_the_charts_zoom_and_show_a_users_words_as_text(hamlet, opened):
         span = "document.getElementById('flow').layout.xaxis.range"
         page.get_by_role("button", name="3 days").click()
         assert page.evaluate(span) == ["2024-01-19 01:00", "2024-01-22 01:00"]
+        expect(page.locator("#spans [aria-pressed=true]")).to_have_text("3 days")
         hover(page, area := page.locator("#flow .nsewdrag").first)
         page.mouse.down()
         page.mouse.move(area.bounding_box()["x"] + 20, area.bounding_box()["y"] + 100, steps=3)

@@ -1,5 +1,6 @@
 """The numbers behind the page's charts. Times are on the site's clock, since the charts know no zones."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
@@ -20,10 +21,11 @@ NO_DISTRICT, OTHERS = "No district", "All others"
 def chart_numbers(facts: Facts, local: Local) -> dict[str, Any]:
     end = to_hour(facts.read_until) + 1
     clock = Clock.between(end - max([1, *(len(d.flow_lps) for d in facts.districts)]), end, facts.timezone)
+    lost_lps = _lost_lps(facts.alarms, clock)
     return {
         "hours": (clock.day * DAY_H + clock.hour_of_day).tolist(),
         "today": facts.today.isoformat(),
-        "districts": [_district(district) for district in facts.districts],
+        "districts": [_district(d, lost_lps[d.row["district"]]) for d in facts.districts],
         "alarms": [_alarm(alarm, local) for alarm in facts.alarms],
         "log": [_entry(entry, local) for entry in facts.log],
         "losses": _losses(facts.losses, local) if facts.losses else None,
@@ -35,7 +37,20 @@ def wall_ms(instant: datetime, local: Local) -> int:
     return pd.Timestamp(instant.astimezone(local.zone).replace(tzinfo=None)).value // 1_000_000
 
 
-def _district(district: District) -> dict[str, Any]:
+def _lost_lps(alarms: Sequence[Alarm], clock: Clock) -> dict[str | None, Array]:
+    """For each district, the flow of its alarms in each hour."""
+    lost_lps: dict[str | None, Array] = defaultdict(lambda: np.zeros(len(clock)))
+    hours = np.arange(clock.start, clock.end)
+    for alarm in alarms:
+        row = alarm.row
+        stop = to_hour(row["stopped_at"]) if row["stopped_at"] else clock.end
+        running = np.flatnonzero((hours >= to_hour(row["onset_at"])) & (hours < stop))
+        days = clock.day[running].astype("datetime64[D]").tolist()
+        lost_lps[row["district"]][running] += [alarm.daily_lps.get(day, 0) for day in days]
+    return lost_lps
+
+
+def _district(district: District, lost_lps: Array) -> dict[str, Any]:
     known = district.flow_lps[np.isfinite(district.flow_lps)]
     usual_lps = max(float(np.median(np.abs(known))) if len(known) else 0, 1)
     decimals = max(DIGITS - 1 - int(np.log10(usual_lps)), 0)
@@ -43,6 +58,7 @@ def _district(district: District) -> dict[str, Any]:
         "flow": district.flow_lps,
         "expected": district.expected_lps,
         "margin": district.band_top_lps - district.expected_lps,
+        "lost": np.where(lost_lps > 0, lost_lps, np.nan)[len(lost_lps) - len(district.flow_lps) :],
         "nights": district.night_lps[np.isfinite(district.night_lps).argmax() :],
     }
     return {"name": district.row["district"]} | {key: _listed(values, decimals) for key, values in series.items()}

@@ -16,6 +16,7 @@ class Alarm:
     candidates: Sequence[Row]  # alarm_locations: its latest answer by any method, best first
     doubt: str | None  # why the sensors cannot tell the place, if so
     dispatch: Row | None  # dispatches: the latest
+    daily_lps: Mapping[date, float]  # alarm_losses: its mean flow while it ran on each day
 
     @property
     def is_open(self) -> bool:

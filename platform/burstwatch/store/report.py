@@ -40,6 +40,11 @@ from dispatches
 where alarm_id = any(:ids)
 order by alarm_id, run_id desc, time desc
 """
+DAILY_FLOWS = """
+select alarm_id, day, best_m3 / (3.6 * hours) as flow_lps
+from alarm_losses
+where alarm_id = any(:ids) and hours > 0
+"""
 LINKS = """
 select link, kind, district, start_node, end_node, length_m, diameter_mm, material, installed, closed, geometry
 from link_versions
@@ -103,7 +108,10 @@ def alarms(db: Connection, site: str, since: datetime, most_pipes: int) -> list[
         if place["pipe"] is not None:
             pipes[place["alarm_id"]].append(place)
     sent = {dispatch["alarm_id"]: dispatch for dispatch in _rows(db, DISPATCHES, ids=ids)}
-    return [Alarm(row, pipes[row["id"]], doubts.get(row["id"]), sent.get(row["id"])) for row in rows]
+    daily_lps: dict[int, dict[date, float]] = defaultdict(dict)
+    for loss in _rows(db, DAILY_FLOWS, ids=ids):
+        daily_lps[loss["alarm_id"]][loss["day"]] = loss["flow_lps"]
+    return [Alarm(row, pipes[n], doubts.get(n), sent.get(n), daily_lps[n]) for n, row in zip(ids, rows, strict=True)]
 
 
 def assets(db: Connection, site: str) -> Assets:

@@ -13,21 +13,21 @@ const lastHour = (numbers) => numbers.hours.at(-1) * HOUR_MS;
 const hoursOf = (numbers, district) =>
   numbers.hours.slice(numbers.hours.length - district.flow.length).map((hour) => hour * HOUR_MS);
 
-// One closed outline for each run of scored hours, since a fill would bridge the gaps.
-function band(times, { expected, margin }) {
+// The area between two lines: one closed outline for each run of hours that have it, since a fill would bridge gaps.
+function area(times, isKnown, top, bottom) {
   const outline = [];
   let run = [];
   for (let hour = 0; hour <= times.length; hour++) {
-    if (expected[hour] != null) {
+    if (isKnown(hour)) {
       run.push(hour);
     } else if (run.length) {
-      for (const at of run) outline.push([times[at], expected[at] + margin[at]]);
-      for (const at of run.reverse()) outline.push([times[at], expected[at] - margin[at]]);
+      for (const at of run) outline.push([times[at], top(at)]);
+      for (const at of run.reverse()) outline.push([times[at], bottom(at)]);
       outline.push([null, null]);
       run = [];
     }
   }
-  return { x: outline.map(([x]) => x), y: outline.map(([, y]) => y) };
+  return { x: outline.map(([x]) => x), y: outline.map(([, y]) => y), mode: "none", fill: "toself", hoverinfo: "skip" };
 }
 
 function alarmSpans(numbers, alarms, picked) {
@@ -41,7 +41,7 @@ function alarmSpans(numbers, alarms, picked) {
     y1: 1,
     line: { width: 0 },
     fillcolor: alarm.status === "dismissed" ? QUIET : BURST,
-    opacity: alarm === picked ? 0.13 : 0.06,
+    opacity: alarm === picked ? 0.08 : 0.04,
   }));
 }
 
@@ -61,10 +61,15 @@ function drawFlow(numbers, district, picked, span) {
   const alarms = numbers.alarms.filter((alarm) => alarm.district === district.name);
   const mark = { mode: "markers", yaxis: "y2", hovertemplate: "%{text}<extra></extra>" };
   const line = { x, mode: "lines", hovertemplate: "%{y:,.2f} L/s" };
+  const { flow, expected, margin, lost } = district;
+  const band = area(x, (at) => expected[at] != null, (at) => expected[at] + margin[at], (at) => expected[at] - margin[at]);
+  const loss = area(x, (at) => lost[at] != null && flow[at] != null, (at) => flow[at], (at) => flow[at] - lost[at]);
   const traces = [
-    { ...band(x, district), name: "Expected band", mode: "none", fill: "toself", fillcolor: "#8fb8d866", hoverinfo: "skip" },
-    { ...line, name: "Expected", y: district.expected, line: { width: 0, color: "#8fb8d8" }, showlegend: false },
-    { ...line, name: "Flow", y: district.flow, line: { width: 1.5, color: WATER } },
+    { ...band, name: "Expected band", fillcolor: "#8fb8d866" },
+    { ...loss, name: "Water lost", fillcolor: "#c8372d66" },
+    { ...line, name: "Lost", y: lost, line: { width: 0, color: BURST }, showlegend: false },
+    { ...line, name: "Expected", y: expected, line: { width: 0, color: "#8fb8d8" }, showlegend: false },
+    { ...line, name: "Flow", y: flow, line: { width: 1.5, color: WATER } },
     {
       ...mark,
       name: "Alarm",

@@ -44,8 +44,12 @@ class NetworkMap {
     return (alarm?.pipes ?? []).filter(({ name }) => this.byName.has(name)).map((pipe) => ({ ...this.byName.get(pipe.name), ...pipe }));
   }
 
+  target(alarm) {
+    return this.byName.get(this.searches[alarm?.id]?.pipe) ?? this.candidates(alarm)[0];
+  }
+
   centre(alarm) {
-    return (this.byName.get(this.searches[alarm?.id]?.pipe) ?? this.candidates(alarm)[0])?.middle;
+    return this.target(alarm)?.middle;
   }
 
   circle(alarm, radius_m) {
@@ -69,9 +73,17 @@ class NetworkMap {
       hovermode: "closest",
       dragmode: BY_TOUCH ? false : "pan",
       showlegend: true,
+      annotations: this.pointer(alarm),
       xaxis: { ...hidden, range: [...xRange] },
       yaxis: { ...hidden, range: [...yRange], scaleanchor: "x", scaleratio: 1 / this.stretch },
     }, { displayModeBar: true, displaylogo: false, modeBarButtons: [["zoomIn2d", "zoomOut2d", "zoom2d", "pan2d"]] });
+  }
+
+  pointer(alarm) {
+    const pipe = this.target(alarm);
+    if (!pipe) return [];
+    const look = { ax: 44, ay: -36, arrowhead: 0, arrowwidth: 1, arrowcolor: INK, bgcolor: INK, borderpad: 3, font: { color: "#fff" } };
+    return [{ x: pipe.middle[0], y: pipe.middle[1], text: label(pipe.name), ...look }];
   }
 
   search(alarm) {

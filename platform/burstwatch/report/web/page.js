@@ -14,6 +14,10 @@ async function unpack() {
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
 }
 
+function press(choices, value) {
+  for (const button of byId(choices)?.children ?? []) button.ariaPressed = button.value === value;
+}
+
 async function start() {
   const numbers = await unpack();
   const map = numbers.map && new NetworkMap(numbers);
@@ -37,6 +41,8 @@ async function start() {
     for (const row of document.querySelectorAll("[data-alarm], [data-district]")) {
       row.classList.toggle("picked", row.dataset.alarm ? +row.dataset.alarm === alarm?.id : row.dataset.district === district.name);
     }
+    press("spans", alarm ? null : `${USUAL_SPAN_MS / DAY_MS}`);
+    press("map-views", map?.centre(alarm) ? "alarm" : "network");
     const drawn = [];
     if (district) {
       byId("district").selectedIndex = numbers.districts.indexOf(district);
@@ -83,11 +89,20 @@ async function start() {
   }
   byId("flow")?.on("plotly_relayout", (change) => {
     if (!Object.keys(change).some((key) => key.startsWith("xaxis."))) return;
+    press("spans", null);
     Plotly.relayout("flow", { "yaxis.range": flowRange(numbers, district, byId("flow").layout.xaxis.range.map(unstamp)) });
   });
   byId("district")?.addEventListener("change", ({ target }) => pickDistrict(numbers.districts[target.selectedIndex]));
-  byId("spans")?.addEventListener("click", ({ target }) => target.value && showFlow(end - target.value * DAY_MS, end));
-  byId("map-views")?.addEventListener("click", ({ target }) => map.draw(alarm, district, target.value === "alarm"));
+  byId("spans")?.addEventListener("click", ({ target }) => {
+    if (!target.value) return;
+    press("spans", target.value);
+    showFlow(end - target.value * DAY_MS, end);
+  });
+  byId("map-views")?.addEventListener("click", ({ target }) => {
+    if (!target.value) return;
+    press("map-views", target.value);
+    map.draw(alarm, district, target.value === "alarm");
+  });
   byId("find")?.addEventListener("input", ({ target }) => {
     for (const row of document.querySelectorAll("[data-district]")) {
       row.hidden = !row.dataset.district.toLowerCase().includes(target.value.trim().toLowerCase());
