@@ -32,14 +32,10 @@ def locate(
     db: Connection, site_name: str, onset: datetime, until: datetime | None = None, method: str | None = None
 ) -> list[Candidate]:
     """Something began at `onset`: the likeliest pipes. Whatever models the method lacks are fitted and kept."""
-    from burstwatch.locate.methods import locator_named
-    from burstwatch.transient.locators import transient_named
+    from burstwatch.jobs.locators import locator_named
+    from burstwatch.transient.locators import WAVE_LOCATORS
 
-    locator: Locator
-    if method and method.startswith("transient"):
-        locator, read = transient_named(method), read_trace_event
-    else:
-        locator, read = locator_named(method), read_event
+    locator, read = locator_named(method), read_trace_event if method in WAVE_LOCATORS else read_event
     with db.begin():
         site = sites.load(db, site_name)
         require_network(db, site)
@@ -74,11 +70,11 @@ def locate_alarms(db: Connection, site: Site, run: Run, may_send: bool = True) -
         due = [(time, alarm) for alarm in locations.incidents(db, site, DEFAULT) for time in _due(site, alarm)]
         if not due or not networks.load(db, site):
             return 0
-    from burstwatch.locate.methods import locator_named
+    from burstwatch.locate.methods import LOCATORS
 
     with progress(f"Locating the alarms of {site.name}", len(due)) as advance:
         for time, alarm in due:
-            _locate_alarm(db, site, alarm, time, locator_named(DEFAULT), run, may_send)
+            _locate_alarm(db, site, alarm, time, LOCATORS[DEFAULT], run, may_send)
             advance(1)
     return len(due)
 

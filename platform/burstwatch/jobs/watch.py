@@ -9,7 +9,6 @@ from sqlalchemy import Connection
 from burstwatch.detect.methods import Methods
 from burstwatch.detect.watch import MIN_HISTORY_H, training_hours
 from burstwatch.errors import BurstwatchError, NothingToDoError
-from burstwatch.exports.notes import listing
 from burstwatch.jobs import districts
 from burstwatch.jobs.announce import announce
 from burstwatch.jobs.districts import Plan, Tally
@@ -24,6 +23,7 @@ from burstwatch.store.connection import is_outage
 from burstwatch.store.locks import Lock, locked
 from burstwatch.store.runs import Run, in_words, recorded
 from burstwatch.store.sites import Site
+from burstwatch.words import counted, listing
 
 PATIENCE_S = 300  # a long replay of one site must not hold up the hourly job of the others
 
@@ -127,8 +127,8 @@ def _watch(
         announce(db, site)
         again = f" ({done['again']:,} more again, after late readings)" if done["again"] else ""
         run.detail = (
-            f"Site {site.name}: fitted {done['models']:,} models, scored {done['hours']:,} district-hours{again} "
-            f"and raised {done['alarms']:,} alarms."
+            f"Site {site.name}: fitted {counted(done['models'], 'model')}, "
+            f"scored {done['hours']:,} district-hours{again} and raised {counted(done['alarms'], 'alarm')}."
         )
         if tally.failures:
             raise BurstwatchError(

@@ -103,18 +103,12 @@ class Transient:
         return Verdict(-2 * away, np.full(len(xy), max(flow_m3s, 0.0)))
 
 
-TRANSIENT_LOCATORS = (
+_ALL = (
     Transient(),
     Transient("arrivals"),
     *(Transient(encoding, hybrid) for encoding in ENCODINGS for hybrid in (False, True)),
 )
-
-
-def transient_named(name: str) -> Transient:
-    named = {locator.name: locator for locator in TRANSIENT_LOCATORS}
-    if name not in named:
-        raise BurstwatchError(f"There is no locator {name!r}: for pressure waves, choose from {', '.join(named)}.")
-    return named[name]
+WAVE_LOCATORS = {locator.name: locator for locator in _ALL}
 
 
 def fronts_in(gauges: Sequence[Gauge]) -> list[tuple[int, Front]]:
