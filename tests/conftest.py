@@ -70,7 +70,7 @@ def new_database(server):
 
     def new(migrated=True):
         name = f"test_{uuid.uuid4().hex}"
-        if migrated:  # TimescaleDB's scheduler stays connected to the template
+        if migrated:  # TimescaleDB's scheduler may still be connected to the template
             admin.execute("select pg_terminate_backend(pid) from pg_stat_activity where datname = %s", [made[0]])
         admin.execute(f"create database {name} template {made[0] if migrated else 'template0'}")
         made.append(name)
@@ -82,6 +82,7 @@ def new_database(server):
             admin.execute("select pg_reload_conf()")
         with connect(new(migrated=False)):
             pass
+        admin.execute(f"alter database {made[0]} allow_connections false")
         yield new
         for name in made if os.environ.get("BURSTWATCH_TEST_DB") else ():
             admin.execute(f"drop database {name} with (force)")
