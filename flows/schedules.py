@@ -45,7 +45,8 @@ async def _serve(revive_server: Callable[[], None]) -> None:
         deployments[name] = await runner.aadd_flow(
             flow, name=name, schedule=schedule, paused=False, entrypoint_type=EntrypointType.MODULE_PATH
         )
-        if await _forget_missed(deployments[name]) or name == "hourly":
+        missed = await _forget_missed(deployments[name])
+        if await _resume(deployments[name]) or missed or name == "hourly":
             await arun_deployment(deployments[name], timeout=0, as_subflow=False)
     log.info("The schedules are running, and the inbox is %s. Ctrl+C stops them.", settings.inbox())
 
@@ -77,6 +78,15 @@ async def _forget_missed(deployment: UUID) -> bool:
             for run in runs:
                 await client.delete_flow_run(run.id)
     return found
+
+
+async def _resume(deployment: UUID) -> bool:
+    """Deploying a flow again leaves its schedule paused, and such a schedule leaves no missed runs. Was it paused?"""
+    async with get_client() as client:
+        paused = [schedule for schedule in await client.read_deployment_schedules(deployment) if not schedule.active]
+        for schedule in paused:
+            await client.update_deployment_schedule(deployment, schedule.id, active=True)
+    return bool(paused)
 
 
 async def _repeat(what: str, chore: Callable[[], Awaitable[None]]) -> None:
