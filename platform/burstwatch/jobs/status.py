@@ -13,7 +13,7 @@ from burstwatch.jobs import inbox
 from burstwatch.store import health, outbox
 from burstwatch.words import listing
 
-SCHEDULED = ("score", "train", "refresh", "trial", "prune")
+SCHEDULED = ("score", "train", "refresh", "trial", "report", "prune")
 OVERDUE = timedelta(hours=2)  # for the hourly job, and for a file in the inbox
 UNSENT = timedelta(minutes=10)
 
