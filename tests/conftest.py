@@ -38,7 +38,7 @@ def real_data():
 def _apart_from_the_users_own(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("BURSTWATCH_HOME", str(home := tmp_path_factory.mktemp("home")))
-        ours = ("DB", "INBOX", "SETTLE_S", "NOTIFY", "KEEP_DAYS", "DASK")
+        ours = ("DB", "POSTGRES_BIN", "INBOX", "SETTLE_S", "NOTIFY", "KEEP_DAYS", "DASK")
         for name in (*(f"BURSTWATCH_{name}" for name in ours), "PREFECT_API_URL", "PREFECT_API_KEY"):
             patch.delenv(name, raising=False)
         yield home

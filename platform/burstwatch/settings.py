@@ -20,6 +20,12 @@ def database_url() -> str | None:
     return os.environ.get("BURSTWATCH_DB") or None
 
 
+def postgres_programs() -> Path | None:
+    """The folder of an installed PostgreSQL's programs, if the embedded server is to use those."""
+    folder = os.environ.get("BURSTWATCH_POSTGRES_BIN")
+    return Path(folder).expanduser().absolute() if folder else None
+
+
 def inbox() -> Path:
     return Path(os.environ.get("BURSTWATCH_INBOX") or home() / "inbox").expanduser().absolute()
 
