@@ -1,11 +1,14 @@
 """docker-compose.yml, without Docker: its form, and its commands as plain processes."""
 
+import json
 import re
+import shutil
 import subprocess
 import sys
 from urllib.parse import quote
 
 import httpx
+import pytest
 import yaml
 from psycopg.conninfo import conninfo_to_dict
 
@@ -28,9 +31,35 @@ def test_it_fits_the_compose_schema_and_keeps_to_itself():
             assert not re.search("PASSWORD|AUTH", name) or re.search(r"\$\{\w+:\?", value)
 
 
+def test_compose_reads_it_and_refuses_it_without_the_passwords(tmp_path):
+    for compose in (["docker", "compose"], ["docker-compose"]):
+        version = [*compose, "version", "--short"]
+        if shutil.which(compose[0]) and subprocess.run(version, capture_output=True).stdout[:2] not in (b"", b"1."):
+            break
+    else:
+        pytest.skip("Docker Compose 2 or later is not installed")
+
+    def config(**given):
+        (tmp_path / "env").write_text("".join(f"{name}={value}\n" for name, value in given.items()))
+        command = [*compose, "--file", FILE, "--env-file", tmp_path / "env", "config", "--format", "json"]
+        env = {name: value for name, value in environment().items() if name in ("PATH", "HOME")}
+        return subprocess.run(command, env=env, capture_output=True, text=True)
+
+    needed = {"POSTGRES_PASSWORD": "one", "PREFECT_PASSWORD": "two", "BURSTWATCH_INBOX": tmp_path}
+    worker = json.loads(config(**needed).stdout)["services"]["worker"]["environment"]
+    assert (worker["PGPASSWORD"], worker["PREFECT_API_AUTH_STRING"]) == ("one", "burstwatch:two")
+    for name in needed:
+        refused = config(**needed | {name: ""})
+        assert refused.returncode and f"set {name}" in refused.stderr
+
+
 def test_its_commands_and_health_checks_work_as_plain_processes(db, new_database, hook, tmp_path):
     port, ours, prefects = free_port(), db.connection.driver_connection.info, new_database(migrated=False)
-    given = {"POSTGRES_PASSWORD": ours.password or "unused", "PREFECT_PASSWORD": "made-up", "BURSTWATCH_NOTIFY": hook.url}
+    given = {
+        "POSTGRES_PASSWORD": ours.password or "unused",
+        "PREFECT_PASSWORD": "made-up",
+        "BURSTWATCH_NOTIFY": hook.url,
+    }
     text = re.sub(r"\$\{(\w+):[^}]*\}", lambda found: given.get(found[1], ""), FILE.read_text())
     place = f"?host={quote(ours.host)}&port={ours.port}"
     for in_container, here in {

@@ -9,6 +9,7 @@ from alembic.migration import MigrationContext
 
 import burstwatch.store
 from burstwatch.jobs.watch import replay
+from burstwatch.store import timescale
 from burstwatch.store.connection import connect
 from burstwatch.store.tables import SCHEMA, metadata
 from tests.support import load, select, town
@@ -63,7 +64,16 @@ def test_readings_and_scores_are_hypertables_just_where_the_server_has_timescale
     chunked = select(db, "select distinct inhparent::regclass::text as name from pg_inherits order by 1").name
     available = len(select(db, "select 1 from pg_available_extensions where name = 'timescaledb'"))
     assert available or not os.environ.get("BURSTWATCH_REQUIRE_TIMESCALEDB")
-    assert list(chunked) == (["store.reading", "store.score"] if available else [])
+    assert [name for name in chunked if name.startswith("store.")] == ["store.reading", "store.score"] * available
+
+
+def test_compression_and_the_continuous_aggregate_are_on_just_where_the_edition_has_them(db):
+    with db.begin():
+        edition = timescale.edition(db)
+    policies = "select proc_name from timescaledb_information.jobs where hypertable_name is not null order by 1"
+    wanted = ["policy_compression"] * 2 + ["policy_refresh_continuous_aggregate"] if edition == "timescale" else []
+    assert not edition or list(select(db, policies).proc_name) == wanted
+    assert ("reading_aggregate" in select(db, "select pg_get_viewdef('store.reading_hourly') d").d[0]) == bool(wanted)
 
 
 def test_the_manual_lists_every_view():
