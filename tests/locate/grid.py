@@ -31,10 +31,11 @@ INP = "\n".join(
 NETWORK, SHELF = parse_network(INP), MemoryShelf()
 
 
-def readings(steps, step_s, bursts=(), seed=0, inlet_walk_m=0.0):
+def readings(steps, step_s, bursts=(), seed=0, inlet_walk_m=0.0, shut=None):
     """Pressures in m and the inflow `Q` in L/s. Each burst is (node, L/s, first step, step after its last)."""
     rng, nodes = np.random.default_rng(seed), NETWORK.nodes(LOGGERS)
-    true = replace(NETWORK, roughness=NETWORK.roughness * rng.uniform(0.9, 1.1, len(NETWORK.roughness)))
+    true = parse_network(INP.replace("[OPTIONS]", f"[STATUS]\n{shut} closed\n[OPTIONS]")) if shut else NETWORK
+    true = replace(true, roughness=NETWORK.roughness * rng.uniform(0.9, 1.1, len(NETWORK.roughness)))
     demand_m3s = NETWORK.demand_m3s(np.arange(steps) * step_s) * rng.uniform(0.9, 1.3, len(NETWORK.node_names))
     demand_m3s *= rng.normal(1, 0.1, demand_m3s.shape) * rng.normal(1, 0.02, (steps, 1))
     for node, lps, first, last in bursts:

@@ -20,7 +20,8 @@ from burstwatch.track.alarms import location
 from burstwatch.track.leak import Leak
 from burstwatch.track.rig import Rig
 from burstwatch.track.search import SETTLED_H
-from burstwatch.track.tracker import Outcome, Track
+from burstwatch.track.state import Track
+from burstwatch.track.tracker import Outcome
 
 MARGIN_SIGMAS, MARGIN_SHARE = 1.645, 0.05  # the range of a flow: its fit's own, and a share for the rest
 EXPLAINED = 0.5  # the share of a district's rise in flow that tracked leaks must make up, for it to be no news

@@ -32,7 +32,8 @@ from burstwatch.track.folding import OLDEST_H
 from burstwatch.track.hours import read_hours
 from burstwatch.track.rig import Rig
 from burstwatch.track.snapshots import Snapshots
-from burstwatch.track.tracker import FIRST_H, Outcome, Track
+from burstwatch.track.state import Track
+from burstwatch.track.tracker import FIRST_H, Outcome
 
 LATE_H = 6  # a gauge that is further behind the others is not waited for
 LEAD_H = 2 * FIRST_H  # tracking begins this long before the districts are first watched

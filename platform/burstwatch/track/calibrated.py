@@ -8,7 +8,7 @@ import numpy as np
 from burstwatch.hydraulics.sections import Row, read_sections
 from burstwatch.track.findings import INLET_M, mean_inputs
 from burstwatch.track.rig import Rig
-from burstwatch.track.tracker import Track
+from burstwatch.track.state import Track
 
 # A pipe's loss goes as this power of the field that is changed. Darcy-Weisbach's roughness cannot reach every
 # resistance, so there it is the bore, whose power is only nearly this.
@@ -24,11 +24,7 @@ def calibrated_inp(rig: Rig, track: Track) -> str:
     factor[rig.of_kind("user")[1]] = 1.0
     demand = dict(zip(network.node_names, factor, strict=True))
     shut = {network.link_names[link] for link in calibration.shut}
-    shift_m = {
-        (given.kind, (network.link_names if given.kind != "reservoir" else network.node_names)[given.element]): value
-        for given, value in zip(rig.inputs, inputs, strict=True)
-        if given.kind in ("reservoir", "valve", "throttle")
-    }
+    shift_m = {(rig.inputs[n].kind, rig.element_name(rig.inputs[n])): inputs[n] for n in rig.inlets}
 
     def pipe(row: Row) -> Row:
         (field, power), times = CHANGED[network.headloss], resistance[row.name]

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from burstwatch.arrays import Array
+from burstwatch.series.clock import to_time
 from burstwatch.track.model import FAULT_UNIT
 from burstwatch.track.rig import Rig
-from burstwatch.track.tracker import Track
+from burstwatch.track.state import Track
 
 # Less than this is not worth a row.
 OFFSET = 0.1  # of `Calibration.unit`
@@ -38,6 +39,9 @@ def _of_pipes(rig: Rig, track: Track) -> Iterator[Finding]:
     calibration, names = track.known.calibration, rig.network.link_names
     for link in calibration.shut:
         yield Finding("shut", names[link], None, "", "Seems shut, or another on the same stretch of main is.")
+    if (valving := track.valving) and not valving.undone:
+        text = f"A valve here or near by seems to have been worked at {to_time(valving.onset):%Y-%m-%d %H:%M} UTC."
+        yield Finding("valving", valving.element, None, "", text)
     for link in np.setdiff1d(np.flatnonzero(np.abs(calibration.resistance) > RESISTANCE), calibration.shut):
         factor = float(np.exp(calibration.resistance[link]))
         yield Finding("resistance", names[link], factor, "times", f"Seems to lose {factor:.2g} times the model's head.")
@@ -69,10 +73,10 @@ def _of_inputs(rig: Rig, track: Track) -> Iterator[Finding]:
             yield Finding("demand", node, value, "times", text)
         elif given.kind == "throttle" and value > INLET_M:
             text = f"Seems to take {value:.3g} m more than the model has it: it may be a control valve."
-            yield Finding("valve", network.link_names[given.element], -value, "m", text)
+            yield Finding("valve", rig.element_name(given), -value, "m", text)
         elif given.kind in ("reservoir", "valve") and abs(value) > INLET_M:
-            name = (network.node_names if given.kind == "reservoir" else network.link_names)[given.element]
-            yield Finding(given.kind, name, value, "m", f"Seems to hold {value:+.2f} m against the model's head.")
+            text = f"Seems to hold {value:+.2f} m against the model's head."
+            yield Finding(given.kind, rig.element_name(given), value, "m", text)
 
 
 def _high(error: float, unit: str) -> str:

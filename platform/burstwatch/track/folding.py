@@ -25,7 +25,20 @@ def spans(model: Model, gaps: Snapshots, edges: Iterable[int]) -> Snapshots:
     return Snapshots.joined([gaps[:0], *(model.pooled(*part) for part in parts if len(part[0]))])
 
 
-def thinned(model: Model, folded: Snapshots, steps: Sequence[int], now: int) -> Snapshots:
+def folded_on(
+    model: Model, folded: Snapshots, gaps: Snapshots, steps: Sequence[int], now: int
+) -> tuple[Snapshots, Snapshots]:
+    """With the new hours folded in; and apart from them about the last day, in which a step may yet be seen."""
+    first, firm = max(int(folded.end[-1]), int(gaps.start[0])), now - DAY_H
+    new = [hour for hour in steps if hour > first]
+    if any(abs(firm - hour) < DAY_H for hour in [first, *new]):  # a span of a few hours is not worth its place
+        firm = max([first, *(hour for hour in new if hour <= firm)])
+    fresh = spans(model, gaps, [first, firm, *(hour for hour in new if hour < firm)])
+    latest = spans(model, gaps, [firm, now, *(hour for hour in new if hour > firm)])
+    return _thinned(model, Snapshots.joined([folded, fresh]), steps, now), latest
+
+
+def _thinned(model: Model, folded: Snapshots, steps: Sequence[int], now: int) -> Snapshots:
     """Without the spans that are too old, and with neighbours merged until few enough are left."""
     folded = folded[(folded.end > now - OLDEST_H) | (folded.end == folded.end[-1])]
     most = np.clip(MOST_MEASURES // (CLASSES * len(model.rig.measures)) - 1, FEWEST_SPANS, MOST_SPANS)

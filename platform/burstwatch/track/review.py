@@ -1,36 +1,23 @@
 """A review: the model is calibrated anew on all the snapshots, and the leaks are revised."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from burstwatch.track.belief import Belief
 from burstwatch.track.clues import Prior
-from burstwatch.track.doubts import Doubts
 from burstwatch.track.fit import Background
 from burstwatch.track.leak import Leak
-from burstwatch.track.model import Calibration, Model
+from burstwatch.track.model import Model
 from burstwatch.track.rig import Rig
 from burstwatch.track.search import Search
 from burstwatch.track.shut import better_shut
 from burstwatch.track.snapshots import Snapshots
+from burstwatch.track.state import Knowledge
 
 MOST_ROUNDS = 5
 SETTLING_ROUNDS = 2  # for which a great change is revised alone
 LINEAR = 50.0  # the squared distance from its linear forecast within which a round's outcome is believed
-
-
-@dataclass(eq=False)
-class Knowledge:
-    """All that reviews have made of the readings."""
-
-    calibration: Calibration
-    doubts: Doubts
-    leaks: list[Leak]
-    numbered: int = 0  # how many leaks there have been
-
-    def model(self, rig: Rig) -> Model:
-        return Model(rig, self.calibration, [replace(leak) for leak in self.leaks])
 
 
 def review(

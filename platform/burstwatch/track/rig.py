@@ -108,6 +108,9 @@ class Rig:
         numbers, elements = np.array(found, np.int64).reshape(-1, 2).T
         return numbers, elements
 
+    def element_name(self, inlet: Input) -> str:
+        return (self.network.node_names if inlet.kind == "reservoir" else self.network.link_names)[inlet.element]
+
     def bounded(self, inputs: Array) -> Array:
         """With no zone giving water, and no throttle giving head."""
         return np.where([given.kind in ("zone", "throttle") for given in self.inputs], inputs.clip(min=0), inputs)

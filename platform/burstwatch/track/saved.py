@@ -10,10 +10,9 @@ from burstwatch.locate.shelf import Arrays
 from burstwatch.track.doubts import Doubts
 from burstwatch.track.leak import Course, Leak
 from burstwatch.track.model import Calibration
-from burstwatch.track.review import Knowledge
 from burstwatch.track.rig import Rig
 from burstwatch.track.snapshots import Snapshots
-from burstwatch.track.tracker import Track
+from burstwatch.track.state import Knowledge, Track, Valving
 
 CURVES = ("knots", "flows", "margins")
 TIMES = ("reviewed", "due", "shut_due", "steps")
@@ -27,7 +26,8 @@ def packed(rig: Rig, track: Track) -> tuple[dict[str, Any], Arrays]:
         | {"place": names[leak.place], "places": [names[place] for place in leak.places]}
         for leak in known.leaks
     ]
-    state = {"rig": _described(rig), "sizes": dict(known.doubts.sizes), "leaks": leaks, "numbered": known.numbered}
+    state: dict[str, Any] = {"rig": _described(rig), "sizes": dict(known.doubts.sizes), "leaks": leaks}
+    state |= {"numbered": known.numbered, "valving": track.valving and asdict(track.valving)}
     arrays = {"noise": known.doubts.noise}
     for prefix, record in (("calibration", known.calibration), ("folded", track.folded)):
         arrays |= {f"{prefix}_{part.name}": getattr(record, part.name) for part in fields(record)}
@@ -43,7 +43,8 @@ def unpacked(rig: Rig, state: Mapping[str, Any], arrays: Arrays) -> Track:
     calibration = Calibration(*(arrays[f"calibration_{part.name}"] for part in fields(Calibration)))
     folded = Snapshots(*(arrays[f"folded_{part.name}"] for part in fields(Snapshots)))
     known = Knowledge(calibration, Doubts(state["sizes"], arrays["noise"]), leaks_of(rig, state), state["numbered"])
-    return Track(known, folded, *(state[name] for name in TIMES))
+    valving = state["valving"] and Valving(**state["valving"])
+    return Track(known, folded, **{name: state[name] for name in TIMES}, valving=valving)
 
 
 def leaks_of(rig: Rig, state: Mapping[str, Any]) -> list[Leak]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,16 @@ from burstwatch.series.clock import DAY_H, WEEK_H, to_time
 from burstwatch.track import alarms
 from burstwatch.track.clues import Clue, Prior
 from burstwatch.track.doubts import Doubts
-from burstwatch.track.folding import OLDEST_H, spans, thinned, typical
+from burstwatch.track.folding import OLDEST_H, folded_on, spans, typical
 from burstwatch.track.hours import Explained, explain
 from burstwatch.track.leak import Leak
 from burstwatch.track.model import Calibration
-from burstwatch.track.review import Knowledge, review
+from burstwatch.track.review import review
 from burstwatch.track.rig import Rig
 from burstwatch.track.snapshots import Snapshots
-from burstwatch.track.sudden import LONGEST_H, SHORTEST_H, Steps
+from burstwatch.track.state import Knowledge, Track
+from burstwatch.track.sudden import SHORTEST_H, Steps
+from burstwatch.track.valving import UNDONE_H, past_valving
 
 FIRST_H = WEEK_H  # of readings, on which the model is first calibrated
 FIRST_EDGES_H = (0, 2 * DAY_H, 4 * DAY_H, 6 * DAY_H)
@@ -33,18 +35,6 @@ SHUT_EVERY_H = 45 * DAY_H
 FLOW_UNIT, LEAST_UNIT_LPS = 0.07, 0.2  # the share of a meter's flow that is as gross an error as 1 m of head
 
 
-@dataclass(eq=False)
-class Track:
-    """All that is carried from one review to the next."""
-
-    known: Knowledge
-    folded: Snapshots  # the hours up to about a day before the last review
-    reviewed: int
-    due: int
-    shut_due: int
-    steps: list[int] = field(default_factory=list)  # the hours at which something suddenly changed
-
-
 @dataclass(frozen=True)
 class Outcome:
     """Of a review."""
@@ -54,7 +44,7 @@ class Outcome:
 
 
 def begin(rig: Rig, hours: Snapshots, leaks: Sequence[Leak] = (), numbered: int = 0) -> Track | None:
-    """Calibrate on `FIRST_H` hours. None if they are too few, or if the model cannot be solved for them."""
+    """Calibrate on `FIRST_H` hours. None if they are too few, or if the model cannot be fitted to them."""
     first, now = int(hours.start[0]), int(hours.end[-1])
     size = np.abs(hours.measures).sum(axis=0) / np.maximum(hours.count.sum(axis=0), 1)
     unit = np.where(rig.heads, 1.0, np.maximum(FLOW_UNIT * size, LEAST_UNIT_LPS))
@@ -94,10 +84,16 @@ def advance(
         explained = until(last)
         if found := _next_review(Steps(explained, model.leaks, track.reviewed), due, last):
             now, onset = found
+            track.reviewed = now
             track.steps = [hour for hour in (*track.steps, onset) if hour and hour > now - OLDEST_H]
             if now < last:  # rounding depends on how many hours are solved together, and must not tell on a replay
                 explained = until(now)
-            dropped = _review(rig, track, explained, [clue for clue in clues if clue.known <= now], now)
+            before = deepcopy(track)
+            try:
+                dropped = _review(rig, track, explained, [clue for clue in clues if clue.known <= now], onset)
+            except np.linalg.LinAlgError:  # or else these hours would stop every later review too
+                log.warning("The model cannot be fitted to the readings before %s: they are left out.", to_time(now))
+                track.known, track.folded, dropped = before.known, before.folded, []
             return _conclude(rig, track, dropped, settings)
     return None
 
@@ -113,30 +109,17 @@ def _next_review(steps: Steps, due: int, end: int) -> tuple[int, int | None] | N
     return None
 
 
-def _review(rig: Rig, track: Track, explained: Explained, clues: Sequence[Clue], now: int) -> list[Leak]:
-    known, model, gaps = track.known, track.known.model(rig), explained.gaps
+def _review(rig: Rig, track: Track, explained: Explained, clues: Sequence[Clue], onset: int | None) -> list[Leak]:
+    """Returns the leaks given up."""
+    known, now, gaps = track.known, track.reviewed, explained.gaps
     blurred = np.isin(gaps.start, track.steps) | np.isin(gaps.end, track.steps)
-    gaps, first = gaps[explained.ordinary & ~blurred], max(int(track.folded.end[-1]), int(gaps.start[0]))
-    track.reviewed = now
-    if not gaps.count[gaps.start >= first][:, rig.heads].any():
+    gaps = past_valving(rig, track, gaps[explained.ordinary & ~blurred], onset)
+    if not gaps.count[gaps.start >= track.folded.end[-1]][:, rig.heads].any():
         return []
-
-    # The last day stays unfolded, since a step may yet be seen in it. A span of a few hours is not worth its place.
-    steps, firm = [hour for hour in track.steps if hour > first], now - LONGEST_H
-    if any(abs(firm - hour) < DAY_H for hour in [first, *steps]):
-        firm = max([first, *(hour for hour in steps if hour <= firm)])
-    fresh = spans(model, gaps, [first, firm, *(hour for hour in steps if hour < firm)])
-    folded = thinned(model, Snapshots.joined([track.folded, fresh]), track.steps, now)
-    snapshots = Snapshots.joined([folded, spans(model, gaps, [firm, now, *(hour for hour in steps if hour > firm)])])
-
+    folded, latest = folded_on(known.model(rig), track.folded, gaps, track.steps, now)
     known.leaks = [leak for leak in known.leaks if (leak.course.stopped or now) > folded.start[0]]
-    try_shut, before = now >= track.shut_due, deepcopy(known)
-    try:
-        snapshots, dropped = review(rig, known, snapshots, now, Prior(rig, track.steps, clues), try_shut)
-    except np.linalg.LinAlgError:  # these hours are left out, or they would stop every later review too
-        log.warning("The model cannot be fitted to the readings up to %s: they are passed over.", to_time(now))
-        track.known = before
-        return []
+    try_shut, prior = now >= track.shut_due, Prior(rig, track.steps, clues)
+    snapshots, dropped = review(rig, known, Snapshots.joined([folded, latest]), now, prior, try_shut)
     track.folded = snapshots[: len(folded)]
     if try_shut:
         track.shut_due = now + min(now - int(folded.start[0]), SHUT_EVERY_H)
@@ -147,6 +130,8 @@ def _conclude(rig: Rig, track: Track, dropped: Sequence[Leak], settings: Mapping
     now, leaks, searches = track.reviewed, track.known.leaks, {}
     given_up = [ended for leak in dropped if leak.raised and (ended := alarms.merge(rig, leak, leaks, now))]
     track.due = now + REVIEW_H
+    if track.valving and now < track.valving.onset + UNDONE_H:
+        track.due = track.valving.onset + UNDONE_H
     for leak in leaks:
         leak.ended = (leak.ended or now) if leak.course.stopped else None
         if leak.raised and leak.place >= len(rig.pipes):  # it was a gauge's fault after all

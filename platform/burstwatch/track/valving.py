@@ -1,0 +1,84 @@
+"""Telling valve work from a leak. Its hours are left out if it is soon undone; otherwise calibration begins anew."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from burstwatch.arrays import Mask
+from burstwatch.series.clock import DAY_H
+from burstwatch.track.belief import Belief
+from burstwatch.track.fit import Background
+from burstwatch.track.folding import spans
+from burstwatch.track.review import review
+from burstwatch.track.rig import Rig
+from burstwatch.track.snapshots import Snapshots
+from burstwatch.track.state import Track, Valving
+
+VALVING_ODDS = 12.0  # a logarithm, against the best leak, repair or gauge's fault
+BEGUN, STILL = 1.02, 0.8  # and on top of that it must explain so many times as much: at its onset, and at a later step
+UNDONE_H = 2 * DAY_H  # it is waited for so long
+ANEW_ROUNDS = 3
+
+
+def past_valving(rig: Rig, track: Track, gaps: Snapshots, onset: int | None) -> Snapshots:
+    """The hours that a review may use, after a step at `onset` or none. There are none while it has to wait."""
+    last = track.valving
+    if last and not last.undone and last.onset > track.folded.start[0]:
+        rest = gaps[_outside(gaps, last.onset, onset or 0)]
+        if onset and onset > last.onset and not _cause(rig, track, rest, onset, STILL):
+            last.undone = onset
+        elif track.reviewed < last.onset + UNDONE_H:
+            return gaps[:0]
+        else:
+            return _calibrate_anew(rig, track, gaps[gaps.start >= last.onset], last.onset)
+    if last and last.undone:
+        gaps = gaps[_outside(gaps, last.onset, last.undone)]
+    if onset and onset != (last and last.undone) and (element := _cause(rig, track, gaps, onset, BEGUN)):
+        track.valving = Valving(onset, element)
+        return gaps[:0]
+    return gaps
+
+
+def _outside(gaps: Snapshots, start: int, end: int) -> Mask:
+    return (gaps.start < start) | (gaps.start >= end)
+
+
+def _cause(rig: Rig, track: Track, gaps: Snapshots, onset: int, share: float) -> str | None:
+    """The link or reservoir that was changed, if one was. Each cause is tried as a step of any size."""
+    known, first, now = track.known, int(track.folded.end[-1]), track.reviewed
+    model = known.model(rig)
+    latest = spans(model, gaps, [first, now, *(hour for hour in track.steps if hour > first)])
+    snapshots = Snapshots.joined([track.folded, latest])
+    after = snapshots.start >= onset
+    if not after.any():
+        return None
+    background = Background.of(model, known.doubts, snapshots)
+    belief, slopes, shut = Belief(background, known.leaks, now), background.slopes, model.calibration.shut
+    causes = np.concatenate([slopes.resistance, slopes.inputs[..., rig.inlets], slopes.places], axis=-1)
+    for link in shut:
+        opened = replace(model, calibration=replace(model.calibration, shut=shut[shut != link]))
+        causes[..., link] = np.nan_to_num(opened.read(snapshots) - slopes.measures)
+    rows = np.repeat(after, len(rig.measures))
+    steps = causes[after].reshape(rows.sum(), -1)
+    information = np.vecdot(steps.T, (belief.precision[np.ix_(rows, rows)] @ steps).T)
+    odds = (belief.weights[rows] @ steps) ** 2 / np.maximum(information, 1e-12) / 2
+    names = [*rig.network.link_names, *(rig.element_name(rig.inputs[number]) for number in rig.inlets)]
+    best, otherwise = int(odds[: len(names)].argmax()), odds[len(names) :].max()
+    return names[best] if odds[best] > share * otherwise + VALVING_ODDS else None
+
+
+def _calibrate_anew(rig: Rig, track: Track, gaps: Snapshots, onset: int) -> Snapshots:
+    """On the first day after it. The alarms keep their places and flows; any other leak must be found again."""
+    known, before = track.known, track.known.model(rig)
+    gaps = gaps[gaps.count @ rig.heads > 0]
+    if not len(gaps):
+        return gaps
+    hours = replace(gaps, measures=gaps.measures + np.nan_to_num(before.read(gaps)))
+    end = min([int(gaps.start[0]) + DAY_H, *(hour for hour in track.steps if hour > gaps.start[0])])
+    known.leaks = [leak for leak in known.leaks if leak.raised]
+    for _ in range(ANEW_ROUNDS):
+        folded = spans(known.model(rig), gaps, [onset, end])
+        track.folded, _ = review(rig, known, folded, end, None, try_shut=True)
+        gaps = known.model(rig).gaps(hours)
+    track.shut_due = track.reviewed
+    return gaps
