@@ -24,3 +24,31 @@ def test_metric_is_assumed(tmp_path):
 def test_doubt_is_refused(tmp_path, header, message):
     with pytest.raises(BurstwatchError, match=message):
         read(tmp_path, header, "75", "88")
+
+
+@pytest.mark.parametrize(
+    ("header", "mm_an_hour"),
+    [
+        ("Rain (in/hr)", 12 * 25.4),
+        ('Rain (")', 12.7),
+        ("precip_in", 12.7),
+        ("Rain rate (mm/h)", 12),
+        ("rain_mm_h", 12),
+        ("Rain (mm/15min)", 48),
+        ("Rain (mm per 10 min)", 72),
+        ("Rain (mm/day)", 0.5),
+        ("Rain (cm)", 5),
+        ("Rain (m)", 500),
+        ("Rain (0.1 mm)", 0.05),
+        ("Rain (l/m²)", 0.5),
+        ("Rain in mm", 0.5),
+        ("Rain in Leeds", 0.5),
+    ],
+)
+def test_rain_is_converted_by_its_depth_and_its_span(tmp_path, header, mm_an_hour):
+    assert read(tmp_path, header, "12", "0") == {"rain": pytest.approx([mm_an_hour, 0])}
+
+
+def test_the_mean_air_temperature_and_the_rain_are_told_from_their_neighbours(tmp_path):
+    header = "Temp min,Temp max,Birmingham temp,Drain level (m),Rain (%),Cumulative rain (mm),Rain (mm)"
+    assert read(tmp_path, header, "1,9,5,2,80,24,24", "2,8,6,3,10,24,0") == {"temperature": [5, 6], "rain": [1, 0]}

@@ -150,3 +150,10 @@ def test_weather_loads_as_no_district_and_reaches_the_detector(db, cli, tmp_path
     assert select(db, "select distinct quality from readings where unit in ('°C', 'mm/h')").quality.tolist() == ["good"]
     used = select(db, "select distinct district, parameters #> '{forecast,weather}' from models")
     assert used.to_numpy().tolist() == [["A", ["rain", "temperature"]]]
+
+
+def test_the_weathers_options_are_remembered(db, cli, tmp_path):
+    for day, options in (("01/02/2024", ["--date-order", "dmy"]), ("02/03/2024", [])):
+        (path := tmp_path / "weather.csv").write_text(f"time,Temperature\n{day} 00:00,4\n{day} 01:00,5\n")
+        cli("ingest", path, "--site", "town", "--as", "weather", *options)
+    assert list(select(db, "select time from readings order by 1").time.dt.month) == [2, 2, 3, 3]

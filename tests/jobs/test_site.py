@@ -127,6 +127,12 @@ def test_the_tables_may_be_as_a_spreadsheet_leaves_them(db, tmp_path):
         ('name = "town"', 'name = "town"\nvisit_cost = -1', "visit_cost: input should be greater"),
         ("ab;CI", "zz;CI", "lists 'zz', which the network lacks"),
         ("1950", "50", "dates 'ab' as '50'"),
+        ('"town.inp"', r'"models\town.inp"', r"network: write each \\ of a path as /"),
+        ('"town.inp"', r'"C:\Users\town.inp"', r"not valid TOML .*write each \\ of a path as /"),
+        ('"town.inp"', "“town.inp”", "curly quotes"),
+        ('name = "town"', 'name =\xa0"town"', "no-break space"),
+        ('name = "town"', 'name = ""', "toml: '' will not do as a name"),
+        ("ab;CI;1950", "", "a header and no rows"),
         ('"sensors.csv"', '"absent.csv"', "absent.csv"),
     ],
 )

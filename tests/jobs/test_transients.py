@@ -47,7 +47,7 @@ def locate(cli, method="transient", onset=START, code=0):
 
 
 def test_a_trace_loads_once_and_apart_from_the_readings(db, load):
-    assert "5 traces are new" in load("N21").out
+    assert "5 new traces" in load("N21").out
     assert "nothing new" in load("N21").out
     stored = select(db, "select * from trace_readings where sensor = 'N12' order by time")
     assert stored.value_m.to_numpy() == pytest.approx(recorded(TOWN, "N21").N12.to_numpy())

@@ -33,6 +33,8 @@ def read_table(path: Path | str) -> pd.DataFrame:
         table = tables[0]
     for note in notes.lines():
         log.info("%s", note)
+    if not len(table.rows.lines):
+        raise BurstwatchError(f"{table.sheet.name} has a header and no rows; export it again.")
     names = [name.lower() for name in table.names]
     cells = pd.DataFrame({name: table.rows[names.index(name)].to_pandas() for name in names})
     return cells.map(lambda cell: " ".join(cell.split()))

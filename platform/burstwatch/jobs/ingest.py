@@ -29,38 +29,21 @@ READINGS_AT_ONCE = 1_000_000  # bounds the memory
 
 
 def ingest_readings(
-    db: Connection, paths: Sequence[Path], site_name: str, timezone: str | None, options: ReadOptions
-) -> str:
-    def read(path: Path, site: Site, zone: str) -> Readings:
-        known = {name: _known(sensor) for name, sensor in site.sensors.items()}
-        export = read_readings(path, options, zone, known, remembered(site, "readings"))
-        remember(db, site, "readings", export.settled, options)
-        return export
-
-    return _ingest(db, "ingest", paths, site_name, timezone, read)
-
-
-def ingest_weather(
-    db: Connection, paths: Sequence[Path], site_name: str, timezone: str | None, options: ReadOptions
-) -> str:
-    return _ingest(
-        db, "ingest weather", paths, site_name, timezone, lambda path, _, zone: read_weather(path, options, zone)
-    )
-
-
-def _ingest(
     db: Connection,
-    job: str,
     paths: Sequence[Path],
     site_name: str,
     timezone: str | None,
-    read: Callable[[Path, Site, str], Readings],
+    options: ReadOptions,
+    contents: str = "readings",
 ) -> str:
+    """`contents` is "readings", or "weather" for a weather station's."""
+    job = "ingest" if contents == "readings" else f"ingest {contents}"
     with recorded(db, job, checked_name(site_name)) as run, db.begin():
         site, timezone = site_to_load(db, site_name, timezone)
         count, changed = 0, dict[str, range]()
         for path in paths:
-            export = read(path, site, timezone)
+            export = _read(path, site, timezone, options, contents)
+            remember(db, site, contents, export.settled, options)
             for note in export.notes:
                 log.info("%s", note)
             count += sum(len(series.values) for series in export.series)
@@ -127,6 +110,13 @@ def settle(db: Connection, site: Site, changed: dict[str, range]) -> None:
     ahead = [name for name in changed if (last := site.sensors[name].last_at) and last > datetime.now(UTC)]
     if ahead and site.origin == "measured":
         log.info("%s has readings stamped in the future: check the export's clock and zone.", ahead[0])
+
+
+def _read(path: Path, site: Site, timezone: str, options: ReadOptions, contents: str) -> Readings:
+    if contents == "weather":
+        return read_weather(path, options, timezone, remembered(site, contents))
+    known = {name: _known(sensor) for name, sensor in site.sensors.items()}
+    return read_readings(path, options, timezone, known, remembered(site, contents))
 
 
 def _save_trace(db: Connection, sensor: Sensor, series: SensorSeries, advance: Callable[[float], None]) -> range:

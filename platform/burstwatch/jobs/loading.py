@@ -6,17 +6,15 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from burstwatch.exports.options import ReadOptions
-from burstwatch.jobs.ingest import ingest_readings, ingest_weather
+from burstwatch.jobs.ingest import ingest_readings
 from burstwatch.jobs.logs import ingest_log
 
 
 def ingest(
     db: Connection, paths: Sequence[Path], site: str, timezone: str | None, options: ReadOptions, contents: str
 ) -> str:
-    if contents == "readings":
-        return ingest_readings(db, paths, site, timezone, options)
-    if contents == "weather":
-        return ingest_weather(db, paths, site, timezone, options)
+    if contents in ("readings", "weather"):
+        return ingest_readings(db, paths, site, timezone, options, contents)
     if contents == "transient":
         from burstwatch.jobs.traces import ingest_traces  # late, as it loads the hydraulics
 

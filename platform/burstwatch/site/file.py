@@ -1,7 +1,6 @@
 """The site file."""
 
 from collections import Counter
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -16,7 +15,7 @@ from pydantic import (
 
 from burstwatch.site.coordinates import checked_crs
 from burstwatch.site.names import checked_country, checked_name, checked_timezone
-from burstwatch.tomlfile import Section
+from burstwatch.tomlfile import FilePath, Section
 
 FEWEST_FALSE_ALARMS, MOST_FALSE_ALARMS = 0.05, 20  # for each district and month
 
@@ -60,9 +59,9 @@ class SiteFile(Section):
 
     name: Name
     timezone: Annotated[str, AfterValidator(checked_timezone)] | None = None
-    network: Path | None = None
-    sensors: Path | None = None
-    assets: Path | None = None
+    network: FilePath | None = None
+    sensors: FilePath | None = None
+    assets: FilePath | None = None
     country: Annotated[str, AfterValidator(checked_country)] | None = None
     false_alarms_per_month: Annotated[float, Field(ge=FEWEST_FALSE_ALARMS, le=MOST_FALSE_ALARMS)] | None = None
     search_radius_m: PositiveFloat | None = None

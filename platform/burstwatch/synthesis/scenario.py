@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from datetime import date, datetime, time
-from pathlib import Path
 from typing import Annotated, Literal, Self
 from zlib import crc32
 
@@ -12,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from burstwatch.site.file import Name
 from burstwatch.site.names import checked_timezone
 from burstwatch.synthesis.materials import MATERIALS, material_named
-from burstwatch.tomlfile import Section
+from burstwatch.tomlfile import FilePath, Section
 
 LONGEST_DAYS = 3660
 MOST_STEPS = 1_100_000  # two years at one minute
@@ -96,7 +95,7 @@ class Demand(Use):
 
 class DistrictUse(Use):
     pipes: tuple[Id, ...] = ()  # for a group of users that no meters mark off
-    readings: Path | None = None  # an export of its inflow, to fit the patterns from
+    readings: FilePath | None = None  # an export of its inflow, to fit the patterns from
     series: str | None = None  # which of the export's series
 
 
@@ -184,8 +183,8 @@ class ModelError(Section):
 
 class Scenario(Section):
     name: Name | None = None
-    network: Path | None = None
-    site: Path | None = None
+    network: FilePath | None = None
+    site: FilePath | None = None
     like: Name | None = None  # a site in the database
     timezone: Annotated[str, AfterValidator(checked_timezone)] | None = None
     start: Annotated[datetime, BeforeValidator(_time)] = datetime(2024, 1, 1)
