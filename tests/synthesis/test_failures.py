@@ -6,8 +6,8 @@ import pytest
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.site.assets import Asset
+from burstwatch.site.materials import MATERIALS, material_named
 from burstwatch.synthesis.failures import break_rate, plan_failures
-from burstwatch.synthesis.materials import MATERIALS, material_named
 from burstwatch.synthesis.period import Period
 from burstwatch.synthesis.scenario import Scenario
 from tests.synthesis.villages import run, village

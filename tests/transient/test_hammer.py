@@ -11,10 +11,10 @@ from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.network import PressureDriven
 from burstwatch.hydraulics.solver import Solver
 from burstwatch.site.assets import Asset
-from burstwatch.synthesis.wave_speeds import wave_speeds_m_s
 from burstwatch.transient.grid import build_grid
 from burstwatch.transient.hammer import Burst, Closure, hammer
 from burstwatch.transient.steady import likest_hour, steady_at
+from burstwatch.transient.wave_speeds import wave_speeds_m_s
 from tests.transient.mains import SMOOTH, model, town
 
 

@@ -21,6 +21,7 @@ from burstwatch.synthesis.fitting import Inflow, can_fit
 from burstwatch.synthesis.generate import Simulation
 from burstwatch.synthesis.instruments import instrumented
 from burstwatch.synthesis.town import Town, placed_town
+from burstwatch.words import listing
 
 RECENT_H = 8 * WEEK_H  # the readings that habits are fitted from
 
@@ -49,7 +50,7 @@ def recent_inflows(db: Connection, site: Site, town: Town) -> dict[str, Inflow]:
     inflows = {d.name: stored_inflow(db, site, d, d.balanced[-RECENT_H:]) for d in districts}
     inflows = {name: inflow for name, inflow in inflows.items() if can_fit(inflow)}
     if unfitted := [name for name in town.extents if name not in inflows]:
-        log.info("Too few readings to fit %s, whose demand is the model's.", ", ".join(unfitted))
+        log.info("Too few readings to fit %s, whose demand is the model's.", listing(unfitted))
     return inflows
 
 

@@ -80,7 +80,7 @@ def event_of(
     db: Connection, site: Site, shelf: StoredShelf, trace_ids: list[int], onset_us: int, until_us: int
 ) -> Event:
     """These traces as gauges, with a wave speed for each link among the settings."""
-    from burstwatch.synthesis.wave_speeds import wave_speeds_m_s  # late, as it loads the solver
+    from burstwatch.transient.wave_speeds import wave_speeds_m_s  # late, as it loads the solver
 
     network, nodes = require_network(db, site), loggers(site)
     gauges = [

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from burstwatch.arrays import Array, Indices
 from burstwatch.hydraulics.network import Network
-from burstwatch.site.geometry import paths
+from burstwatch.site.geometry import halfway, paths
 
 DEVICE_LENGTH_M = 1e-3  # of a pump or valve, since a graph takes 0 for no link at all
 UNREACHABLE_M = 1e6
@@ -40,11 +40,6 @@ def pipe_distances_m(network: Network, pipes: Indices) -> Array:
 @lru_cache(maxsize=4)
 def midpoints(network: Network) -> Array:
     """Rows of (x, y), halfway along each link as it is drawn; NaN where the map lacks it."""
-
-    def halfway(line: Array) -> list[float]:
-        along = np.append(0.0, np.hypot(*np.diff(line, axis=0).T).cumsum())
-        return [np.interp(along[-1] / 2, along, axis) for axis in line.T]
-
     return np.array([halfway(line) if np.isfinite(line).all() else [np.nan] * 2 for line in paths(network)])
 
 

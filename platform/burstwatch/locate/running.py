@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.hydraulics.connectivity import supplied
@@ -17,6 +15,7 @@ from burstwatch.hydraulics.solver import Solver
 from burstwatch.hydraulics.state import Mode, State
 from burstwatch.locate.steps import Steps, filled
 from burstwatch.series.clock import DAY_H, HOUR_US
+from burstwatch.site.zones import parts
 
 LPS = 1000.0  # in a m3/s
 MOST_ZONES = 6  # the largest; the others keep the model's demand
@@ -154,8 +153,7 @@ def _inside_tank(network: Network, node: Indices, level_m: Array) -> Array:
 
 
 def _zones(network: Network, is_open: Mask, demand_m3s: Array) -> Array:
-    ends = (network.start_node[is_open], network.end_node[is_open])
-    _, part = connected_components(coo_array((np.ones(is_open.sum()), ends), (len(demand_m3s),) * 2), directed=False)
+    part = parts(network, is_open)
     total_m3s = np.bincount(part, demand_m3s)
     largest = np.argsort(-total_m3s)[: np.clip(np.count_nonzero(total_m3s), 1, MOST_ZONES)]
     return (part == largest[:, None]).astype(float)

@@ -10,10 +10,11 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.progress import log
 from burstwatch.series.clock import DAY_H
 from burstwatch.site.assets import Asset
-from burstwatch.synthesis.materials import Material, material_named
+from burstwatch.site.materials import Material, material_named
 from burstwatch.synthesis.period import Period
 from burstwatch.synthesis.scenario import PlacedBurst, RandomBursts, Scenario
 from burstwatch.synthesis.town import Town, require_named
+from burstwatch.words import listing
 
 MILE_M = 1609.344
 BREAKS_PER_MILE_YEAR, AGEING_PER_YEAR = 0.02577, 0.0207  # a and b, for pit cast iron
@@ -81,7 +82,7 @@ def plan_failures(scenario: Scenario, town: Town, period: Period) -> list[Failur
 def _materials(assets: list[Asset], otherwise: str) -> list[Material]:
     known = {name: material_named(name) for name in {asset.material or otherwise for asset in assets}}
     if strange := sorted(name for name, material in known.items() if not material):
-        log.info("Pipes of %s are taken to be of %s.", ", ".join(strange[:5]), otherwise)
+        log.info("Pipes of %s are taken to be of %s.", listing(strange), otherwise)
     usual = material_named(otherwise)
     assert usual  # the scenario has checked it
     return [known[asset.material or otherwise] or usual for asset in assets]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from burstwatch.arrays import Indices, Mask
+from burstwatch.arrays import Indices
 from burstwatch.hydraulics.network import Network
 from burstwatch.site.file import DistrictSection
 from burstwatch.site.sensors import SensorEntry
@@ -40,14 +40,14 @@ def instrumented(town: Town, loggers: int) -> Town:
 
 def spread_out(network: Network, nodes: Indices, count: int) -> list[int]:
     """Some of these nodes, each the furthest along the mains from the sources and from those before it."""
-    graph, chosen = street_graph(network), list[int]()
+    graph, chosen = mains_graph(network), list[int]()
     for _ in range(min(count, len(nodes))):
         distance_m = dijkstra(graph, directed=False, indices=[*network.sources, *chosen], min_only=True)
         chosen.append(int(nodes[distance_m[nodes].argmax()]))
     return chosen
 
 
-def street_graph(network: Network, links: Mask | slice = slice(None)) -> csr_array:
-    """The metres between the nodes that these links join."""
-    size, ends = len(network.node_names), (network.start_node[links], network.end_node[links])
-    return csr_array((np.maximum(network.length_m[links], 1.0), ends), (size, size))
+def mains_graph(network: Network) -> csr_array:
+    """The metres between the nodes that a link joins."""
+    size, ends = len(network.node_names), (network.start_node, network.end_node)
+    return csr_array((np.maximum(network.length_m, 1.0), ends), (size, size))

@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from burstwatch.arrays import Mask
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.network import Network, PressureDriven
-from burstwatch.synthesis.instruments import street_graph
+from burstwatch.site.zones import parts
 from burstwatch.synthesis.scenario import Scenario
 from burstwatch.synthesis.town import Town
 
@@ -42,7 +41,7 @@ def _with_shut_pipes(town: Town, count: int, rng: np.random.Generator) -> Mask:
     left = count
     for pipe in rng.permutation(town.mains[bore_m <= np.median(bore_m)]) if count and len(bore_m) else ():
         closed[pipe] = True
-        part = connected_components(street_graph(network, plain & ~closed), directed=False)[1]
+        part = parts(network, plain & ~closed)
         closed[pipe] = part[network.start_node[pipe]] == part[network.end_node[pipe]]
         left -= int(closed[pipe])
         if not left:

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from burstwatch.site.file import Name
+from burstwatch.site.materials import MATERIALS, material_named
 from burstwatch.site.names import checked_timezone
-from burstwatch.synthesis.materials import MATERIALS, material_named
 from burstwatch.tomlfile import FilePath, Section
 
 LONGEST_DAYS = 3660

@@ -18,6 +18,7 @@ from burstwatch.site.file import DistrictSection, SiteFile
 from burstwatch.site.sensors import SensorEntry, check_element, read_sensors
 from burstwatch.site.zones import enclosed_nodes
 from burstwatch.tomlfile import read_toml
+from burstwatch.words import listing
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ def placed_town(town: Town) -> Town:
         if set(district.roles) - set(district.pressure) <= set(sensors)
     }
     if lost := [*(town.sensors.keys() - sensors.keys()), *(town.districts.keys() - districts.keys())]:
-        log.info("Left out, for want of an element in the table of sensors: %s.", ", ".join(sorted(lost)))
+        log.info("Left out, for want of an element in the table of sensors: %s.", listing(sorted(lost)))
     return replace(town, sensors=sensors, districts=districts)
 
 

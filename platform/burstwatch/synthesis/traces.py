@@ -12,13 +12,14 @@ from burstwatch.exports.readings import SensorSeries
 from burstwatch.exports.transients import KINDS
 from burstwatch.hydraulics.leaks import cracks
 from burstwatch.progress import log
+from burstwatch.series.clock import DAY_H, HOUR_S
 from burstwatch.synthesis.bursts import DISCHARGE_COEFFICIENT
 from burstwatch.synthesis.generate import Simulation
 from burstwatch.synthesis.scenario import Scenario
-from burstwatch.synthesis.wave_speeds import wave_speeds_m_s
 from burstwatch.transient.grid import STEP_S, build_grid
 from burstwatch.transient.hammer import Burst, hammer
 from burstwatch.transient.steady import steady_at
+from burstwatch.transient.wave_speeds import wave_speeds_m_s
 
 LEAD_S = 3.0  # of steady pressure before the burst
 
@@ -36,7 +37,7 @@ def burst_traces(scenario: Scenario, simulation: Simulation) -> Iterator[tuple[i
     late_s = rng.uniform(-form.clock_error_s, form.clock_error_s, len(loggers))
     time_s = np.arange(round((LEAD_S + form.seconds) * form.rate_hz)) / form.rate_hz
     for burst in simulation.bursts[simulation.bursts["grow_days"] == 0].itertuples():
-        steady = steady_at(network, (burst.started_at.hour - network.start_clock_s // 3600) % 24)
+        steady = steady_at(network, (burst.started_at.hour - network.start_clock_s // HOUR_S) % DAY_H)
         # Never the locator's own step, which would flatter it.
         grid = build_grid(steady, speed_m_s, min(0.4 * STEP_S, 1 / form.rate_hz))
         crack = cracks(

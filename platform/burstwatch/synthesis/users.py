@@ -10,9 +10,9 @@ from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.network import Network
-from burstwatch.series.clock import DAY_H, HOUR_S, WEEK_H
+from burstwatch.series.clock import DAY_H, DAY_S, HOUR_S, WEEK_H
 from burstwatch.synthesis.fitting import Inflow, fit_inflow
-from burstwatch.synthesis.instruments import street_graph
+from burstwatch.synthesis.instruments import mains_graph
 from burstwatch.synthesis.patterns import Days, given_days, peaked_days, weather
 from burstwatch.synthesis.period import Period
 from burstwatch.synthesis.request import Habits, group_count, with_noise
@@ -57,7 +57,7 @@ def settle_users(scenario: Scenario, town: Town, period: Period, inflows: Mappin
     mean_m3s, own_meter = _spread(scenario, town, week_m3s.mean(axis=0))
     length_m = np.zeros(len(mean_m3s))
     length_m[nodes + town.mains] = network.length_m[town.mains]
-    order, shared_weather = _along_streets(network), weather(period.clock, scenario.stream("weather"))
+    order, shared_weather = _along_mains(network), weather(period.clock, scenario.stream("weather"))
 
     group, groups, hourly, shares = np.zeros(len(zone), np.int64), list[tuple[float, float, int]](), [], []
     for number, name in enumerate(names):
@@ -116,7 +116,7 @@ def _zones(scenario: Scenario, town: Town) -> tuple[list[str], Indices]:
 def _week_s(network: Network) -> Indices:
     """The model's times for a week from midnight, several to the hour if its patterns are finer."""
     per_hour = 4 if network.pattern_step_s < HOUR_S else 1
-    return np.arange(WEEK_H * per_hour) * (HOUR_S // per_hour) + -network.start_clock_s % (DAY_H * HOUR_S)
+    return np.arange(WEEK_H * per_hour) * (HOUR_S // per_hour) + -network.start_clock_s % DAY_S
 
 
 def _spread(scenario: Scenario, town: Town, node_m3s: Array) -> tuple[Array, Mask]:
@@ -156,9 +156,9 @@ def _days(use: Use, models_week_m3s: Array, rng: np.random.Generator) -> Days:
     return peaked_days(rng)
 
 
-def _along_streets(network: Network) -> Indices:
+def _along_mains(network: Network) -> Indices:
     """The places in an order that keeps neighbours together."""
-    rank = np.argsort(reverse_cuthill_mckee(street_graph(network)))
+    rank = np.argsort(reverse_cuthill_mckee(mains_graph(network)))
     return np.argsort(np.concatenate([rank, rank[network.start_node]]), kind="stable")
 
 

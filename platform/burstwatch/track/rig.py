@@ -8,8 +8,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.hydraulics.connectivity import supplied
@@ -22,6 +20,7 @@ from burstwatch.locate.running import LPS, PATTERN_SAMPLES, model_day, model_dem
 from burstwatch.locate.steps import HEAD_KINDS
 from burstwatch.series.clock import DAY_H, WEEK_H
 from burstwatch.site.sensors import check_element
+from burstwatch.site.zones import parts
 
 MOST_ZONES = 12  # the smaller ones share the last
 LEAST_PRESSURE_M = 5.0  # at which a leak's flow is stated
@@ -268,8 +267,7 @@ def _zones(network: Network, is_open: Mask, demand_m3s: Array) -> Array:
     """The parts between the meters and pumps, the largest first."""
     is_open = is_open & (network.node_kinds[network.start_node] == "junction")
     is_open &= network.node_kinds[network.end_node] == "junction"
-    ends = (network.start_node[is_open], network.end_node[is_open])
-    _, part = connected_components(coo_array((np.ones(is_open.sum()), ends), (len(demand_m3s),) * 2), directed=False)
+    part = parts(network, is_open)
     total_m3s = np.bincount(part, demand_m3s)
     rank = np.argsort(np.argsort(-total_m3s, kind="stable"))
     zones = np.clip(np.count_nonzero(total_m3s), 1, MOST_ZONES)

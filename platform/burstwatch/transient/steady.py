@@ -11,6 +11,7 @@ from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.operations import operate
 from burstwatch.hydraulics.solver import Solver
 from burstwatch.hydraulics.state import State
+from burstwatch.series.clock import DAY_H, HOUR_S
 
 HOUR_AWAY_M = 0.02  # what an hour between the model's clock and the site's counts as, beside a gap in head
 
@@ -30,7 +31,7 @@ class Steady:
 
 def steady_at(network: Network, hour: int = 0) -> Steady:
     """The model as it stands this many hours into its run."""
-    return steady_under(network, operate(network, steps=hour + 1)[hour], Loads(network.demand_m3s(3600 * hour)))
+    return steady_under(network, operate(network, steps=hour + 1)[hour], Loads(network.demand_m3s(HOUR_S * hour)))
 
 
 def steady_under(network: Network, state: State, loads: Loads) -> Steady:
@@ -42,8 +43,8 @@ def steady_under(network: Network, state: State, loads: Loads) -> Steady:
 
 def likest_hour(network: Network, nodes: Indices, head_m: Array, hour_of_day: float) -> int:
     """The hour of the model's first day whose heads are most like these. It is the likeliest to run the right pumps."""
-    hours = np.arange(24)
-    day = Solver(network).solve(operate(network, steps=24), Loads(network.demand_m3s(3600 * hours)))
-    away_h = np.abs((hours + network.start_clock_s / 3600 - hour_of_day + 12) % 24 - 12)
+    hours = np.arange(DAY_H)
+    day = Solver(network).solve(operate(network, steps=DAY_H), Loads(network.demand_m3s(HOUR_S * hours)))
+    away_h = np.abs((hours + network.start_clock_s / HOUR_S - hour_of_day + 12) % DAY_H - 12)
     gap_m = np.abs(day.head_m[:, nodes] - head_m).mean(axis=1) + HOUR_AWAY_M * away_h
     return int(np.argmin(np.nan_to_num(gap_m, nan=np.inf)))

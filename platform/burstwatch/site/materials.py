@@ -1,6 +1,6 @@
-"""What a pipe's material means for its failures.
+"""What a pipe's material means for its failures, and for the speed of a wave in it.
 
-The paper gives figures for cast iron alone. The other rows are this project's assumptions, of the usual order.
+Menapace et al. (2020) give figures for cast iron alone. The others are our assumptions, of the usual order.
 """
 
 import re

@@ -8,7 +8,7 @@ import numpy as np
 from burstwatch.arrays import Array
 from burstwatch.hydraulics.network import Network
 from burstwatch.site.assets import Asset
-from burstwatch.synthesis.materials import material_named
+from burstwatch.site.materials import material_named
 from burstwatch.transient.grid import WAVE_SPEED_M_S, korteweg_speed_m_s
 
 
