@@ -14,7 +14,7 @@ from burstwatch.progress import log
 from burstwatch.series.clock import WEEK_H, Clock
 from burstwatch.site.file import ROLE_KINDS, DistrictSection, SiteFile
 from burstwatch.site.sensors import SensorEntry
-from burstwatch.store import balances, logs, networks, scenarios, sites
+from burstwatch.store import balances, logs, networks, sites
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District, Site
 from burstwatch.synthesis.fitting import Inflow, can_fit
@@ -34,7 +34,7 @@ def stored_town(db: Connection, site: Site, loggers: int) -> Town:
         name: DistrictSection.model_validate({role: d.sensors(role) for role in ROLE_KINDS} | dict(d.settings))
         for name, d in site.districts.items()
     }
-    town = placed_town(Town(network, site.timezone, sensors, districts, scenarios.assets(db, site), site.settings))
+    town = placed_town(Town(network, site.timezone, sensors, districts, networks.assets(db, site), site.settings))
     return town if town.sensors else instrumented(town, loggers)
 
 

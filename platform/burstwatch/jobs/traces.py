@@ -15,7 +15,7 @@ from burstwatch.jobs.ingest import site_to_load
 from burstwatch.locate.protocol import Event, Gauge, NoEvidenceError
 from burstwatch.progress import log, progress
 from burstwatch.site.names import checked_name
-from burstwatch.store import networks, scenarios, sites, traces
+from burstwatch.store import networks, sites, traces
 from burstwatch.store.runs import Run, recorded
 from burstwatch.store.shelf import StoredShelf
 from burstwatch.store.sites import Site
@@ -88,5 +88,5 @@ def event_of(
         for (name, kind), trace in traces.load(db, trace_ids).items()
         if name in nodes
     ]
-    speeds = {"wave_speed_m_s": wave_speeds_m_s(network, scenarios.assets(db, site), site.settings)}
+    speeds = {"wave_speed_m_s": wave_speeds_m_s(network, networks.assets(db, site), site.settings)}
     return Event(network, gauges, onset_us, until_us, site.timezone, {**site.settings, **speeds}, shelf)

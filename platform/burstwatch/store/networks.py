@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Select, insert, select, update
+from sqlalchemy import Connection, Select, func, insert, select, update
 
 from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.units import CFS_M3S, FLOWS_PER_CFS
@@ -52,6 +52,14 @@ def assign_districts(db: Connection, site: Site, links: Mapping[str, list[str]])
     db.execute(current.values(district=None))
     for district, names in links.items():
         db.execute(current.where(link.name.in_(names)).values(district=district))
+
+
+def assets(db: Connection, site: Site) -> dict[str, Asset]:
+    """What is known of the pipes of the site's current network."""
+    link, network = tables.link.c, tables.network.c
+    current = select(func.max(network.id)).where(network.site_id == site.id).scalar_subquery()
+    rows = db.execute(select(link.name, link.material, link.installed).where(link.network_id == current))
+    return {name: Asset(material, installed) for name, material, installed in sorted(rows) if material or installed}
 
 
 def _current(site: Site, *columns: Any) -> Select[Any]:

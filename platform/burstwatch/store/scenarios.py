@@ -5,9 +5,8 @@ from dataclasses import asdict
 from datetime import date
 
 import pandas as pd
-from sqlalchemy import Connection, Table, delete, func, insert, select
+from sqlalchemy import Connection, Table, delete, insert, select
 
-from burstwatch.site.assets import Asset
 from burstwatch.store import scenario_tables, tables
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District, Site
@@ -52,14 +51,6 @@ def networked_sites(db: Connection) -> Sequence[str]:
     site = tables.site.c
     query = select(site.name).where(site.origin == "measured", site.id.in_(select(tables.network.c.site_id)))
     return db.scalars(query.order_by(site.name)).all()
-
-
-def assets(db: Connection, site: Site) -> dict[str, Asset]:
-    """What is known of the pipes of the site's current network."""
-    link, network = tables.link.c, tables.network.c
-    current = select(func.max(network.id)).where(network.site_id == site.id).scalar_subquery()
-    rows = db.execute(select(link.name, link.material, link.installed).where(link.network_id == current))
-    return {name: Asset(material, installed) for name, material, installed in sorted(rows) if material or installed}
 
 
 def _insert(db: Connection, table: Table, labels: pd.DataFrame, scenario_id: int) -> None:
