@@ -8,7 +8,9 @@ import pytest
 
 from burstwatch.jobs import inbox as job
 from burstwatch.jobs.arriving import PATIENCE, has_arrived
-from tests.support import export, load, select, town
+from burstwatch.jobs.watch import replay, score
+from tests.jobs.test_watch import assert_same, rows
+from tests.support import HOUR, export, load, select, town, with_burst
 
 
 def files(inbox):
@@ -106,3 +108,22 @@ def test_small_exports_in_local_time_lose_nothing_when_the_clocks_go_back(db, tm
 
     stored = select(db, "select time, value from readings order by time")
     assert (list(stored.time), list(stored.value)) == (list(flows.index), list(flows.A))
+
+
+@pytest.mark.parametrize("change", ["2024-03-31 01:00Z", "2024-10-27 01:00Z"])
+def test_hourly_exports_across_a_clock_change_score_each_hour_once_as_a_replay_does(db, inbox, tmp_path, change):
+    first = 3 * 168
+    flows = town(4, start=(pd.Timestamp(change) - (first + 3) * HOUR).tz_convert("Europe/Rome")).iloc[: first + 8]
+    flows = with_burst(flows, "A", first, 8, 6.0)
+    load(db, tmp_path, flows, site="replayed", timezone="Europe/Rome")
+    replay(db, "replayed")
+
+    local = flows.tz_localize(None)
+    load(db, tmp_path, local.iloc[:first], timezone="Europe/Rome")
+    for hour in range(first, len(flows)):
+        export(inbox / "town/export.csv", local.iloc[hour : hour + 1])
+        job.load_inbox(db)
+        score(db, "town")
+
+    assert_same(found := rows(db), rows(db, "replayed"))
+    assert list(found["scores"].query("method == 'combined'").time[-8:]) == list(flows.index[first:])
