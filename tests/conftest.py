@@ -51,7 +51,7 @@ def server(_apart_from_the_users_own):
     named = os.environ.get("BURSTWATCH_TEST_DB")
     if named == "docker":
         import yaml
-        from testcontainers.postgres import PostgresContainer
+        from testcontainers.community.postgres import PostgresContainer
 
         image = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]["database"]["image"]
         with PostgresContainer(image, password=uuid.uuid4().hex, driver=None) as container:
