@@ -1,5 +1,6 @@
-"""The examples of the README, the guide and the page on Python, run as they are written."""
+"""The manual: its examples, run as they are written, and whether it leaves anything out."""
 
+import inspect
 import io
 import json
 import re
@@ -10,7 +11,16 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from typer.main import get_command
 
+from burstwatch import settings
+from burstwatch.cli import app
+from burstwatch.detect.methods import DETECTORS
+from burstwatch.locate.methods import LOCATORS
+from burstwatch.site.file import SiteFile
+from burstwatch.synthesis.scenario import Scenario
+from burstwatch.tomlfile import keys_of
+from tests.detect import test_contract as contract
 from tests.support import load, select, town, with_burst
 from tests.synthesis.villages import GRAVITY, run
 
@@ -101,7 +111,52 @@ def test_the_notebook_finds_the_burst_that_it_adds(db, cli, tmp_path, monkeypatc
     assert names["losses"].best_m3.sum() == pytest.approx(5 * 3.6 * 24, rel=0.2)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/python.md", "docs/report.md"])
+def test_the_example_of_a_new_detector_keeps_the_contract():
+    exec(*blocks("docs/architecture.md", "python"), names := {})
+    detector = names["AboveUsual"]()
+    contract.test_it_is_quiet_until_a_large_burst_and_calls_it_within_a_day(detector)
+    contract.test_it_does_not_look_ahead(detector)
+    contract.test_gaps_in_the_district_and_in_its_peers_call_no_burst(detector)
+    contract.test_a_flow_that_never_varies_calls_no_burst(detector, 5.0)
+    contract.test_it_declines_three_days_of_history(detector)
+
+
+def commands_and_options(group):
+    for name, command in group.commands.items():
+        yield name
+        yield from (flag for parameter in command.params for flag in parameter.opts if flag.startswith("--"))
+        yield from commands_and_options(command) if hasattr(command, "commands") else ()
+
+
+def stems(folder, pattern, having=""):
+    return {path.stem for path in (ROOT / folder).glob(pattern) if having in path.read_text(encoding="utf-8")}
+
+
+NAMES = {
+    "commands": (lambda: get_command(app).commands, "docs/commands.md"),
+    "options": (lambda: commands_and_options(get_command(app)), "docs/*.md"),
+    "environment": (lambda: re.findall(r"BURSTWATCH_\w+", inspect.getsource(settings)), "docs/operations.md"),
+    "site file": (lambda: keys_of(SiteFile), "docs/sites.md"),
+    "scenario file": (lambda: keys_of(Scenario), "docs/*.md"),
+    "views": (lambda: (stem.partition("_")[2] for stem in stems("sql/views", "*.sql")), "docs/views.md"),
+    "detectors": (lambda: DETECTORS, "docs/detection.md"),
+    "locators": (lambda: LOCATORS, "docs/location.md"),
+    "benchmarks": (lambda: stems("benchmarks", "*.py", "    print_summary("), "docs/benchmarks.md"),
+    "pages": (lambda: (f"docs/{stem}.md" for stem in stems("docs", "*.md")), "README.md"),
+}
+
+
+@pytest.mark.parametrize(("names", "pages"), NAMES.values(), ids=NAMES)
+def test_the_manual_names_all_that_there_is(names, pages):
+    text, names = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob(pages)), set(names())
+    assert names and {name for name in names if not re.search(rf"(?<![\w-]){re.escape(name)}(?![\w-])", text)} == set()
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)", (ROOT / page).read_text(encoding="utf-8"))
-    assert targets and [target for target in targets if not ((ROOT / page).parent / target).exists()] == []
+    for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / (target or page.name)
+        assert path.exists(), target
+        if heading:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            assert heading in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], target

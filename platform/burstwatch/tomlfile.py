@@ -55,7 +55,7 @@ def read_toml(path: Path, form: type[S]) -> S:
         first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
         key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in first["loc"])
         if first["type"] == "extra_forbidden":
-            close = get_close_matches(str(first["loc"][-1]), _keys(form), n=1)
+            close = get_close_matches(str(first["loc"][-1]), keys_of(form), n=1)
             cure = f"perhaps {close[0]} is meant" if close else "remove it"
             raise BurstwatchError(f"{path} has the unknown key {key}: {cure}.") from None
         if first["type"] == "missing":
@@ -70,9 +70,9 @@ def _cure(text: str, error: tomllib.TOMLDecodeError) -> str:
     return next((cure for sign, cure in CURES.items() if re.search(sign, line)), "correct that line")
 
 
-def _keys(annotation: object) -> set[str]:
+def keys_of(annotation: object) -> set[str]:
     """Every key that may stand in such a section, or in one inside it."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         fields = annotation.model_fields
-        return set(fields).union(*(_keys(field.annotation) for field in fields.values()))
-    return set().union(*map(_keys, get_args(annotation)))
+        return set(fields).union(*(keys_of(field.annotation) for field in fields.values()))
+    return set().union(*map(keys_of, get_args(annotation)))
