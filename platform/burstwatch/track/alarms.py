@@ -20,6 +20,7 @@ SHADOW = 0.2  # nor is one with less than this share of the evidence of a leak t
 FLOW_SIGMAS = 2.5  # by which its present flow must be above 0
 ON_A_PIPE = 0.8  # the probability that it is no gauge's fault
 SAME_LEAK_M = 600.0
+MENDED_H = 10 * DAY_H  # an heir may have stopped so long before the leak that it replaces
 
 
 def location(rig: Rig, leak: Leak, now: int) -> Location:
@@ -43,7 +44,9 @@ def is_alarming(rig: Rig, leak: Leak, others: Sequence[Leak], now: int, steps: S
 
 def merge(rig: Rig, dropped: Leak, leaks: list[Leak], now: int) -> Leak | None:
     """End the alarm of a leak that was given up, and return it; or hand it on to the leak that took its place."""
-    heirs = [leak for leak in leaks if leak.place < len(rig.pipes) and leak.course.stopped == dropped.course.stopped]
+    last = dropped.course.stopped or now
+    heirs = [leak for leak in leaks if leak.place < len(rig.pipes) and leak.course.onset < last]
+    heirs = [leak for leak in heirs if (leak.course.stopped or now) >= last - MENDED_H]
     if heirs and dropped.place < len(rig.pipes):
         apart_m = pipe_distances_m(rig.network, rig.pipes[[dropped.place]])[0, rig.pipes[[h.place for h in heirs]]]
         if apart_m.min() <= SAME_LEAK_M:

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import median_filter
 
-from burstwatch.arrays import Array, Mask
+from burstwatch.arrays import Array, Indices, Mask
+from burstwatch.locate.brief import MAD_TO_SIGMA
 from burstwatch.locate.running import LPS
 from burstwatch.locate.steps import DRY_M, seconds_of_week
 from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H
@@ -23,6 +25,7 @@ FIT_ROUNDS = 2
 CARRIED = 0.3
 LOOSE = 1.0  # the least doubt over an hour's zone factors, as a share of their usual values
 ODD_H, ODD_RATIO = 7, 6.0  # an hour is odd if its squared distance from the median of so many is so much the usual
+JUMP_SIGMAS, JUMPS, JUMPS_H, QUIET_H = 8.0, 3, 6, 12  # a gauge that jumps so often is left out until it is quiet
 
 
 def read_hours(rig: Rig, traces: Mapping[str, Trace], start: int, end: int, timezone: str) -> Snapshots:
@@ -87,6 +90,22 @@ class Explained:
         distance = np.einsum("hm,hmn,hn->h", apart, self.precision, apart)
         usual = np.median(distance[distance > 0]) if distance.any() else 0.0
         return (distance <= ODD_RATIO * max(usual, gap.shape[1])) & self.gaps.count.any(axis=1)
+
+    def jittery(self, since: int) -> Mask:
+        """(hour, measure): a gauge that keeps jumping by itself. Only hours before `since` say what is usual."""
+        gaps = self.gaps
+        is_read = (gaps.count > 0) & np.roll(gaps.count > 0, 1, axis=0)
+        jump = np.diff(gaps.measures, axis=0, prepend=gaps.measures[:1]) * is_read
+        alone = np.abs(np.matvec(self.precision, jump)) / np.sqrt(2 * np.diagonal(self.precision, 0, 1, 2))
+        past = alone[is_read & (gaps.end <= since)[:, None]]
+        usual = max(MAD_TO_SIGMA * np.median(past), 1.0) if past.size else 1.0
+        jumped = (alone > JUMP_SIGMAS * usual) & (alone == alone.max(axis=1, keepdims=True))
+        return _of_late(_of_late(jumped, JUMPS_H) >= JUMPS, QUIET_H) > 0
+
+
+def _of_late(flags: Mask, hours: int) -> Indices:
+    """How many there are in each row and those just before it."""
+    return pd.DataFrame(flags).rolling(hours, min_periods=1).sum().to_numpy(np.int64)
 
 
 def explain(model: Model, doubts: Doubts, typical: Snapshots, hours: Snapshots) -> Explained:

@@ -1,11 +1,12 @@
 """The scan for a leak that is not yet followed: every place, onset and rough shape of growth."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
 from burstwatch.arrays import Array
+from burstwatch.series.clock import DAY_H
 from burstwatch.track.belief import Belief
 from burstwatch.track.clues import Prior
 from burstwatch.track.leak import Course, Leak
@@ -16,10 +17,11 @@ TAKEN = 0.02  # a place with this probability of holding a running leak gets no 
 UNSEEN_REPAIRS = 2  # the latest steps, which may have ended a leak that was never found
 
 
-def newcomer(belief: Belief, leaks: Sequence[Leak], prior: Prior, number: int) -> Leak:
-    """The likeliest one, however unlikely."""
+def newcomer(belief: Belief, leaks: Sequence[Leak], prior: Prior, number: int, mended: Set[int | None]) -> Leak:
+    """The likeliest one, however unlikely. It stops at none of the hours at which another leak was `mended`."""
     snapshots, now, pipes = belief.snapshots, belief.now, len(prior.rig.pipes)
-    stops = [None, *[hour for hour in prior.steps if hour in snapshots.edges][-UNSEEN_REPAIRS:]]
+    latest = [hour for hour in prior.steps if hour in snapshots.edges][-UNSEEN_REPAIRS:]
+    stops = [None, *(hour for hour in latest if all(abs(hour - other) > DAY_H for other in mended if other))]
     shapes = [
         (Course(onset, rise == 0, rise > 0, stop), rise)
         for stop in stops

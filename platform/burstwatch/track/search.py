@@ -75,8 +75,7 @@ class Search:
 
     def _best_event(self) -> tuple[float, Leak, Course]:
         """The new leak or the repair that explains the most."""
-        new = newcomer(self.belief, self.leaks, self.prior, self.numbered)
-        events = [(new.evidence - FOUND_ODDS, new, new.course)]
+        events = []
         for leak in self.leaks:
             edges = self.snapshots.edges[self.snapshots.edges > leak.course.onset]
             if not leak.course.stopped and len(edges):
@@ -87,6 +86,9 @@ class Search:
                 if abs(leak.flow_at(self.now)) < DRIED * leak.size:
                     gain = max(gain, CHANGE_ODDS)
                 events.append((gain, leak, courses[1 + int(np.argmax(stopped))]))
+        mended = {leak.course.stopped for leak in self.leaks} | {ends.stopped for gain, _, ends in events if gain > 0}
+        new = newcomer(self.belief, self.leaks, self.prior, self.numbered, mended)
+        events.insert(0, (new.evidence - FOUND_ODDS, new, new.course))
         return max(events, key=lambda event: event[0] * (1 if event[1] is new else REPAIR_FIRST))
 
     def _is_open(self, leak: Leak) -> bool:

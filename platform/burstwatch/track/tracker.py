@@ -73,16 +73,20 @@ def advance(
     rig: Rig, track: Track, hours: Snapshots, clues: Sequence[Clue], settings: Mapping[str, Any]
 ) -> Outcome | None:
     """Go on to the next review, if one falls within these hours. It makes no difference where they end."""
-    model = track.known.model(rig)
+    model, since = track.known.model(rig), track.reviewed
     prompted = (clue.known + SHORTEST_H for clue in clues if clue.source != "location")
-    due, end = min([track.due, *(hour for hour in prompted if hour > track.reviewed)]), int(hours.end[-1])
+    due, end = min([track.due, *(hour for hour in prompted if hour > since)]), int(hours.end[-1])
 
     def until(hour: int) -> Explained:
-        return explain(model, track.known.doubts, typical(track.folded), hours[hours.end <= hour])
+        read, usual = hours[hours.end <= hour], typical(track.folded)
+        explained = explain(model, track.known.doubts, usual, read)
+        if (jittery := explained.jittery(since)).any():
+            return explain(model, track.known.doubts, usual, replace(read, count=read.count * ~jittery))
+        return explained
 
     for last in sorted({min(due, end), min(due + SHORTEST_H, end)}):
         explained = until(last)
-        if found := _next_review(Steps(explained, model.leaks, track.reviewed), due, last):
+        if found := _next_review(Steps(explained, model.leaks, since), due, last):
             now, onset = found
             track.reviewed = now
             track.steps = [hour for hour in (*track.steps, onset) if hour and hour > now - OLDEST_H]

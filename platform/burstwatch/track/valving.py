@@ -29,8 +29,10 @@ def past_valving(rig: Rig, track: Track, gaps: Snapshots, onset: int | None) -> 
             last.undone = onset
         elif track.reviewed < last.onset + UNDONE_H:
             return gaps[:0]
-        else:
+        elif _cause(rig, track, gaps[gaps.end <= last.onset + DAY_H], last.onset, BEGUN):
             return _calibrate_anew(rig, track, gaps[gaps.start >= last.onset], last.onset)
+        else:  # a whole day, with its night, says otherwise
+            track.valving = None
     if last and last.undone:
         gaps = gaps[_outside(gaps, last.onset, last.undone)]
     if onset and onset != (last and last.undone) and (element := _cause(rig, track, gaps, onset, BEGUN)):
