@@ -53,11 +53,12 @@ def cpu_s():
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
-def first_run(user, program):
+def first_run(way, user, program):
     """The demonstration with nothing compiled and no database yet."""
+    demo = ("make", "-C", "burstwatch", "demo") if way == "clone" else (program, "demo")
     try:
         before_s = cpu_s()
-        story, demo_s = timed(lambda: user.run(program, "demo").stdout)
+        story, demo_s = timed(lambda: user.run(*demo).stdout)
         costs = {"demo_s": demo_s, "demo_cpu_s": cpu_s() - before_s}
     finally:
         user.run(program, "db", "stop", check=False)
@@ -88,7 +89,15 @@ def measure(way, account, source, wheels):
         for path in (user.home, *user.home.rglob("*")):
             os.chown(path, account.pw_uid, account.pw_gid)
         program, install_s = timed(lambda: install(way, user, own_source, wheels))
-        return {"from": way, "user": account.pw_name, "install_s": install_s} | first_run(user, program)
+        return {"from": way, "user": account.pw_name, "install_s": install_s} | first_run(way, user, program)
+
+
+def gather_wheels(python, source, wheels):
+    """The project's and its dependencies', which differ from one Python to the next."""
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([python, "-m", "venv", folder], check=True)
+        build = ["wheel", "--quiet", "--wheel-dir", wheels, "--constraint", HERE.parent / "constraints.txt"]
+        subprocess.run([Path(folder, "bin", "pip"), *build, f"git+{source.as_uri()}", "setuptools"], check=True)
 
 
 def main():
@@ -98,8 +107,8 @@ def main():
         (folder := Path(name)).chmod(0o755)
         source, wheels = folder / "source.git", folder / "wheels"
         subprocess.run(["git", "clone", "--quiet", "--bare", "--no-hardlinks", HERE.parent, source], check=True)
-        build = ["wheel", "--quiet", "--wheel-dir", wheels, "--constraint", HERE.parent / "constraints.txt"]
-        subprocess.run([sys.executable, "-m", "pip", *build, f"git+{source.as_uri()}", "setuptools"], check=True)
+        for python in {Newcomer(account, folder).python() for account in accounts}:
+            gather_wheels(python, source, wheels)
         rows = [
             measure(way, account, source, wheels)
             for way in WAYS
