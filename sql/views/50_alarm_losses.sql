@@ -13,9 +13,9 @@ with daily as (
     join store.site on site.id = alarm.site_id
     where loss.time < coalesce(alarm.stopped_at, 'infinity')
         and (alarm.verdict = 'confirmed' or (alarm.verdict is null and not alarm.withdrawn))
-        and not exists (select from store.leak where leak.alarm_id = alarm.id)
-        and not exists (select from store.echo where echo.alarm_id = alarm.id)
     group by alarm.id, 2
+    having not exists (select from store.leak where leak.alarm_id = alarm.id)
+        and not exists (select from store.echo where echo.alarm_id = alarm.id)
     union all
     select leak.alarm_id, day, hours, leak_day.flow_lps, leak_day.margin_lps, 0
     from store.leak_day

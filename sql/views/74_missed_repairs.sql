@@ -15,10 +15,13 @@ select
             and scores.time between repair.time - interval '1 day' and repair.latest_time
     ) as watched      -- Whether any hour of the day before it was scored at all.
 from log_entries repair
+-- Each alarm is listed under its district and under none, so that a repair finds its own by equal names.
 where log = 'repairs' and not exists (
-    select from alarms
+    select
+    from alarms
+    cross join unnest(array[alarms.district, '']) as covers (district)
     where alarms.site = repair.site
-        and alarms.district = coalesce(repair.district, alarms.district)
+        and covers.district = coalesce(repair.district, '')
         and alarms.raised_at <= repair.latest_time
         and repair.time <= coalesce(alarms.ended_at + interval '3 days', 'infinity')
 );

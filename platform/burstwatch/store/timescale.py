@@ -15,8 +15,14 @@ HOURLY = """
 select sensor_id, {hour} as time,
     avg(value) as mean, min(value) as lowest, max(value) as highest, count(*) as readings
 from store.reading
-where quality <= 1
+where quality <= 1{only}
 group by 1, 2"""
+# Sensor by sensor, since a join's conditions do not reach into a grouping of the whole table.
+PLAIN_HOURLY = f"""
+select sensor.id as sensor_id, time, mean, lowest, highest, readings
+from store.sensor cross join lateral (
+{HOURLY.format(hour="date_bin('1 hour', time, timestamptz 'epoch')", only=" and sensor_id = sensor.id")}
+) hourly"""
 
 
 def make_hypertables(db: Connection) -> None:
@@ -57,8 +63,7 @@ def compress_and_aggregate(db: Connection) -> None:
                 _start_policies(db)
         except DBAPIError as error:
             log.info("TimescaleDB will neither compress nor aggregate: %s", str(error.orig).partition("\n")[0])
-    plain = HOURLY.format(hour="date_bin('1 hour', time, timestamptz 'epoch')")
-    source = "select * from store.reading_aggregate" if _is_aggregated(db) else plain
+    source = "select * from store.reading_aggregate" if _is_aggregated(db) else PLAIN_HOURLY
     db.exec_driver_sql(f"create or replace view store.reading_hourly as {source}")
 
 
@@ -79,7 +84,7 @@ def _start_policies(db: Connection) -> None:
         options = f"timescaledb.compress_segmentby = '{segments}', timescaledb.compress_orderby = 'time'"
         db.exec_driver_sql(f"alter table {table.fullname} set (timescaledb.compress, {options})")
         db.exec_driver_sql(f"select add_compression_policy('{table.fullname}', interval '{COMPRESS_AFTER_DAYS} days')")
-    hourly = HOURLY.format(hour="time_bucket(interval '1 hour', time)")
+    hourly = HOURLY.format(hour="time_bucket(interval '1 hour', time)", only="")
     options = "timescaledb.continuous, timescaledb.materialized_only = false"
     db.exec_driver_sql(f"create materialized view store.reading_aggregate with ({options}) as {hourly} with no data")
     db.exec_driver_sql(
