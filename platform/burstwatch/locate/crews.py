@@ -18,6 +18,7 @@ SURE = 0.8  # the probability within the radius at which a place is worth naming
 CERTAIN = 0.9  # and at which there is no more to wait for
 UNFOUND_H = 90 * 24  # how much longer a leak is taken to run if no crew is sent
 WAIT_H = 6  # for better evidence
+FURTHER = 2.0  # a leak turns out to be about so many times further off than its odds say
 M3_AN_HOUR = 3.6  # at 1 L/s
 
 
@@ -48,9 +49,25 @@ def best_search(network: Network, location: Location, settings: Mapping[str, Any
 def is_worth_a_crew(search: Search, settings: Mapping[str, Any]) -> bool:
     """The water that it is likely to save must pay for the visit. An unsure one goes only if waiting costs more."""
     visit = settings.get("visit_cost", VISIT_COST)
-    an_hour = settings.get("water_price_per_m3", WATER_PRICE_PER_M3) * M3_AN_HOUR * search.flow_lps
+    an_hour = _cost_an_hour(search, settings)
     cannot_wait = search.probability * an_hour * WAIT_H > (1 - search.probability) * visit
     return search.probability * an_hour * UNFOUND_H > visit and (search.probability >= CERTAIN or cannot_wait)
+
+
+def is_worth_a_wait(
+    network: Network, location: Location, search: Search, known_h: int, settings: Mapping[str, Any]
+) -> bool:
+    """Whether it has cost less water since it was first seen than a sharper place may save in searching.
+
+    To search the whole radius is taken to cost one visit.
+    """
+    walk_m = pipe_distances_m(network, network.links([search.pipe]))[0].clip(max=search.radius_m) @ location.probability
+    searching = settings.get("visit_cost", VISIT_COST) * FURTHER * walk_m / search.radius_m
+    return bool(_cost_an_hour(search, settings) * (known_h + WAIT_H) < searching)
+
+
+def _cost_an_hour(search: Search, settings: Mapping[str, Any]) -> float:
+    return settings.get("water_price_per_m3", WATER_PRICE_PER_M3) * M3_AN_HOUR * search.flow_lps
 
 
 def is_covered(network: Network, search: Search, searched: Iterable[str]) -> bool:

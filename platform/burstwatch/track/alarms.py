@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from burstwatch.locate.crews import Search, best_search, is_covered, is_worth_a_crew
+from burstwatch.locate.crews import Search, best_search, is_covered, is_worth_a_crew, is_worth_a_wait
 from burstwatch.locate.mains import pipe_distances_m
 from burstwatch.locate.protocol import Location
 from burstwatch.series.clock import DAY_H
@@ -19,6 +19,7 @@ STOOD_H = 2 * DAY_H
 SHADOW = 0.2  # nor is one with less than this share of the evidence of a leak that has just begun or stopped
 FLOW_SIGMAS = 2.5  # by which its present flow must be above 0
 ON_A_PIPE = 0.8  # the probability that it is no gauge's fault
+LONGEST_WAIT_H = 10  # for a burst's place to sharpen
 SAME_LEAK_M = 600.0
 MENDED_H = 10 * DAY_H  # an heir may have stopped so long before the leak that it replaces
 
@@ -62,8 +63,13 @@ def merge(rig: Rig, dropped: Leak, leaks: list[Leak], now: int) -> Leak | None:
 
 def dispatch(rig: Rig, leak: Leak, now: int, settings: Mapping[str, Any]) -> Search | None:
     """A search for an alarming leak, if it is worth a crew and none has been sent near there."""
-    search = best_search(rig.network, location(rig, leak, now), settings)
+    where = location(rig, leak, now)
+    search = best_search(rig.network, where, settings)
     if not is_worth_a_crew(search, settings) or is_covered(rig.network, search, leak.searched):
+        return None
+    known_h = now - (leak.course.onset if leak.course.sudden else leak.found)
+    may_wait = known_h < LONGEST_WAIT_H or not leak.course.sudden
+    if may_wait and is_worth_a_wait(rig.network, where, search, known_h, settings):
         return None
     leak.searched = [*leak.searched, search.pipe]
     return search

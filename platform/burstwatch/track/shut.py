@@ -1,35 +1,50 @@
 """Pipes that the model has open and that seem to be shut: too large an error for any spread of resistances."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from burstwatch.arrays import Indices
 from burstwatch.hydraulics.connectivity import supplied
+from burstwatch.hydraulics.network import Network
 from burstwatch.track.belief import Belief
 
 TRIED = 40  # the pipes that the readings would most have rougher
-SHUT_ODDS = 12.0  # a logarithm
+SHUT_ODDS, MOVED_ODDS = 11.0, 1.0  # logarithms: against each shut pipe, and against any change
 
 
 def better_shut(belief: Belief) -> Indices | None:
-    """The shut pipes with one more or one fewer, if that explains the snapshots clearly better."""
+    """The shut pipes with one more, one fewer or one moved, if that explains the snapshots clearly better."""
     background = belief.background
     model, snapshots = background.model, background.snapshots
     network, shut, weights = model.rig.network, model.calibration.shut, belief.weights
     slopes = background.slopes.resistance.reshape(len(weights), -1)
     score = weights @ slopes / np.sqrt(np.maximum(np.einsum("ml,ml->l", slopes, belief.precision @ slopes), 1e-12))
-    is_open = ~network.closed | (network.link_kinds == "pump")
-    is_open[shut] = False
-    wet, links = supplied(network, is_open), np.arange(len(is_open))
-    suspects = (link for link in np.argsort(-score)[: 3 * TRIED] if score[link] > 0 and is_open[link])
-    spare = [link for link in suspects if (supplied(network, is_open & (links != link)) == wet).all()][:TRIED]
+    suspects = (np.append(shut, link) for link in np.argsort(-score)[: 3 * TRIED] if score[link] > 0)
+    more = list(islice((other for other in suspects if _may_be_shut(network, other)), TRIED))
+    fewer = [shut[shut != link] for link in shut]
+    moved = [np.append(rest, near) for link, rest in zip(shut, fewer, strict=True) for near in _touching(network, link)]
 
-    best, most = None, 0.0
-    for other in [*(np.append(shut, link) for link in spare), *(shut[shut != link] for link in shut)]:
+    best, most = None, MOVED_ODDS
+    for other in [*more, *fewer, *(other for other in moved if _may_be_shut(network, other))]:
         changed = replace(model, calibration=replace(model.calibration, shut=other))
         shift = np.where(snapshots.count > 0, changed.read(snapshots) - background.slopes.measures, 0).ravel()
         gain = shift @ weights - shift @ belief.precision @ shift / 2 - SHUT_ODDS * (len(other) - len(shut))
         if gain > most:
             best, most = other, float(gain)
     return best
+
+
+def _may_be_shut(network: Network, links: Indices) -> bool:
+    """The last is open as yet, and with all of them shut no user is cut off."""
+    is_open = ~network.closed | (network.link_kinds == "pump")
+    rest = is_open & ~np.isin(np.arange(len(is_open)), links)
+    is_new = is_open[links[-1]] and links[-1] not in links[:-1]
+    return bool(is_new and (supplied(network, rest) == supplied(network, is_open)).all())
+
+
+def _touching(network: Network, link: int) -> Indices:
+    ends = [network.start_node[link], network.end_node[link]]
+    touching = np.flatnonzero(np.isin(network.start_node, ends) | np.isin(network.end_node, ends))
+    return touching[touching != link]

@@ -30,7 +30,7 @@ FIRST_ROUNDS = 5
 FEWEST_HOURS = 3 * DAY_H  # of them, with a pressure
 LOOK_BACK_H = 5 * DAY_H  # from the last review
 REVIEW_H = 3 * DAY_H
-EAGER_H = 7  # a fresh burst that no crew was sent to is reviewed this often
+EAGER_H = 6  # a fresh burst that no crew was sent to is reviewed this often
 SHUT_EVERY_H = 45 * DAY_H
 FLOW_UNIT, LEAST_UNIT_LPS = 0.07, 0.2  # the share of a meter's flow that is as gross an error as 1 m of head
 
@@ -51,13 +51,13 @@ def begin(rig: Rig, hours: Snapshots, leaks: Sequence[Leak] = (), numbered: int 
     known = Knowledge(Calibration.none(rig, unit, hours), Doubts.first(len(unit)), list(leaks), numbered)
     usual = np.where(hours.unread > 0, rig.usual[hours.week.argmax(axis=1) % DAY_H], hours.inputs)
     gaps = known.model(rig).gaps(replace(hours, inputs=usual))
-    for round_ in range(FIRST_ROUNDS):
+    for _ in range(FIRST_ROUNDS):
         gaps = gaps[gaps.count @ rig.heads > 0]
         if len(gaps) < FEWEST_HOURS:
             return None
         folded = spans(known.model(rig), gaps, (first + hour for hour in FIRST_EDGES_H))
         try:
-            folded, _ = review(rig, known, folded, now, None, try_shut=round_ in (2, FIRST_ROUNDS - 1))
+            folded, _ = review(rig, known, folded, now, None, try_shut=True)
         except np.linalg.LinAlgError:
             return None
         gaps = explain(known.model(rig), known.doubts, typical(folded), hours).gaps
