@@ -13,7 +13,7 @@ import sys
 import time
 import traceback
 from collections import Counter
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -169,7 +169,7 @@ def trial(rig, story, number, fault, rng):
     arguments, file = story.steps[number]
     rig.begin_from(f"{story.name}{number}")
     rig.arrive(file)
-    with full(rig.server.home, rng) if fault == "full disk" else suppress():
+    with full(rig.server.home, rng) if fault == "full disk" else nullcontext():
         pid = rig.start(arguments)
         time.sleep(rng.uniform(0, story.seconds[number]))
         if fault == "job killed":
@@ -186,7 +186,8 @@ def trial(rig, story, number, fault, rng):
 
     wrong = Counter()
     expected = {"job killed": -signal.SIGKILL, "two workers": 0}.get(fault, 2)
-    wrong["unclear"] = code != expected or "Traceback" in said or (code == 2 and "database" not in said)
+    words = "database.*: (free some|see that it runs and has) space" if fault == "full disk" else "database"
+    wrong["unclear"] = code != expected or "Traceback" in said or (code == 2 and not re.search(words, said, re.S))
     if fault != "database killed" or rng.random() < 0.5:  # else the command itself has to start the server again
         with psycopg.connect(rig.server.start()) as db:
             torn = db.execute(TORN).fetchone()[0]
@@ -197,7 +198,7 @@ def trial(rig, story, number, fault, rng):
         rig.run(later)
     differing = [view for view, rows in rig.views().items() if rows != story.views[view]]
     wrong["differing"] = bool(differing)
-    if any(wrong.values()) or fault == "full disk":
+    if any(wrong.values()):
         print(f"{dict(+wrong)} {differing} with exit code {code}: {said}", file=sys.stderr)
     return wrong
 

@@ -30,8 +30,8 @@ def url() -> None:
     """Print the database's URL, for psql, pandas or a dashboard. Starts the embedded server if need be."""
     from burstwatch.store.connection import connect, database_url
 
-    with connect(found := database_url()):
-        print(found)
+    with connect():
+        print(database_url())
 
 
 @db_commands.command()

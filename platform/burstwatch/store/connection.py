@@ -1,5 +1,7 @@
 """Reaching the database, with its failures put in words."""
 
+import errno
+import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
@@ -102,6 +104,7 @@ def _open(url: str) -> psycopg.Connection:
         return psycopg.connect(psycopg.conninfo.make_conninfo("", **(defaults | KEEPALIVES | parts)))  # type: ignore[arg-type]
     except psycopg.OperationalError as error:
         cause = first_line(error).removeprefix("connection failed: ").removeprefix("connection is bad: ")
-        raise BurstwatchError(
-            f"Cannot reach the database ({cause}): start it, correct BURSTWATCH_DB, or unset that to use our own."
-        ) from None
+        cure = "start it, correct BURSTWATCH_DB, or unset that to use our own"
+        if os.strerror(errno.ENOSPC) in cause:  # a failure to connect has no SQLSTATE
+            cure = "free some space on its disk, and run this again"
+        raise BurstwatchError(f"Cannot reach the database ({cause}): {cure}.") from None
