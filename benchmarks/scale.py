@@ -136,6 +136,7 @@ def measure(districts, years, everything=True):
             burstwatch(*ingest)
             costs["train the week"] = job(home, ("train",))
             queries = query_times(db)
+            costs["write the report"] = job(home, ("report", "--site", "utility"))
             costs["back up"] = job(home, ("db", "backup", home / "backup.zip"))
         with db.begin():
             size_gb = db.exec_driver_sql("select pg_database_size(current_database())").scalar_one() / 1e9
@@ -148,6 +149,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--districts", type=int, default=500, help="of the larger utility; the smaller has a tenth")
     most = parser.parse_args().districts
+    measure(2, 1)  # compiles the kernels, which would else make the smaller utility seem slow
     (few, _), (older, _), (many, queries) = measure(most // 10, 1), measure(most // 10, 4, False), measure(most, 1)
     print_table(f"The slowest of {len(queries)} views and queries at {most} districts", queries[:12])
 
