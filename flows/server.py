@@ -34,8 +34,8 @@ COMMON = {
 def prefect_server(port: int) -> Iterator[Callable[[], None]]:
     """Point Prefect at the server in `PREFECT_API_URL`, or at one of our own that runs meanwhile.
 
-    Yields a function that starts ours again if it has died. Prefect reads its settings when it is imported, so import
-    it inside this.
+    Yields a function that starts ours and its database again if they have died. Prefect reads its settings when it is
+    imported, so import it inside this.
     """
     os.environ.update(COMMON)
     if url := os.environ.get("PREFECT_API_URL"):
@@ -76,12 +76,13 @@ class _Server:
     process: subprocess.Popen[bytes] | None = None
 
     def revive(self) -> None:
+        if not (database := EmbeddedServer(settings.home())).running():  # the jobs may be using another
+            database.start("prefect")
         if self.process and self.process.poll() is None:
             return
         self.stop()
         _require_free(self.port)
         log.info("Starting Prefect.")
-        EmbeddedServer(settings.home()).start("prefect")
         command = ["burstwatch.flows.server_process", "server", "start", "--host", HOST, "--port", str(self.port)]
         with self.log_file.open("w") as output:
             self.process = subprocess.Popen(

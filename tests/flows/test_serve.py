@@ -64,6 +64,14 @@ def test_serve_turns_an_export_into_a_notification_and_recovers_from_being_kille
         assert active == CRONS | {"inbox": []}
         runs = api(url, "flow_runs/filter", login, deployments={"name": {"any_": ["nightly"]}})
         assert sum(not run["auto_scheduled"] for run in runs) == 1
+
+        EmbeddedServer(home).stop()
+        wait_for(EmbeddedServer(home).running)
+        children = psutil.Process(process.pid).children()
+        (server,) = [child for child in children if ("127.0.0.1", port) in listening([child])]
+        server.kill()
+        export(inbox / "town/again.csv", flows.iloc[-24:])
+        wait_for((inbox / "loaded/town/again.csv").exists)
         family = psutil.Process(process.pid).children(recursive=True)
 
     assert process.returncode == 0 and not listening(family)
