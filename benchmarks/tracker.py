@@ -1,10 +1,11 @@
-"""The tracker, through the commands. `make bench-tracker ARGS=NAME` runs one part: ltown, fernwick, bristol or ky17.
+"""The tracker, through the commands. `make bench-tracker ARGS=NAME` runs one of the parts that `main` names.
 
 Its constants were set on the L-Town twin's 2018 and on generated towns of other seeds. 2019 is held out.
 """
 
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -131,7 +132,8 @@ def _found(inp: Path, leaks: pd.DataFrame) -> pd.DataFrame:
 
 
 def main() -> None:
-    parts = {"ltown": lambda _: ltown(), "fernwick": fernwick, "bristol": bristol, "ky17": ky17}
+    parts = {"ltown": lambda _: ltown(), "fernwick": fernwick, "ky17": ky17}
+    parts |= {"bristol": partial(bristol, listed=True), "bristol_open": partial(bristol, listed=False)}
     figures = {}
     for name in sys.argv[1:] or parts:
         with scratch_home() as home:

@@ -1,5 +1,10 @@
-"""Bristol's real fortnights: the model is calibrated on the first, and its pressures are checked on the second."""
+"""Bristol's real fortnights: the model is calibrated on the first, and its pressures are checked on the second.
 
+The published model has every valve open. A list beside it names the eight that are kept shut, so both are tried.
+"""
+
+import gzip
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,7 +26,7 @@ from burstwatch.track.rig import Rig
 SITE = """
 name = "bristol"
 timezone = "UTC"
-network = "{network}"
+network = "model.inp"
 sensors = "sensors.csv"
 [districts.2296]
 inflow = ["inlet_2296", "New Station Way DBV", "Snowden Road DBV"]
@@ -32,23 +37,27 @@ outflow = ["New Station Way DBV", "Snowden Road DBV"]
 UNSEEN = pd.Timestamp("2022-03-09", tz="UTC"), pd.Timestamp("2022-03-23", tz="UTC")
 
 
-def load(home: Path, month: str) -> None:
+def load(home: Path, month: str, listed: bool) -> None:
     folder = real_data().resolve() / "real" / "bristol"
     if not (home / "site.toml").exists():
         placed = pd.read_csv(folder / "sensor_map.csv").dropna(subset="model_id")
         placed = placed[~placed.bwfl_id.str.contains("(CC)", regex=False)]  # the valves' control chambers
         placed = placed.rename(columns={"bwfl_id": "sensor", "model_id": "element"})
         placed.assign(unit=placed.kind.map({"flow": "L/s", "pressure": "m"})).to_csv(home / "sensors.csv")
-        (home / "site.toml").write_text(SITE.format(network=folder / "BWFLnet_2023_04.inp.gz"))
+        shut = json.loads((folder / "valve_info.json").read_text())["iv_link"] if listed else []
+        model = gzip.decompress((folder / "BWFLnet_2023_04.inp.gz").read_bytes()).decode("latin-1")
+        status = "".join(f"\n{link} Closed" for link in shut)
+        (home / "model.inp").write_text(model.replace("[STATUS]", f"[STATUS]{status}"))
+        (home / "site.toml").write_text(SITE)
         burstwatch("site", home / "site.toml")
     for kind, unit in (("flow", "L/s"), ("pressure", "m")):
         burstwatch("ingest", folder / f"{month}-{kind}.csv.gz", "--site", "bristol", "--unit", unit)
 
 
-def bristol(home: Path) -> dict[str, float]:
-    load(home, "02")
+def bristol(home: Path, listed: bool) -> dict[str, float]:
+    load(home, "02", listed)
     burstwatch("score", "--site", "bristol")
-    load(home, "03")
+    load(home, "03", listed)
     start, end = map(to_hour, UNSEEN)
     with connect() as db, db.begin():
         site = sites.load(db, "bristol")
@@ -74,9 +83,10 @@ def bristol(home: Path) -> dict[str, float]:
     burstwatch("score", "--site", "bristol")
     print_table("Calibration", sql("select * from calibration where kind not in ('resistance', 'noise')"))
     print_table("Alarms", sql("select district, raised_at, flow_lps, methods, status from alarms"))
+    name = "bristol" if listed else "bristol_open"
     return {
-        "bristol_given_m": rows[0]["mean_m"],
-        "bristol_calibrated_m": rows[2]["mean_m"],
-        "bristol_alarms": len(sql("select id from alarms")),
-        "bristol_sent": len(sql("select time from dispatches")),
+        f"{name}_given_m": rows[0]["mean_m"],
+        f"{name}_calibrated_m": rows[2]["mean_m"],
+        f"{name}_alarms": len(sql("select id from alarms")),
+        f"{name}_sent": len(sql("select time from dispatches")),
     }
