@@ -71,7 +71,8 @@ def test_mistakes_get_one_sentence(cli, db, tmp_path):
 
 def test_an_alarm_is_located_alike_live_and_in_replay_and_a_crew_is_sent_once(cli, db, tmp_path):
     make_site(cli, tmp_path, readings(ONSET + 30, 3600, [("n43", 4.0, ONSET, None)]))
-    located = "select alarm_id, located_at, rank, pipe, probability, model_ids from alarm_locations order by 1, 2, 3"
+    located = "select alarm_id, located_at, rank, pipe, probability, model_ids from alarm_locations"
+    located += " where method = 'combined' order by 1, 2, 3"
     for hour in (ONSET + 2, ONSET + 5, ONSET + 30):
         cli("score", "--site", "grid", "--until", at(hour))
         assert (select(db, located).located_at <= pd.Timestamp(at(hour))).all()

@@ -15,7 +15,8 @@ from burstwatch.track.snapshots import Snapshots
 from burstwatch.track.state import Track, Valving
 
 VALVING_ODDS = 12.0  # a logarithm, against the best leak, repair or gauge's fault
-BEGUN, STILL = 1.02, 0.8  # and on top of that it must explain so many times as much: at its onset, and at a later step
+# On top of that it must explain so many times as much as a leak, since a large burst fits its own signature only nearly.
+BEGUN, STILL = 1.02, 0.8  # at its onset, and at a later step
 UNDONE_H = 2 * DAY_H  # it is waited for so long
 ANEW_ROUNDS = 3
 
@@ -65,8 +66,9 @@ def _cause(rig: Rig, track: Track, gaps: Snapshots, onset: int, share: float) ->
     information = np.vecdot(steps.T, (belief.precision[np.ix_(rows, rows)] @ steps).T)
     odds = (belief.weights[rows] @ steps) ** 2 / np.maximum(information, 1e-12) / 2
     names = [*rig.network.link_names, *(rig.element_name(rig.inputs[number]) for number in rig.inlets)]
-    best, otherwise = int(odds[: len(names)].argmax()), odds[len(names) :].max()
-    return names[best] if odds[best] > share * otherwise + VALVING_ODDS else None
+    valves, leaks, gauges = np.split(odds, [len(names), len(names) + len(rig.pipes)])
+    otherwise = max(share * leaks.max(), min(share, 1) * gauges.max())
+    return names[int(valves.argmax())] if valves.max() > otherwise + VALVING_ODDS else None
 
 
 def _calibrate_anew(rig: Rig, track: Track, gaps: Snapshots, onset: int) -> Snapshots:
