@@ -141,6 +141,7 @@ def _begin(site: Site, rig: Rig, feed: _Feed, hours: range, last: tracks.Saved |
         log.info("Calibrating the model of %s on the week from %s.", site.name, f"{to_time(start):%Y-%m-%d}")
         if state := tracker.begin(rig, feed.hours(range(start, start + FIRST_H)), leaks, numbered):
             return state
+        log.info("It has too few pressures, or the model cannot be fitted to them.")
     return None
 
 

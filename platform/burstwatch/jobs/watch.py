@@ -117,6 +117,8 @@ def _watch(
         with db.begin():
             site = sites.load(db, site_name)
         done = tally.counts
+        if to_training:  # the tracker must not get ahead of the districts' alarms
+            until = to_time(max(plan.end for plan in plans))
         try:
             done["alarms"] += 0 if to_training else locate_traces(db, site, run, until)
             done["alarms"] += watch_network(db, site, run, until, back_to, method_names)
