@@ -3,6 +3,7 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
+from burstwatch.jobs import network_watch
 from burstwatch.jobs.locating import locate_alarms
 from burstwatch.jobs.network_detectors import network_detectors
 from burstwatch.store import sites
@@ -67,6 +68,16 @@ def test_mistakes_get_one_sentence(cli, db, tmp_path):
     assert "'nowhere', which is no node" in cli("locate", "--site", "grid", "--onset", at(30), code=2).err
     with db.begin():
         assert [len(network_detectors(db, sites.load(db, name))) for name in ("bare", "grid")] == [0, 1]
+
+
+def test_a_site_with_too_many_gauges_to_track_still_gets_its_crew(cli, db, tmp_path, monkeypatch):
+    monkeypatch.setattr(network_watch, "MOST_GAUGES", 10)
+    make_site(cli, tmp_path, readings(ONSET + 12, 3600, [("n43", 4.0, ONSET, None)]))
+
+    assert "has 11 gauges" in cli("score", "--site", "grid").err
+    (crew,) = select(db, "select * from dispatches").itertuples()
+    assert (crew.method, error_m(crew.pipe, "n43") <= 300) == ("combined", True)
+    assert select(db, "select * from calibration").empty
 
 
 def test_an_alarm_is_located_alike_live_and_in_replay_and_a_crew_is_sent_once(cli, db, tmp_path):

@@ -8,12 +8,15 @@ from datetime import datetime
 
 from sqlalchemy import Connection
 
-from burstwatch.jobs.events import loggers
+from burstwatch.jobs.events import gauges, loggers
 from burstwatch.jobs.locating import locate_alarms
+from burstwatch.progress import log
 from burstwatch.series.clock import to_hour
 from burstwatch.store import leaks, networks, tracks
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site
+
+MOST_GAUGES = 150  # a review's time grows with the cube of them, and its memory with the square
 
 
 def is_watched_by_pressure(db: Connection, site: Site) -> bool:
@@ -31,6 +34,11 @@ def watch_network(
         if not loggers(site) or not networks.load(db, site):
             return 0
     is_tracked = not method_names or leaks.METHOD in method_names
+    if is_tracked and (count := len(gauges(site))) > MOST_GAUGES:
+        is_tracked = False
+        log.warning(
+            "%s has %d gauges on its network, and the tracker takes %d: split it.", site.name, count, MOST_GAUGES
+        )
     locate_alarms(db, site, run, may_send=not is_tracked)
     if not is_tracked:
         return 0

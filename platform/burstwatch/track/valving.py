@@ -15,7 +15,7 @@ from burstwatch.track.snapshots import Snapshots
 from burstwatch.track.state import Track, Valving
 
 VALVING_ODDS = 12.0  # a logarithm, against the best leak, repair or gauge's fault
-# On top of that it must explain so many times as much as a leak, since a large burst fits its own signature only nearly.
+# It must also explain so many times as much as a leak, since a large burst fits its own signature only nearly.
 BEGUN, STILL = 1.02, 0.8  # at its onset, and at a later step
 UNDONE_H = 2 * DAY_H  # it is waited for so long
 ANEW_ROUNDS = 3
