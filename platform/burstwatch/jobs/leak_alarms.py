@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import Connection, Row
 
 from burstwatch.arrays import Array
-from burstwatch.locate.crews import Search, best_search, is_covered
+from burstwatch.locate.crews import Search, best_search, is_covered, revisit_h
 from burstwatch.locate.pipes import candidates
 from burstwatch.series.clock import DAY_H, EPOCH, WEEK_H, Clock, to_hour, to_time
 from burstwatch.store import leaks, locations
@@ -136,7 +136,8 @@ class LeakAlarms:
         if not leak.course.stopped and (search or leaks.last_pipe(self.db, alarm.id) != pipes[0].pipe):
             locations.save(self.db, alarm, METHOD, time, pipes, None, self.shelf)
         if search and stored.verdict != "dismissed":
-            others = leaks.searched_by_others(self.db, self.site, onset_at, time)
+            since = to_time(max(leak.course.onset, now - revisit_h(self.site.settings)))
+            others = leaks.searched_by_others(self.db, self.site, since, time)
             if not is_covered(self.rig.network, search, others):
                 locations.send_crew(self.db, alarm, METHOD, time, search, self.shelf)
 

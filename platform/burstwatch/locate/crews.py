@@ -10,13 +10,14 @@ from burstwatch.hydraulics.network import Network
 from burstwatch.locate.mains import pipe_distances_m
 from burstwatch.locate.pipes import describe
 from burstwatch.locate.protocol import Location
-from burstwatch.site.defaults import SEARCH_RADIUS_M, VISIT_COST, WATER_PRICE_PER_M3
+from burstwatch.series.clock import DAY_H
+from burstwatch.site.defaults import REVISIT_DAYS, SEARCH_RADIUS_M, VISIT_COST, WATER_PRICE_PER_M3
 
 CENTRES = 100  # the likeliest pipes, about which a search is tried
 NEARLY = 0.01  # searches whose probabilities are this close are as good as each other
 SURE = 0.8  # the probability within the radius at which a place is worth naming
 CERTAIN = 0.9  # and at which there is no more to wait for
-UNFOUND_H = 90 * 24  # how much longer a leak is taken to run if no crew is sent
+UNFOUND_H = 90 * DAY_H  # how much longer a leak is taken to run if no crew is sent
 WAIT_H = 6  # for better evidence
 FURTHER = 2.0  # a leak turns out to be about so many times further off than its odds say
 M3_AN_HOUR = 3.6  # at 1 L/s
@@ -64,6 +65,11 @@ def is_worth_a_wait(
     walk_m = pipe_distances_m(network, network.links([search.pipe]))[0].clip(max=search.radius_m) @ location.probability
     searching = settings.get("visit_cost", VISIT_COST) * FURTHER * walk_m / search.radius_m
     return bool(_cost_an_hour(search, settings) * (known_h + WAIT_H) < searching)
+
+
+def revisit_h(settings: Mapping[str, Any]) -> int:
+    """For how long a search makes another of the same place needless."""
+    return round(settings.get("revisit_days", REVISIT_DAYS) * DAY_H)
 
 
 def _cost_an_hour(search: Search, settings: Mapping[str, Any]) -> float:

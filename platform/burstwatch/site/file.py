@@ -67,6 +67,7 @@ class SiteFile(Section):
     search_radius_m: PositiveFloat | None = None
     water_price_per_m3: PositiveFloat | None = None
     visit_cost: PositiveFloat | None = None
+    revisit_days: PositiveFloat | None = None
     currency: Annotated[Name, Field(max_length=8)] | None = None
     crs: Annotated[str, AfterValidator(checked_crs)] | None = None
     wave_speed_m_s: Annotated[float, Field(ge=100, le=1500)] | None = None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from burstwatch.locate.crews import Search, best_search, is_covered, is_worth_a_crew, is_worth_a_wait
+from burstwatch.locate.crews import Search, best_search, is_covered, is_worth_a_crew, is_worth_a_wait, revisit_h
 from burstwatch.locate.mains import pipe_distances_m
 from burstwatch.locate.protocol import Location
 from burstwatch.series.clock import DAY_H
@@ -43,6 +43,22 @@ def is_alarming(rig: Rig, leak: Leak, others: Sequence[Leak], now: int, steps: S
     return bool(has_stood and flows and location(rig, leak, now).probability.sum() >= ON_A_PIPE)
 
 
+def keep_with_the_water(rig: Rig, before: Sequence[Leak], leaks: Sequence[Leak], now: int) -> None:
+    """A review may give an alarm's flow to a new leak close by, and move the old one away. The alarm goes with it."""
+    for old in before:
+        same = next((leak for leak in leaks if leak.number == old.number), None)
+        if not same or not old.raised or old.course.stopped or old.place >= len(rig.pipes):
+            continue
+        apart_m = pipe_distances_m(rig.network, rig.pipes[[old.place]])[0, rig.pipes]
+        others = [leak for leak in leaks if not leak.raised and leak.place < len(rig.pipes)]
+        near = [same, *(leak for leak in others if apart_m[leak.place] <= SAME_LEAK_M)]
+        heir = near[int(np.argmin([abs(leak.flow_at(now) - old.flow_at(now)) for leak in near]))]
+        for name in ("number", "raised", "found", "searched"):
+            kept = getattr(same, name)
+            setattr(same, name, getattr(heir, name))
+            setattr(heir, name, kept)
+
+
 def merge(rig: Rig, dropped: Leak, leaks: list[Leak], now: int) -> Leak | None:
     """End the alarm of a leak that was given up, and return it; or hand it on to the leak that took its place."""
     last = dropped.course.stopped or now
@@ -52,7 +68,7 @@ def merge(rig: Rig, dropped: Leak, leaks: list[Leak], now: int) -> Leak | None:
         apart_m = pipe_distances_m(rig.network, rig.pipes[[dropped.place]])[0, rig.pipes[[h.place for h in heirs]]]
         if apart_m.min() <= SAME_LEAK_M:
             heir = heirs[int(apart_m.argmin())]
-            heir.searched = [*heir.searched, *dropped.searched]
+            heir.searched = dropped.searched | heir.searched
             if heir.raised is None:
                 heir.number, heir.raised, heir.found = dropped.number, dropped.raised, dropped.found
                 return None
@@ -62,14 +78,15 @@ def merge(rig: Rig, dropped: Leak, leaks: list[Leak], now: int) -> Leak | None:
 
 
 def dispatch(rig: Rig, leak: Leak, now: int, settings: Mapping[str, Any]) -> Search | None:
-    """A search for an alarming leak, if it is worth a crew and none has been sent near there."""
+    """A search for an alarming leak, if it is worth a crew and none has been sent near there of late."""
     where = location(rig, leak, now)
     search = best_search(rig.network, where, settings)
-    if not is_worth_a_crew(search, settings) or is_covered(rig.network, search, leak.searched):
+    searched = [pipe for pipe, hour in leak.searched.items() if now - hour < revisit_h(settings)]
+    if not is_worth_a_crew(search, settings) or is_covered(rig.network, search, searched):
         return None
     known_h = now - (leak.course.onset if leak.course.sudden else leak.found)
     may_wait = known_h < LONGEST_WAIT_H or not leak.course.sudden
     if may_wait and is_worth_a_wait(rig.network, where, search, known_h, settings):
         return None
-    leak.searched = [*leak.searched, search.pipe]
+    leak.searched = leak.searched | {search.pipe: now}
     return search

@@ -58,7 +58,7 @@ class Leak:
     raised: int | None = None  # the hour of its alarm
     ended: int | None = None  # the hour at which it was seen to have stopped, or to be no leak of its own
     merged_into: int | None = None
-    searched: list[str] = field(default_factory=list)  # the pipes that crews were sent to
+    searched: dict[str, int] = field(default_factory=dict)  # the pipes that crews were sent to, and the hours
 
     @property
     def size(self) -> float:

@@ -30,7 +30,7 @@ FIRST_ROUNDS = 5
 FEWEST_HOURS = 3 * DAY_H  # of them, with a pressure
 LOOK_BACK_H = 5 * DAY_H  # from the last review
 REVIEW_H = 3 * DAY_H
-EAGER_H = 6  # a fresh burst that no crew was sent to is reviewed this often
+EAGER_H = 5  # a fresh burst that no crew was sent to is reviewed this often
 SHUT_EVERY_H = 45 * DAY_H
 FLOW_UNIT, LEAST_UNIT_LPS = 0.07, 0.2  # the share of a meter's flow that is as gross an error as 1 m of head
 
@@ -98,6 +98,7 @@ def advance(
             except np.linalg.LinAlgError:  # or else these hours would stop every later review too
                 log.warning("The model cannot be fitted to the readings before %s: they are left out.", to_time(now))
                 track.known, track.folded, dropped = before.known, before.folded, []
+            alarms.keep_with_the_water(rig, before.known.leaks, track.known.leaks, now)
             return _conclude(rig, track, dropped, settings)
     return None
 
