@@ -1,6 +1,7 @@
 """The report's size, the time to write it, and the time that Chromium takes to draw it and to show another alarm.
 
-Arguments: any of demo, ltown and districts. Each leaves its page, and pictures of it, in benchmarks/out.
+Arguments: any of demo, ltown and districts. L-Town takes some 20 minutes to replay.
+Each leaves its page, and pictures of it, in benchmarks/out.
 """
 
 import shutil
@@ -30,7 +31,7 @@ def ltown(home):
     folder = real_data() / "ltown"
     burstwatch("site", folder / "site.toml")
     burstwatch("ingest", *sorted(folder.glob("scada_*.csv.gz")), "--site", "ltown")
-    burstwatch("replay", "--site", "ltown", "--methods", "combined")
+    burstwatch("replay", "--site", "ltown")
     return "ltown"
 
 

@@ -91,6 +91,8 @@ def test_it_opens_on_the_costliest_alarm_and_another_can_be_picked(hamlet, opene
         assert 3.6 * sum(filter(None, trace(page, "flow", "Lost")["y"])) == pytest.approx(lost, rel=0.002)
         expect(page.locator("#map .annotation-text")).to_have_text("<b>ab")
 
+        assert page.evaluate("document.getElementById('flow').layout.shapes.length") == 3  # two, and the picked one
+
         cards.nth(2).click()
         expect(page.locator("#caption")).to_contain_text("in no district")
         page.locator("#past tbody tr").click()

@@ -30,19 +30,18 @@ function area(times, isKnown, top, bottom) {
   return { x: outline.map(([x]) => x), y: outline.map(([, y]) => y), mode: "none", fill: "toself", hoverinfo: "skip" };
 }
 
+// The time under any alarm is tinted once, however many run together, and the picked alarm's once more.
 function alarmSpans(numbers, alarms, picked) {
-  return alarms.map((alarm) => ({
-    type: "rect",
-    layer: "below",
-    x0: stamp(alarm.onset),
-    x1: stamp(alarm.stopped ?? lastHour(numbers) + HOUR_MS),
-    yref: "paper",
-    y0: 0,
-    y1: 1,
-    line: { width: 0 },
-    fillcolor: alarm.status === "dismissed" ? QUIET : BURST,
-    opacity: alarm === picked ? 0.08 : 0.04,
-  }));
+  const spanOf = (alarm) => [alarm.onset, alarm.stopped ?? lastHour(numbers) + HOUR_MS];
+  const joined = [];
+  for (const [from, to] of alarms.filter(({ status }) => status !== "dismissed").map(spanOf).sort(([a], [b]) => a - b)) {
+    if (from <= joined.at(-1)?.[1]) joined.at(-1)[1] = Math.max(joined.at(-1)[1], to);
+    else joined.push([from, to]);
+  }
+  const look = { type: "rect", layer: "below", yref: "paper", y0: 0, y1: 1, line: { width: 0 }, opacity: 0.045 };
+  const tint = ([from, to], fillcolor) => ({ ...look, x0: stamp(from), x1: stamp(to), fillcolor });
+  const own = alarms.includes(picked) ? [tint(spanOf(picked), picked.status === "dismissed" ? QUIET : BURST)] : [];
+  return [...joined.map((span) => tint(span, BURST)), ...own];
 }
 
 // The flows between two times, with room above them for the marks.

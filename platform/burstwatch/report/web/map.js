@@ -159,7 +159,7 @@ class NetworkMap {
     const search = this.searches[alarm.id];
     const verdict = search
       ? `${search.percent} likely within ${search.radius_m} m of ${search.pipe}, along the mains.`
-      : (alarm.doubt ?? (alarm.pipes.length ? "Not sure enough to send a crew." : "It has not been located."));
+      : (alarm.doubt ?? (alarm.pipes.length ? "The place is too unsure, or the leak too small, to repay a visit." : "It has not been located."));
     const items = alarm.pipes.slice(0, LISTED_PIPES).map((pipe) => {
       const share = element("div", "share");
       share.style.setProperty("--share", `${100 * pipe.probability}%`);
