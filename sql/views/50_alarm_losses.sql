@@ -5,8 +5,9 @@ with daily as (
         alarm.id as alarm_id,
         (loss.time at time zone site.timezone)::date as day,
         count(*) as hours,
-        greatest(sum(loss.flow_lps / loss.sigma_lps ^ 2) / sum(1 / loss.sigma_lps ^ 2), 0) as flow_lps,
-        sqrt(alarm.margin_lps ^ 2 + 1.645 ^ 2 / sum(1 / loss.sigma_lps ^ 2)) as margin_lps,
+        greatest(sum(loss.flow_lps / sigma_lps ^ 2 order by time) / sum(1 / sigma_lps ^ 2 order by time), 0)
+            as flow_lps,
+        sqrt(alarm.margin_lps ^ 2 + 1.645 ^ 2 / sum(1 / sigma_lps ^ 2 order by time)) as margin_lps,
         count(*) filter (where loss.time in (alarm.onset_at, alarm.stopped_at - interval '1 hour')) as ends
     from store.loss
     join store.alarm on alarm.id = loss.alarm_id

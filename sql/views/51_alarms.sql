@@ -22,7 +22,8 @@ select
     coalesce(state.stopped_at, state.dismissed_at) as stopped_at,  -- When the burst seems to have stopped.
     greatest(state.flow_lps - state.margin_lps, 0) as flow_min_lps,  -- The bottom of the flow's range.
     state.flow_lps + state.margin_lps as flow_max_lps,  -- The top of the flow's range.
-    coalesce((select sum(best_m3) from alarm_losses where alarm_id = alarm.id), 0) as lost_m3,  -- Lost so far.
+    coalesce((select sum(best_m3 order by day) from alarm_losses where alarm_id = alarm.id), 0)
+        as lost_m3,             -- Lost so far.
     alarm.probability,          -- That it is a burst, by the strongest evidence in the flow so far.
     alarm.reason,               -- Why it was raised.
     alarm.note,                 -- The operator's note.

@@ -37,9 +37,12 @@ left join store.district on (district.site_id, district.name) = (site.id, alarms
 left join logged on logged.id = alarms.id
 cross join lateral (
     select
-        avg(flow_lps) filter (where dawn <= alarms.onset_at and dawn > alarms.onset_at - interval '7 days') as before,
-        avg(flow_lps) filter (where dusk >= alarms.onset_at and dawn <= coalesce(alarms.stopped_at, dawn)) as during,
-        avg(flow_lps) filter (where dusk >= alarms.stopped_at and dusk < alarms.stopped_at + interval '3 days') as after
+        avg(flow_lps order by day)
+            filter (where dawn <= alarms.onset_at and dawn > alarms.onset_at - interval '7 days') as before,
+        avg(flow_lps order by day)
+            filter (where dusk >= alarms.onset_at and dawn <= coalesce(alarms.stopped_at, dawn)) as during,
+        avg(flow_lps order by day)
+            filter (where dusk >= alarms.stopped_at and dusk < alarms.stopped_at + interval '3 days') as after
     from store.night
     cross join lateral (
         select

@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from burstwatch.store.schema import view_names
 from tests.support import select
 
 ROWS = """
@@ -72,3 +73,32 @@ def test_the_leakage_index_is_the_iwas(db):
     assert found.unavoidable_m3_a_day == pytest.approx((18 * 10 + 0.8 * 500) * 50 / 1000)
     assert found.leakage_m3_a_day == pytest.approx(3.5 * 86.4)
     assert found.ili == pytest.approx(302.4 / 29)
+
+
+def test_no_sum_depends_on_the_plan_or_on_where_its_rows_lie(db):
+    select(
+        db,
+        """select setseed(0);
+        insert into store.alarm (id, site_id, district_id, onset_at, raised_at, flow_lps, margin_lps, methods, reason,
+                                 run_id)
+            select id, 1, 1, '2024-01-08', '2024-01-09', 2, 0.3, '{epr}', '', 1 from generate_series(2, 6) id;
+        insert into store.loss select id, time, random(), random()
+            from generate_series(2, 6) id, generate_series(timestamptz '2024-01-08', '2024-01-20', '1 hour') time;
+        update store.night set flow_lps = random();
+        insert into store.score select 2, 'epr', time, 1e9 ^ random() / 1e6, 0, 0, 0, 0, 1, 1
+            from generate_series(timestamptz '2024-01-08', '2024-01-20', '1 hour') time;
+        insert into store.sensor (id, site_id, name, kind) values (1, 1, 'A', 'flow');
+        insert into store.reading select 1, time, random(), 0
+            from generate_series(timestamptz '2024-01-08', '2024-01-09', '5 minutes') time""",
+    )
+
+    def views():
+        return {view: sorted(select(db, f"select v::text from {view} v").v) for view in view_names()}
+
+    before = views()
+    for table in ("loss", "night", "score", "reading"):
+        select(db, f"create temp table gone as table store.{table}; delete from store.{table}")
+        select(db, f"insert into store.{table} select * from gone order by random(); drop table gone")
+    for plan in ("indexscan", "hashagg"):
+        select(db, f"set enable_{plan} = off")
+        assert [view for view, rows in views().items() if rows != before[view]] == []

@@ -13,15 +13,16 @@ SEGMENTS = {tables.reading: "sensor_id", tables.score: "district_id, method"}
 COMPRESS_AFTER_DAYS = 90  # late readings seldom reach so far back, and are slower to load if they do
 HOURLY = """
 select sensor_id, {hour} as time,
-    avg(value) as mean, min(value) as lowest, max(value) as highest, count(*) as readings
+    avg(value{order}) as mean, min(value) as lowest, max(value) as highest, count(*) as readings
 from store.reading
 where quality <= 1{only}
 group by 1, 2"""
+PLAIN_HOUR = "date_bin('1 hour', time, timestamptz 'epoch')"
 # Sensor by sensor, since a join's conditions do not reach into a grouping of the whole table.
 PLAIN_HOURLY = f"""
 select sensor.id as sensor_id, time, mean, lowest, highest, readings
 from store.sensor cross join lateral (
-{HOURLY.format(hour="date_bin('1 hour', time, timestamptz 'epoch')", only=" and sensor_id = sensor.id")}
+{HOURLY.format(hour=PLAIN_HOUR, order=" order by time", only=" and sensor_id = sensor.id")}
 ) hourly"""
 
 
@@ -84,7 +85,7 @@ def _start_policies(db: Connection) -> None:
         options = f"timescaledb.compress_segmentby = '{segments}', timescaledb.compress_orderby = 'time'"
         db.exec_driver_sql(f"alter table {table.fullname} set (timescaledb.compress, {options})")
         db.exec_driver_sql(f"select add_compression_policy('{table.fullname}', interval '{COMPRESS_AFTER_DAYS} days')")
-    hourly = HOURLY.format(hour="time_bucket(interval '1 hour', time)", only="")
+    hourly = HOURLY.format(hour="time_bucket(interval '1 hour', time)", order="", only="")
     options = "timescaledb.continuous, timescaledb.materialized_only = false"
     db.exec_driver_sql(f"create materialized view store.reading_aggregate with ({options}) as {hourly} with no data")
     db.exec_driver_sql(
