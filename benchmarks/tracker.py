@@ -17,6 +17,7 @@ from benchmarks.tracker_bristol import bristol
 from burstwatch.hydraulics.inp import read_network
 from burstwatch.locate.mains import pipe_distances_m
 from burstwatch.site.defaults import SEARCH_RADIUS_M
+from burstwatch.track.sudden import SHORTEST_H
 
 FERNWICK = """
 site = "{site}"
@@ -40,9 +41,11 @@ faults_per_year = 0.5
 shut_pipes = 2
 """
 KY17 = """
+name = "ky17"
 network = "{network}"
-days = 50
-bursts = [{{start = 49.2, flow_lps = 15}}]
+days = 33
+bursts = [{{start = 31.1, pipe = "{pipe}", flow_lps = {flow_lps}}}]
+demand = {{background_share = 0}}
 sensors = {{loggers = 30}}
 [model_error]
 """
@@ -99,18 +102,27 @@ def fernwick(home: Path) -> dict[str, float]:
 
 
 def ky17(home: Path) -> dict[str, float]:
-    """The hourly job, hour by hour through a burst, so that the slowest step holds a review that finds a leak."""
-    (home / "ky17.toml").write_text('name = "ky17"' + KY17.format(network=real_data().resolve() / "networks/ky17.inp"))
+    """The hourly job, hour by hour through a large burst, until the tracker has reviewed it."""
+    network = read_network(inp := real_data().resolve() / "networks/ky17.inp")
+    by_bore = network.pipes[np.argsort(network.diameter_m[network.pipes], kind="stable")]
+    flow_lps = 0.2 * 1000 * network.demand_m3s(np.arange(24) * 3600).sum(axis=1).mean()
+    pipe = network.link_names[by_bore[int(0.95 * len(by_bore))]]
+    (home / "ky17.toml").write_text(KY17.format(network=inp, pipe=pipe, flow_lps=flow_lps))
     burstwatch("simulate", home / "ky17.toml")
     (onset,) = sql("select started_at from burst_events").started_at.dt.floor("h")
     burstwatch("replay", "--site", "ky17", "--to", onset.isoformat())
     steps = []
-    for hour in range(1, 9):
+    for hour in range(1, 25):
         started, until = time.perf_counter(), onset + pd.Timedelta(hours=hour)
         cost = burstwatch("score", "--site", "ky17", "--until", until.isoformat())
         steps.append({"hour": hour, "seconds": time.perf_counter() - started, **vars(cost)})
         steps[-1]["reviewed"] = sql("select max(reviewed_at) as reviewed_at from calibration").reviewed_at[0] == until
+        if steps[-1]["reviewed"] and hour >= SHORTEST_H:
+            break
+    else:
+        raise SystemExit("No hour held a review, so the slowest kind of step was not measured.")
     print_table("Hourly steps on ky17", steps)
+    print_table(f"Alarms, for {flow_lps:.0f} L/s from {onset}", sql("select raised_at, flow_lps, methods from alarms"))
     return {f"ky17_{name}": max(step[name] for step in steps) for name in ("seconds", "cpu_s", "peak_gb")}
 
 

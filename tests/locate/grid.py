@@ -31,24 +31,27 @@ INP = "\n".join(
 NETWORK, SHELF = parse_network(INP), MemoryShelf()
 
 
-def readings(steps, step_s, bursts=(), seed=0, inlet_walk_m=0.0, shut=None):
-    """Pressures in m and the inflow `Q` in L/s. Each burst is (node, L/s, first step, step after its last)."""
-    rng, nodes = np.random.default_rng(seed), NETWORK.nodes(LOGGERS)
-    true = parse_network(INP.replace("[OPTIONS]", f"[STATUS]\n{shut} closed\n[OPTIONS]")) if shut else NETWORK
-    true = replace(true, roughness=NETWORK.roughness * rng.uniform(0.9, 1.1, len(NETWORK.roughness)))
-    demand_m3s = NETWORK.demand_m3s(np.arange(steps) * step_s) * rng.uniform(0.9, 1.3, len(NETWORK.node_names))
+def readings(steps, step_s, bursts=(), seed=0, inlet_walk_m=0.0, shut=None, inp=INP):
+    """Pressures in m and the inflow `Q` in L/s. Each burst is (node, L/s, first step, step after its last).
+
+    A tank's level is a further column."""
+    true = parse_network(inp.replace("[OPTIONS]", f"[STATUS]\n{shut} closed\n[OPTIONS]") if shut else inp)
+    gauged = [*LOGGERS, *(true.node_names[tank.node] for tank in true.tanks)]
+    rng, nodes = np.random.default_rng(seed), true.nodes(gauged)
+    true = replace(true, roughness=true.roughness * rng.uniform(0.9, 1.1, len(true.roughness)))
+    demand_m3s = true.demand_m3s(np.arange(steps) * step_s) * rng.uniform(0.9, 1.3, len(true.node_names))
     demand_m3s *= rng.normal(1, 0.1, demand_m3s.shape) * rng.normal(1, 0.02, (steps, 1))
     for node, lps, first, last in bursts:
-        demand_m3s[first:last, NETWORK.nodes([node])] += lps / 1000
+        demand_m3s[first:last, true.nodes([node])] += lps / 1000
     rows = []
     with open_operations(true, step_s) as epanet:
         for demand in demand_m3s:
             epanet.draw(demand)
-            rows.append([*epanet.head_m(nodes) - NETWORK.elevation_m[nodes], 1000 * epanet.flow_m3s(np.array([0]))[0]])
+            rows.append([*epanet.head_m(nodes) - true.elevation_m[nodes], 1000 * epanet.flow_m3s(np.array([0]))[0]])
             epanet.advance()
     index = pd.date_range(START, periods=steps, freq=f"{step_s}s", name="time")
-    table = pd.DataFrame(rows, index, [*LOGGERS, "Q"])
-    errors_m = rng.normal(0, 0.005, (steps, len(nodes))) + rng.normal(0, 1, len(nodes))
+    table = pd.DataFrame(rows, index, [*gauged, "Q"])
+    errors_m = rng.normal(0, 0.005, (steps, len(LOGGERS))) + rng.normal(0, 1, len(LOGGERS))
     table[list(LOGGERS)] += errors_m + rng.normal(0, inlet_walk_m, (steps, 1)).cumsum(axis=0)
     return table.round(3)
 

@@ -1,6 +1,6 @@
 """The tracker on the grid town, with no database."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,16 +30,17 @@ class Followed:
         return self.rig.pipes[leak.place]
 
 
-def follow(table, clues=(), settings=None, stride=None):
+def follow(table, settings=None, stride=None, network=NETWORK):
     """With a `stride`, the readings come so many hours at a time."""
-    gauges, last = event(table, 0).gauges, FIRST + len(table)
-    rig = Rig.of(NETWORK, {gauge.name: (gauge.kind, gauge.element) for gauge in gauges})
+    gauges, last = event(table, 0).gauges, to_hour(table.index[-1]) + 1
+    gauges = [replace(gauge, kind="level") if gauge.name == "tank" else gauge for gauge in gauges]
+    rig = Rig.of(network, {gauge.name: (gauge.kind, gauge.element) for gauge in gauges})
     traces = {gauge.name: check(gauge.trace, gauge.kind, 0) for gauge in gauges}
     hours = read_hours(rig, traces, FIRST, last, "UTC")
     followed = Followed(rig, track := tracker.begin(rig, hours[: tracker.FIRST_H]))
     for end in [*range(track.reviewed, last, stride or len(table)), last]:
         while outcome := tracker.advance(
-            rig, track, hours[np.isin(hours.start, tracker.wanted(track, end))], clues, settings or {}
+            rig, track, hours[np.isin(hours.start, tracker.wanted(track, end))], [], settings or {}
         ):
             followed.crews += [(track.reviewed - FIRST, *sent) for sent in outcome.searches.items()]
             followed.given_up += outcome.given_up

@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from burstwatch.hydraulics.inp import parse_network
 from burstwatch.track import saved, tracker
 from burstwatch.track.clues import Clue, Prior
 from burstwatch.track.findings import findings
 from burstwatch.track.leak import Course
-from tests.locate.grid import BLOCK_M, NETWORK, error_m, pipes_at, readings
+from tests.locate.grid import BLOCK_M, INP, NETWORK, error_m, pipes_at, readings
 from tests.track.following import FIRST, follow
 
 MONTH = 30 * 24
@@ -119,6 +120,16 @@ def test_a_running_leak_is_kept_when_the_inlet_is_set_lower():
     assert len(followed.crews) == 2
     assert list(found(followed, "valving")) in (["main"], ["works"])
     assert found(followed, "reservoir") == {"works": pytest.approx(-5, abs=0.5)}
+
+
+def test_a_tank_that_is_full_for_half_of_each_day_hides_no_burst():
+    inp = INP.replace("[OPTIONS]", "[TANKS]\ntank 58 1 0 5 3 0\n[PIPES]\nriser n55 tank 50 100 120\n[OPTIONS]")
+    table = readings(4 * MONTH, 900, [("n43", 4.0, 4 * 600, None)], inp=inp)
+    assert 0.4 < (table.tank > 4.99).mean() < 0.6
+    followed = follow(table, network=parse_network(inp))
+
+    assert_only_the_burst_got_a_crew(followed)
+    assert not found(followed, "shut")
 
 
 def test_calibration_names_a_pipe_that_is_shut_and_a_logger_that_is_offset():

@@ -21,6 +21,7 @@ from burstwatch.track.snapshots import CLASSES, Snapshots
 
 NIGHT_H = 6  # it runs from midnight
 PUMPING = 0.3  # of the pumps' spread
+BRIM_M = 0.05  # a tank so near full or empty may be shut off, and then its level is not the head in the main
 FIT_ROUNDS = 2
 CARRIED = 0.3
 LOOSE = 1.0  # the least doubt over an hour's zone factors, as a share of their usual values
@@ -44,6 +45,10 @@ def read_hours(rig: Rig, traces: Mapping[str, Trace], start: int, end: int, time
             tank = next(tank for tank in rig.network.tanks if tank.node == measure.element)
             volume_m3 = tank.volume_m3(level_m + measure.datum_m)
             measures[:, number] = LPS * np.diff(volume_m3) / np.maximum(np.diff(time_us) / 1e6, 1)
+            level_m += measure.datum_m
+            room_m = np.fmin(level_m - tank.min_level_m, tank.max_level_m - level_m)
+            column = [given.gauge for given in rig.inputs].index(measure.gauge)
+            inputs[np.fmin(room_m[:-1], room_m[1:]) < BRIM_M, column] = np.nan
         else:
             trace = trace[trace.value > DRY_M] if measure.kind == "head" else trace
             measures[:, number] = hourly_mean(trace, start, end) + measure.datum_m

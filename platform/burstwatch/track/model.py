@@ -145,11 +145,6 @@ class Model:
         head_m, setting = day @ rig.day.source_head_m, typical.setting.copy()
         numbers, nodes = rig.of_kind("reservoir", "tank")
         head_m[:, np.searchsorted(network.sources, nodes)] += inputs[:, numbers]
-        for tank in network.tanks:  # the solver shuts a full or empty one, which a gauge's error must not bring about
-            column, floor_m = np.searchsorted(network.sources, tank.node), network.elevation_m[tank.node]
-            head_m[:, column] = head_m[:, column].clip(
-                floor_m + tank.min_level_m + 0.01, floor_m + tank.max_level_m - 0.01
-            )
         numbers, valves = rig.of_kind("valve", "throttle")
         setting[:, valves] = day @ rig.day.setting[:, valves] + inputs[:, numbers]
         resistance = np.exp(self.calibration.resistance)

@@ -25,7 +25,7 @@ from burstwatch.site.zones import parts
 MOST_ZONES = 12  # the smaller ones share the last
 LEAST_PRESSURE_M = 5.0  # at which a leak's flow is stated
 LEAST_DRAW_LPS = 0.5  # the spread of a pump or user that the model has idle
-TANK_SPREAD_M = 1.0
+TANK_SPREAD_M = 10.0  # of the head at a tank that is not read, or is shut off
 
 
 @dataclass(frozen=True)
@@ -121,10 +121,11 @@ class Rig:
 
     @cached_property
     def solver(self) -> Solver:
-        """To it a throttle is a pressure-breaker valve, whose setting is its loss."""
+        """To it a throttle is a pressure-breaker valve, whose setting is its loss, and no tank is full or empty."""
         kinds = self.network.link_kinds.copy()
         kinds[self.of_kind("throttle")[1]] = "pbv"
-        return Solver(replace(self.network, link_kinds=kinds), threads=1)
+        tanks = [replace(tank, min_level_m=-np.inf, max_level_m=np.inf) for tank in self.network.tanks]
+        return Solver(replace(self.network, link_kinds=kinds, tanks=tuple(tanks)), threads=1)
 
     @cached_property
     def heads(self) -> Mask:

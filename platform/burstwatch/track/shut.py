@@ -6,8 +6,8 @@ from itertools import islice
 import numpy as np
 
 from burstwatch.arrays import Indices
-from burstwatch.hydraulics.connectivity import supplied
 from burstwatch.hydraulics.network import Network
+from burstwatch.site.zones import parts
 from burstwatch.track.belief import Belief
 
 TRIED = 40  # the pipes that the readings would most have rougher
@@ -37,11 +37,11 @@ def better_shut(belief: Belief) -> Indices | None:
 
 
 def _may_be_shut(network: Network, links: Indices) -> bool:
-    """The last is open as yet, and with all of them shut no user is cut off."""
+    """The last is open as yet, and with all of them shut no user is cut off, and no source."""
     is_open = ~network.closed | (network.link_kinds == "pump")
     rest = is_open & ~np.isin(np.arange(len(is_open)), links)
     is_new = is_open[links[-1]] and links[-1] not in links[:-1]
-    return bool(is_new and (supplied(network, rest) == supplied(network, is_open)).all())
+    return bool(is_new and parts(network, rest).max() == parts(network, is_open).max())
 
 
 def _touching(network: Network, link: int) -> Indices:
