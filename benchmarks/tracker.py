@@ -69,10 +69,13 @@ def ltown() -> dict[str, float]:
     print_table("Each leak of both years", found)
     scores = {year: tool.score(sent.astype(str), folder / "truth", year) for year in ("2018", "2019")}
     print_table("By the competition's rule", [{"year": year} | score for year, score in scores.items()])
+    first = sql("select distinct on (alarm_id) time, pipe from dispatches order by alarm_id, time")
     return {key: scores["2019"][key] for key in ("share", "found", "false", "sent", "median_m")} | {
+        "first_crews_share": tool.score(first.astype(str), folder / "truth", "2019", lambda _: None)["share"],
         "sudden_h": found[found.sudden & (found.start.dt.year == 2019)].hours.fillna(np.inf).median(),
         "volume_error": found.volume_error.abs().median(),
         "alarms": len(alarms),
+        "tracked": alarms["pipe"].count(),
         "minutes": minutes,
         "cpu_minutes": cost.cpu_s / 60,
         "peak_gb": cost.peak_gb,
@@ -98,6 +101,7 @@ def fernwick(home: Path) -> dict[str, float]:
         "fernwick_sudden_h": found[found.sudden].hours.fillna(np.inf).median(),
         "fernwick_volume_error": found.volume_error.abs().median(),
         "fernwick_alarms": len(sql("select id from alarms")),
+        "fernwick_tracked": len(sql("select alarm_id from leaks")),
     }
 
 

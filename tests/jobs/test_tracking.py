@@ -6,6 +6,7 @@ import pytest
 
 from burstwatch.hydraulics.inp import parse_network
 from burstwatch.hydraulics.operations import open_operations
+from burstwatch.store import clues, sites
 from tests.locate.grid import INP, LOGGERS, NETWORK, START, error_m, make_site, readings
 from tests.support import select
 
@@ -26,6 +27,11 @@ def at(hour):
 
 def views(db):
     return {name: select(db, f"select {columns} from {name} order by 1, 2") for name, columns in VIEWS.items()}
+
+
+def known(db):
+    with db.begin():
+        return clues.load(db, sites.load(db, "grid"), START, START + timedelta(hours=HOURS))
 
 
 def assert_same(found, expected):
@@ -49,6 +55,7 @@ def test_each_leak_is_one_alarm_with_its_water_alike_live_and_in_replay(cli, db,
     assert list(alarms.lost_m3) == pytest.approx([3.6 * 4 * 300, 3.6 * 2 * (HOURS - 790)], rel=0.05)
     assert select(db, "select sum(best_m3) from lost_volume_daily").iat[0, 0] == pytest.approx(alarms.lost_m3.sum())
     assert [error_m(pipe, node) for pipe, (node, *_) in zip(sent["pipe"], LEAKS, strict=True)] == [0, 0]
+    assert error_m([clue for clue in known(db) if clue.source == "location"][-1].pipes[0], "n14") == 0
 
     cli("alarm", "confirm", alarms.id[1])
     live = views(db)
@@ -100,3 +107,19 @@ def test_the_tracker_runs_by_name_and_its_model_is_nearer_the_town_in_epanet(cli
         return np.abs(gap - gap.mean(axis=0)).mean()
 
     assert error(calibrated) < 0.1 * error(NETWORK)
+
+
+def test_a_districts_later_alarm_is_hidden_and_a_logged_repair_is_evidence(cli, db, tmp_path):
+    make_site(cli, tmp_path, readings(760, 3600, [("n41", 0.1, hour, 700) for hour in range(200, 600, 12)]))
+    (tmp_path / "repairs.csv").write_text(f"time,pipe\n{at(702)},n31_n41\n")
+    cli("ingest", tmp_path / "repairs.csv", "--site", "grid", "--as", "repairs")
+    cli("score", "--site", "grid")
+    (alarm,) = select(db, "select * from alarms").itertuples()
+
+    assert alarm.methods[0] == "tracker" and "combined" in alarm.methods
+    assert len(select(db, "select 1 from store.alarm")) > 1
+    assert alarm.stopped_at == pd.Timestamp(at(700))
+    assert alarm.lost_m3 == pytest.approx(sum(0.36 * (700 - hour) for hour in range(200, 600, 12)), rel=0.1)
+    assert select(db, "select sum(best_m3) from lost_volume_daily").iat[0, 0] == pytest.approx(alarm.lost_m3)
+    assert {clue.source for clue in known(db)} == {"alarm", "repair"}
+    assert [clue.pipes for clue in known(db) if clue.source == "repair"] == [["n31_n41"]]
