@@ -55,7 +55,7 @@ def test_each_leak_is_one_alarm_with_its_water_alike_live_and_in_replay(cli, db,
     assert list(alarms.lost_m3) == pytest.approx([3.6 * 4 * 300, 3.6 * 2 * (HOURS - 790)], rel=0.05)
     assert select(db, "select sum(best_m3) from lost_volume_daily").iat[0, 0] == pytest.approx(alarms.lost_m3.sum())
     assert [error_m(pipe, node) for pipe, (node, *_) in zip(sent["pipe"], LEAKS, strict=True)] == [0, 0]
-    assert error_m([clue for clue in known(db) if clue.source == "location"][-1].pipes[0], "n14") == 0
+    assert error_m(next(clue for clue in known(db) if clue.source == "location").pipes[0], "n43") == 0
 
     cli("alarm", "confirm", alarms.id[1])
     live = views(db)

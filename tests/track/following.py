@@ -30,7 +30,7 @@ class Followed:
         return self.rig.pipes[leak.place]
 
 
-def follow(table, settings=None, stride=None, network=NETWORK):
+def follow(table, settings=None, stride=None, network=NETWORK, clues=()):
     """With a `stride`, the readings come so many hours at a time."""
     gauges, last = event(table, 0).gauges, to_hour(table.index[-1]) + 1
     gauges = [replace(gauge, kind="level") if gauge.name == "tank" else gauge for gauge in gauges]
@@ -40,7 +40,7 @@ def follow(table, settings=None, stride=None, network=NETWORK):
     followed = Followed(rig, track := tracker.begin(rig, hours[: tracker.FIRST_H]))
     for end in [*range(track.reviewed, last, stride or len(table)), last]:
         while outcome := tracker.advance(
-            rig, track, hours[np.isin(hours.start, tracker.wanted(track, end))], [], settings or {}
+            rig, track, hours[np.isin(hours.start, tracker.wanted(track, end))], clues, settings or {}
         ):
             followed.crews += [(track.reviewed - FIRST, *sent) for sent in outcome.searches.items()]
             followed.given_up += outcome.given_up

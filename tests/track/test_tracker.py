@@ -170,6 +170,16 @@ def test_other_methods_and_logged_repairs_weigh_on_the_place_and_the_stop():
     assert not gain(running, "location", 200).any()
 
 
+def test_a_districts_alarm_times_a_burst_that_noisy_loggers_would_show_only_later():
+    table = readings(MONTH, 3600, [("n43", 1.5, 600, None)])
+    table.iloc[:, :-1] += np.random.default_rng(0).normal(0, 0.06, (MONTH, 10))
+    alarm = Clue("alarm", FIRST + 603, FIRST + 600, np.zeros(len(NETWORK.link_names)))
+    (alone,), (told,) = follow(table).alarms, follow(table, clues=[alarm]).alarms
+
+    assert told.course == Course(FIRST + 600, True, False)
+    assert FIRST + 605 == told.raised < alone.raised
+
+
 def test_a_review_that_cannot_be_solved_loses_no_leak(monkeypatch):
     real = tracker.review
 

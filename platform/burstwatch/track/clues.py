@@ -28,6 +28,11 @@ class Clue:
     hour: int  # when a leak is said to have begun, or to have been mended
     weight: Array  # links: how likely each is to be the place; all 0 if nothing is said of it
 
+    @property
+    def is_step(self) -> bool:
+        """Whether a district's flow rose suddenly then."""
+        return self.source == "alarm" and self.known - self.hour <= DAY_H
+
 
 @dataclass(frozen=True, eq=False)
 class Prior:
@@ -39,8 +44,9 @@ class Prior:
 
     def of(self, course: Course) -> Array:
         begun, mended = self._fitting(course.onset, False), self._fitting(course.stopped, True)
-        odds = -GROWTH_ODDS * (course.sudden and course.growing)
-        odds -= UNTIMED_ODDS * (not (course.sudden and course.onset in self.steps) and not begun)
+        stepped = course.onset in self.steps
+        odds = -GROWTH_ODDS * (course.growing and (course.sudden or stepped))
+        odds -= UNTIMED_ODDS * (not (course.sudden and (stepped or begun)))
         chance = self._anywhere
         for clue in begun[-1:]:  # the latest knows the most
             chance = (1 - TRUST) * chance + TRUST * self._said(clue)

@@ -74,7 +74,7 @@ def advance(
 ) -> Outcome | None:
     """Go on to the next review, if one falls within these hours. It makes no difference where they end."""
     model, since = track.known.model(rig), track.reviewed
-    prompted = (clue.known + SHORTEST_H for clue in clues if clue.source != "location")
+    prompted = (max(clue.known, clue.hour + SHORTEST_H) for clue in clues if clue.source != "location")
     due, end = min([track.due, *(hour for hour in prompted if hour > since)]), int(hours.end[-1])
 
     def until(hour: int) -> Explained:
@@ -88,13 +88,13 @@ def advance(
         explained = until(last)
         if found := _next_review(Steps(explained, model.leaks, since), due, last):
             now, onset = found
-            track.reviewed = now
-            track.steps = [hour for hour in (*track.steps, onset) if hour and hour > now - OLDEST_H]
+            track.reviewed, told = now, [clue for clue in clues if clue.known <= now]
+            _note_steps(track, onset, told)
             if now < last:  # rounding depends on how many hours are solved together, and must not tell on a replay
                 explained = until(now)
             before = deepcopy(track)
             try:
-                dropped = _review(rig, track, explained, [clue for clue in clues if clue.known <= now], onset)
+                dropped = _review(rig, track, explained, told, onset)
             except np.linalg.LinAlgError:  # or else these hours would stop every later review too
                 log.warning("The model cannot be fitted to the readings before %s: they are left out.", to_time(now))
                 track.known, track.folded, dropped = before.known, before.folded, []
@@ -112,6 +112,16 @@ def _next_review(steps: Steps, due: int, end: int) -> tuple[int, int | None] | N
         if now >= due + (SHORTEST_H if onset else 0):  # a review waits to see whether a step lasts
             return now, None
     return None
+
+
+def _note_steps(track: Track, onset: int | None, clues: Sequence[Clue]) -> None:
+    """Its own, and those that only a district's flow showed."""
+    now = track.reviewed
+    track.steps = [hour for hour in (*track.steps, onset) if hour and hour > now - OLDEST_H]
+    for clue in clues:
+        is_new = all(abs(clue.hour - hour) > SHORTEST_H for hour in track.steps)
+        if clue.is_step and is_new and track.folded.end[-1] < clue.hour <= now - SHORTEST_H:
+            track.steps = sorted([*track.steps, clue.hour])
 
 
 def _review(rig: Rig, track: Track, explained: Explained, clues: Sequence[Clue], onset: int | None) -> list[Leak]:
@@ -146,6 +156,10 @@ def _conclude(rig: Rig, track: Track, dropped: Sequence[Leak], settings: Mapping
             leak.raised = leak.raised or now
             if search := alarms.dispatch(rig, leak, now, settings):
                 searches[leak.number] = search
-        if leak.course.onset in track.steps and not leak.searched and not leak.ended:
-            track.due = min(track.due, now + max(EAGER_H, (now - leak.course.onset) // 2))
+        if leak.course.onset in track.steps and not leak.ended:
+            age_h = now - leak.course.onset
+            if not leak.searched:
+                track.due = min(track.due, now + max(EAGER_H, age_h // 2))
+            elif age_h < DAY_H - EAGER_H:  # a whole day gives a better flow and place
+                track.due = min(track.due, leak.course.onset + DAY_H)
     return Outcome(given_up, searches)
