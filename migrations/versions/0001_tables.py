@@ -238,7 +238,7 @@ def upgrade() -> None:
         sa.Column("methods", postgresql.ARRAY(sa.Text()), nullable=False),
         sa.Column("probability", sa.Double(), nullable=True),
         sa.Column("reason", sa.Text(), nullable=False),
-        sa.Column("tracking", postgresql.JSONB(none_as_null=True), nullable=True),
+        sa.Column("vigil", postgresql.JSONB(none_as_null=True), nullable=True),
         sa.Column("verdict", sa.Text(), nullable=True),
         sa.Column("judged_at", sa.DateTime(True), nullable=True),
         sa.Column("note", sa.Text(), nullable=True),

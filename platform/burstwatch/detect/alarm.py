@@ -9,7 +9,7 @@ HELD_H = 24
 
 
 @dataclass
-class Tracking:
+class Vigil:
     """What the policy needs to follow an open alarm's flow and to notice its repair."""
 
     baseline: Baseline
@@ -29,7 +29,7 @@ class Alarm:
     margin_lps: float
     methods: list[str]  # the first raised it
     reason: str
-    tracking: Tracking | None  # None once it has ended
+    vigil: Vigil | None  # None once it has ended
     probability: float | None = None
     stopped: int | None = None
     ended: int | None = None

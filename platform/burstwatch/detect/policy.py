@@ -9,7 +9,7 @@ from burstwatch.detect.alarm import Alarm
 from burstwatch.detect.baseline import Baseline, Excess
 from burstwatch.detect.change import sharpest_rise
 from burstwatch.detect.history import History
-from burstwatch.detect.running import FLOW_H, Running, tracking_of
+from burstwatch.detect.running import FLOW_H, Running, vigil_of
 from burstwatch.series.clock import DAY_H, WEEK_H
 
 NOTICEABLE = 0.3  # of the baseline's margin: a smaller excess could never be seen to stop
@@ -91,9 +91,9 @@ class Policy:
             return onset if not inside or (apart and now - settled > FLOW_H * 2) else None
 
         newest = self.open[-1]
-        tracking = tracking_of(newest)
-        start = max(tracking.since, now - SECOND_STEP_H.stop - FLOW_H)
-        excess = tracking.baseline.excess(self.history, start, now)
+        vigil = vigil_of(newest)
+        start = max(vigil.since, now - SECOND_STEP_H.stop - FLOW_H)
+        excess = vigil.baseline.excess(self.history, start, now)
         if now - newest.onset > FRESH_BASELINE_H:  # the season has moved on, and by now the usual flow holds the leak
             flow = self.history.window(start, now).flow
             excess = Excess(flow.excess + flow.level, excess.sigma_lps)
@@ -102,7 +102,7 @@ class Policy:
         settling = now - newest.onset <= SETTLING_H
         sigmas, share = SEARCHED_STEP if onset < earliest else DATED_EARLY_STEP if settling else DATED_STEP
         growing = settling or onset < earliest
-        change = sharpest_rise(excess, earliest - start, tracking.baseline.margin_lps, growing)
+        change = sharpest_rise(excess, earliest - start, vigil.baseline.margin_lps, growing)
         if not change or change.rise_lps < share * sum(alarm.flow_lps for alarm in self.open):
             return None
         clear = change.sigmas > sigmas

@@ -6,7 +6,7 @@ baseline while the older ones keep the flow that they had.
 
 import numpy as np
 
-from burstwatch.detect.alarm import Alarm, Tracking
+from burstwatch.detect.alarm import Alarm, Vigil
 from burstwatch.detect.baseline import Baseline, Excess
 from burstwatch.detect.history import History
 from burstwatch.series.clock import DAY_H
@@ -35,39 +35,39 @@ class Running:
         if not self.open:
             return
         newest = self.open[-1]
-        tracking = tracking_of(newest)
-        excess = tracking.baseline.excess(self.history, hour, hour + 1)
+        vigil = vigil_of(newest)
+        excess = vigil.baseline.excess(self.history, hour, hour + 1)
         self._record(hour, excess)
         lps, sigma = float(excess.lps[0]), float(excess.sigma_lps[0])
         if np.isnan(lps):
             return
         # As a baseline ages it fits some hours of the day badly, and those then say less.
-        days = min((hour - tracking.since) // DAY_H, MISFIT_DAYS)
+        days = min((hour - vigil.since) // DAY_H, MISFIT_DAYS)
         if days >= 2:
-            same_hour = tracking.baseline.excess(self.history, hour - days * DAY_H, hour).lps[::DAY_H]
+            same_hour = vigil.baseline.excess(self.history, hour - days * DAY_H, hour).lps[::DAY_H]
             sigma = max(sigma, float(np.sqrt(np.nansum((same_hour - newest.flow_lps) ** 2) / days)))
 
         # One cumulative sum for each open alarm weighs "its flow has gone" against "nothing has changed".
-        running = max(newest.flow_lps, tracking.least_lps)
+        running = max(newest.flow_lps, vigil.least_lps)
         for alarm in self.open:
-            gone = running if alarm is newest else max(alarm.flow_lps, tracking_of(alarm).least_lps)
+            gone = running if alarm is newest else max(alarm.flow_lps, vigil_of(alarm).least_lps)
             as_before, without = (lps - running) / sigma, (lps - running + gone) / sigma
             gain = (STOP_TAIL + 1) / 2 * np.log((STOP_TAIL + as_before**2) / (STOP_TAIL + without**2))
-            evidence, since = tracking.stopping.pop(str(alarm.raised), (0.0, hour))
+            evidence, since = vigil.stopping.pop(str(alarm.raised), (0.0, hour))
             most = STOP_HOUR_EVIDENCE if hour - alarm.onset < OLD_H else STOP_HOUR_EVIDENCE_OLD
             if (evidence := evidence + float(np.clip(gain, -2 * most, most))) > 0:
-                tracking.stopping[str(alarm.raised)] = (evidence, since)
+                vigil.stopping[str(alarm.raised)] = (evidence, since)
 
-        if any(evidence > STOP_EVIDENCE for evidence, _ in tracking.stopping.values()):
-            self._end_likeliest([alarm for alarm in self.open if str(alarm.raised) in tracking.stopping], hour + 1)
-        elif str(newest.raised) not in tracking.stopping:
+        if any(evidence > STOP_EVIDENCE for evidence, _ in vigil.stopping.values()):
+            self._end_likeliest([alarm for alarm in self.open if str(alarm.raised) in vigil.stopping], hour + 1)
+        elif str(newest.raised) not in vigil.stopping:
             self._measure(newest, hour + 1)
 
     def add(self, alarm: Alarm, baseline: Baseline) -> None:
         """Put a new alarm on top, and charge it with the hours since its onset."""
         if self.open:
             self._measure(self.open[-1], alarm.onset)
-        alarm.tracking = Tracking(baseline, alarm.onset, LEAST_SHARE * alarm.flow_lps)
+        alarm.vigil = Vigil(baseline, alarm.onset, LEAST_SHARE * alarm.flow_lps)
         self._measure(alarm, alarm.raised)
         self.open.append(alarm)
         self.losses[alarm] = {}
@@ -76,31 +76,31 @@ class Running:
     def _end_likeliest(self, stopping: list[Alarm], now: int) -> None:
         """End the alarm whose flow best matches the fall."""
         newest = self.open[-1]
-        tracking = tracking_of(newest)
-        since = {alarm: tracking.stopping[str(alarm.raised)][1] for alarm in stopping}
-        after = tracking.baseline.excess(self.history, max(*since.values(), now - FLOW_H), now).mean()
+        vigil = vigil_of(newest)
+        since = {alarm: vigil.stopping[str(alarm.raised)][1] for alarm in stopping}
+        after = vigil.baseline.excess(self.history, max(*since.values(), now - FLOW_H), now).mean()
         alarm = min(stopping, key=lambda alarm: abs(newest.flow_lps - after - alarm.flow_lps))
         self._end(alarm, since[alarm], now, lawful=False)
 
     def _end(self, alarm: Alarm, stopped: int, now: int, lawful: bool) -> None:
         place = self.open.index(alarm)
         if lawful:  # its flow goes on, so the older leaks must not be charged with it
-            for older in map(tracking_of, self.open[:place]):
+            for older in map(vigil_of, self.open[:place]):
                 older.baseline = older.baseline.shifted(alarm.flow_lps)
         else:
-            for newer in map(tracking_of, self.open[place + 1 :]):
+            for newer in map(vigil_of, self.open[place + 1 :]):
                 newer.baseline = newer.baseline.shifted(-alarm.flow_lps)
-        alarm.stopped, alarm.ended, alarm.tracking = stopped, now, None
+        alarm.stopped, alarm.ended, alarm.vigil = stopped, now, None
         self.open.remove(alarm)
-        for tracking in map(tracking_of, self.open):
-            tracking.since, tracking.stopping = max(stopped, tracking.since), {}
+        for vigil in map(vigil_of, self.open):
+            vigil.since, vigil.stopping = max(stopped, vigil.since), {}
 
     def _measure(self, alarm: Alarm, until: int) -> None:
-        tracking = tracking_of(alarm)
-        excess = tracking.baseline.excess(self.history, max(tracking.since, until - FLOW_H), until)
+        vigil = vigil_of(alarm)
+        excess = vigil.baseline.excess(self.history, max(vigil.since, until - FLOW_H), until)
         if (flow_lps := excess.mean()) > 0:
             alarm.flow_lps = flow_lps
-            alarm.margin_lps = float(np.hypot(tracking.baseline.margin_lps, excess.standard_error()))
+            alarm.margin_lps = float(np.hypot(vigil.baseline.margin_lps, excess.standard_error()))
 
     def _record(self, start: int, excess: Excess) -> None:
         """Charge the newest alarm with the excess of these hours, and the older ones with their own flow."""
@@ -112,6 +112,6 @@ class Running:
                 self.losses[alarm][hour] = (lps, sigma) if seen else guess
 
 
-def tracking_of(alarm: Alarm) -> Tracking:
-    assert alarm.tracking, "only an open alarm is tracked"
-    return alarm.tracking
+def vigil_of(alarm: Alarm) -> Vigil:
+    assert alarm.vigil, "only an open alarm has one"
+    return alarm.vigil

@@ -18,8 +18,8 @@ from burstwatch.store.shelf import StoredShelf
 from burstwatch.store.sites import Site
 from burstwatch.track.alarms import location
 from burstwatch.track.leak import Leak
+from burstwatch.track.revision import SETTLED_H
 from burstwatch.track.rig import Rig
-from burstwatch.track.search import SETTLED_H
 from burstwatch.track.state import Track
 from burstwatch.track.tracker import Outcome
 

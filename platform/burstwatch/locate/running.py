@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from burstwatch.arrays import Array, Indices, Mask
-from burstwatch.hydraulics.connectivity import supplied
+from burstwatch.hydraulics.connectivity import parts, supplied
 from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.operations import operate
@@ -15,7 +15,6 @@ from burstwatch.hydraulics.solver import Solver
 from burstwatch.hydraulics.state import Mode, State
 from burstwatch.locate.steps import Steps, filled
 from burstwatch.series.clock import DAY_H, HOUR_US
-from burstwatch.site.zones import parts
 
 LPS = 1000.0  # in a m3/s
 MOST_ZONES = 6  # the largest; the others keep the model's demand

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Row, delete, func, insert, select, update
 
-from burstwatch.detect.alarm import Alarm, Tracking
+from burstwatch.detect.alarm import Alarm, Vigil
 from burstwatch.detect.baseline import Baseline
 from burstwatch.detect.policy import SAME_ALARM_H
 from burstwatch.detect.watch import Model, Scored
@@ -62,7 +62,7 @@ def withdraw_from(db: Connection, district: District, hour: int) -> int:
     now = select(tables.district.c.scored_until).where(tables.district.c.id == district.id).scalar_subquery()
     later = (ALARM.district_id == district.id) & (ALARM.raised_at > to_time(hour))
     ended = {"ended_at": func.coalesce(ALARM.ended_at, now), "stopped_at": func.coalesce(ALARM.stopped_at, now)}
-    db.execute(update(tables.alarm).where(later).values(withdrawn=True, tracking=None, **ended))
+    db.execute(update(tables.alarm).where(later).values(withdrawn=True, vigil=None, **ended))
     return hour
 
 
@@ -94,7 +94,7 @@ def _row(alarm: Alarm) -> dict[str, Any]:
     return (
         {f"{name}_at": None if hour is None else to_time(hour) for name, hour in times.items()}
         | {name: getattr(alarm, name) for name in ("flow_lps", "margin_lps", "methods", "probability", "reason")}
-        | {"tracking": asdict(alarm.tracking) if alarm.tracking else None, "withdrawn": False}
+        | {"vigil": asdict(alarm.vigil) if alarm.vigil else None, "withdrawn": False}
     )
 
 
@@ -102,7 +102,7 @@ def _alarm(row: Row[Any]) -> Alarm:
     def hour(time: datetime | None) -> int | None:
         return to_hour(time) if time else None
 
-    state = None if row.ended_at else row.tracking
+    state = None if row.ended_at else row.vigil
     return Alarm(
         to_hour(row.raised_at),
         to_hour(row.onset_at),
@@ -110,7 +110,7 @@ def _alarm(row: Row[Any]) -> Alarm:
         row.margin_lps,
         row.methods,
         row.reason,
-        Tracking(**state | {"baseline": Baseline(**state["baseline"])}) if state else None,
+        Vigil(**state | {"baseline": Baseline(**state["baseline"])}) if state else None,
         row.probability,
         hour(row.stopped_at),
         hour(row.ended_at),

@@ -189,7 +189,7 @@ alarm = Table(
     _required("methods", ARRAY(Text)),
     Column("probability", Double),
     _required("reason", Text),
-    Column("tracking", JSONB(none_as_null=True)),
+    Column("vigil", JSONB(none_as_null=True)),
     Column("verdict", Text),
     Column("judged_at", Instant),  # how far the district was scored then, so that a replay knows it no sooner
     Column("note", Text),

@@ -6,8 +6,8 @@ import numpy as np
 
 from burstwatch.arrays import Mask
 from burstwatch.errors import BurstwatchError
+from burstwatch.hydraulics.connectivity import parts
 from burstwatch.hydraulics.network import Network, PressureDriven
-from burstwatch.site.zones import parts
 from burstwatch.synthesis.scenario import Scenario
 from burstwatch.synthesis.town import Town
 

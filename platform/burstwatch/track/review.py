@@ -9,8 +9,8 @@ from burstwatch.track.clues import Prior
 from burstwatch.track.fit import Background
 from burstwatch.track.leak import Leak
 from burstwatch.track.model import Model
+from burstwatch.track.revision import Revision
 from burstwatch.track.rig import Rig
-from burstwatch.track.search import Search
 from burstwatch.track.shut import better_shut
 from burstwatch.track.snapshots import Snapshots
 from burstwatch.track.state import Knowledge
@@ -31,9 +31,9 @@ def review(
         background = Background.of(known.model(rig), known.doubts, snapshots)
         belief, great = Belief(background, known.leaks, now), []
         if prior:
-            search = Search(belief, known.leaks, prior, known.numbered)
-            great = search.run(unsettled)
-            known.numbered, dropped = search.numbered, dropped + search.dropped
+            revision = Revision(belief, known.leaks, prior, known.numbered)
+            great = revision.run(unsettled)
+            known.numbered, dropped = revision.numbered, dropped + revision.dropped
         known.calibration, snapshots = background.calibrated(belief.weights)
         is_linear = _bent(belief, known.model(rig), snapshots) < LINEAR
         settling = settling + 1 if great and not is_linear else 0

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from burstwatch.arrays import Array, Indices, Mask
-from burstwatch.hydraulics.connectivity import supplied
+from burstwatch.hydraulics.connectivity import parts, supplied
 from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.solution import Sensors, Solution
@@ -20,7 +20,6 @@ from burstwatch.locate.running import LPS, PATTERN_SAMPLES, model_day, model_dem
 from burstwatch.locate.steps import HEAD_KINDS
 from burstwatch.series.clock import DAY_H, WEEK_H
 from burstwatch.site.sensors import check_element
-from burstwatch.site.zones import parts
 
 MOST_ZONES = 12  # the smaller ones share the last
 LEAST_PRESSURE_M = 5.0  # at which a leak's flow is stated

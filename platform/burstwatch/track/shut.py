@@ -6,8 +6,8 @@ from itertools import islice
 import numpy as np
 
 from burstwatch.arrays import Indices
+from burstwatch.hydraulics.connectivity import parts
 from burstwatch.hydraulics.network import Network
-from burstwatch.site.zones import parts
 from burstwatch.track.belief import Belief
 
 TRIED = 40  # the pipes that the readings would most have rougher

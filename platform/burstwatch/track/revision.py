@@ -29,7 +29,7 @@ TEMPER, TEMPER_ODDS = 2.0, 1000.0
 
 REPAIR_FIRST = 2.0  # a new leak must explain so many times more than a repair would
 DRIED = 0.1  # a leak whose flow has fallen to this share has stopped
-MOST_CHANGES = 3  # new leaks and repairs in one search
+MOST_CHANGES = 3  # new leaks and repairs in one revision
 TIMED_PLACES = 4  # at which a leak's other courses are tried
 SETTLED_H = 6 * DAY_H  # so long after its repair was seen, a leak is no longer revised
 RETIMED_H = 10 * DAY_H  # the most by which the onset of a burst is moved at once
@@ -37,7 +37,7 @@ RESTED = 0.15  # a clear leak is revised again when it is older by this share
 AHEAD_H = 4 * DAY_H  # a flow is foreseen for this long
 
 
-class Search:
+class Revision:
     def __init__(self, belief: Belief, leaks: list[Leak], prior: Prior, numbered: int) -> None:
         self.belief, self.leaks, self.prior, self.numbered = belief, leaks, prior, numbered
         self.snapshots, self.now = belief.snapshots, belief.now
