@@ -40,7 +40,6 @@ def serve(port: Annotated[int, typer.Option(min=1, max=65535, help="Of the local
     from burstwatch.jobs.notify import addresses
     from burstwatch.store.connection import connect
 
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that the server is stopped on the way out
     # A mistake in the settings is better named now than an hour on.
     for check in (settings.settle_s, settings.keep_days, settings.dask, open_inbox):
         check()
@@ -48,6 +47,7 @@ def serve(port: Annotated[int, typer.Option(min=1, max=65535, help="Of the local
         log.info("BURSTWATCH_NOTIFY names nobody, so notifications will wait in the outbox.")
     with connect():
         pass
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that the server is stopped on the way out
     with prefect_server(port) as revive_server:
         from burstwatch.flows.schedules import serve_schedules
 
