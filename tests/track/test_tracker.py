@@ -135,11 +135,13 @@ def test_a_tank_that_is_full_for_half_of_each_day_hides_no_burst():
 def test_calibration_names_a_pipe_that_is_shut_and_a_logger_that_is_offset():
     table = readings(21 * 24, 3600, shut="n01_n02")
     plain = follow(table)
-    table["n34"] += 4
+    table[["n34", "n50"]] += [4, 40]
     followed = follow(table)
 
     assert list(found(followed, "shut")) == ["n01_n02"]
-    assert found(followed, "offset")["n34"] - found(plain, "offset").get("n34", 0) == pytest.approx(4, abs=0.5)
+    added = [found(followed, "offset")[name] - found(plain, "offset").get(name, 0) for name in ("n34", "n50")]
+    assert added == pytest.approx([4, 40], abs=0.5)
+    assert not found(followed, "fault")
     assert not followed.alarms
 
 

@@ -49,18 +49,20 @@ def _of_pipes(rig: Rig, track: Track) -> Iterator[Finding]:
 
 def _of_gauges(rig: Rig, track: Track) -> Iterator[Finding]:
     known, is_read = track.known, track.folded.count.any(axis=0)
-    drift = np.zeros(len(rig.measures))
+    always, drift = known.calibration.offset.copy(), np.zeros(len(rig.measures))
     for leak in known.leaks:
         if leak.place >= len(rig.pipes) and not leak.course.stopped and leak.evidence > FAULT_ODDS:
-            drift[leak.place - len(rig.pipes)] += FAULT_UNIT * leak.flow_at(track.reviewed)
+            gauge = leak.place - len(rig.pipes)
+            errors = always if leak.course.sudden and leak.course.onset <= track.folded.start[0] else drift
+            errors[gauge] += FAULT_UNIT * known.calibration.unit[gauge] * leak.flow_at(track.reviewed)
     for number in np.flatnonzero(is_read).tolist():
         measure, scale = rig.measures[number], known.calibration.unit[number]
         unit, noise = "m" if measure.kind == "head" else "L/s", float(known.doubts.noise[number] * scale)
         yield Finding("noise", measure.gauge, noise, unit, f"Its hourly means scatter by {noise:.2g} {unit}.")
-        if abs(offset := float(known.calibration.offset[number])) > OFFSET * scale:
+        if abs(offset := float(always[number])) > OFFSET * scale:
             text = f"Seems to read {_high(offset, unit)} always" + ", or its height is wrong" * (unit == "m")
             yield Finding("offset", measure.gauge, offset, unit, f"{text}.")
-        if fault := float(drift[number] * scale):
+        if fault := float(drift[number]):
             yield Finding("fault", measure.gauge, fault, unit, f"Has come to read {_high(fault, unit)}: check it.")
 
 
