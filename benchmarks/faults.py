@@ -160,7 +160,7 @@ def network_story(rig):
     make_site(command, rig.folder, readings(ONSET + 30, 3600, [("n24", 6.0, ONSET, ONSET + 30)]))
     assert not command("train")
     story = rig.record(Story("network", [(["score"], None)]))
-    assert story.views["dispatches"]
+    assert story.views["dispatches"] and story.views["leaks"]
     return story
 
 
