@@ -182,6 +182,24 @@ def test_a_districts_alarm_times_a_burst_that_noisy_loggers_would_show_only_late
     assert FIRST + 605 == told.raised < alone.raised
 
 
+def test_a_model_that_fits_poorly_says_so_and_follows_only_what_a_district_raised():
+    table = readings(MONTH, 3600, [("n43", 12.0, 600, None)])
+    table.iloc[:, :-1] += np.random.default_rng(0).normal(0, 1.0, (MONTH, 10))
+    alarm = Clue("alarm", FIRST + 603, FIRST + 600, np.zeros(len(NETWORK.link_names)))
+    alone, told = follow(table), follow(table, clues=[alarm])
+
+    assert found(alone, "misfit") == {"model": pytest.approx(0.67, rel=0.2)}  # the median of that noise
+    assert max(leak.evidence for leak in alone.track.known.leaks) > 100
+    assert (len(alone.alarms), len(told.alarms)) == (0, 1)
+
+
+def test_nothing_is_raised_while_no_readings_come():
+    table = readings(60 * 24, 3600, [("n41", 0.1, hour, None) for hour in range(400, 1300, 30)])
+    (leak,) = follow(table).alarms
+    table.iloc[leak.found - FIRST : 1000] = np.nan
+    assert leak.raised < FIRST + 1000 < follow(table).alarms[0].raised
+
+
 def test_a_review_that_cannot_be_solved_loses_no_leak(monkeypatch):
     real = tracker.review
 

@@ -9,7 +9,7 @@ from burstwatch.arrays import Array
 from burstwatch.series.clock import to_time
 from burstwatch.track.model import FAULT_UNIT
 from burstwatch.track.rig import Rig
-from burstwatch.track.state import Track
+from burstwatch.track.state import POOR_FIT_M, Track
 
 # Less than this is not worth a row.
 OFFSET = 0.1  # of `Calibration.unit`
@@ -28,11 +28,18 @@ class Finding:
 
 
 def findings(rig: Rig, track: Track) -> list[Finding]:
-    return [*_of_pipes(rig, track), *_of_gauges(rig, track), *_of_inputs(rig, track)]
+    return [*_of_fit(track), *_of_pipes(rig, track), *_of_gauges(rig, track), *_of_inputs(rig, track)]
 
 
 def mean_inputs(track: Track) -> Array:
     return np.average(track.folded.inputs, axis=0, weights=track.folded.hours)
+
+
+def _of_fit(track: Track) -> Iterator[Finding]:
+    if track.misfit_m:
+        text = f"The calibrated model misses the hourly pressures by {track.misfit_m:.2g} m at the median."
+        poor = " That is too much to find leaks by: check its valves, and the loggers' nodes and heights."
+        yield Finding("misfit", "model", track.misfit_m, "m", text + poor * (track.misfit_m > POOR_FIT_M))
 
 
 def _of_pipes(rig: Rig, track: Track) -> Iterator[Finding]:

@@ -15,7 +15,7 @@ from burstwatch.track.doubts import NOISE, SIZES, Doubts, Own, Shared, own_noise
 from burstwatch.track.model import Calibration, Model, Slopes
 from burstwatch.track.snapshots import Snapshots
 
-JITTERS = (1e-11, 1e-8, 1e-5)  # of each variance: the least is added with which rounding leaves the covariance positive
+JITTER = 1e-11  # of each variance, so that rounding leaves the covariance positive
 LEARNING = 0.5  # the share of the way to its likeliest that a doubt's size goes in one step
 LARGEST_MOVE = 1.0  # of the logarithm of a resistance, in one step
 
@@ -60,13 +60,9 @@ class Background:
         for term in self.terms.values():
             term.add_to(covariance, self._kernel(term))
         covariance = covariance.reshape(size, size)
-        variance = covariance.diagonal().copy()
-        for jitter in JITTERS:
-            np.fill_diagonal(covariance, variance * (1 + jitter))
-            root, failed = lapack.dpotrf(covariance.T, lower=True)
-            if not failed:
-                break
-        else:
+        covariance[np.diag_indices(size)] *= 1 + JITTER
+        root, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
+        if failed:
             raise np.linalg.LinAlgError("the covariance is not positive")
         half = lapack.dpotri(root, lower=True, overwrite_c=True)[0].T
         whole = half + half.T

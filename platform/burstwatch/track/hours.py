@@ -96,6 +96,11 @@ class Explained:
         usual = np.median(distance[distance > 0]) if distance.any() else 0.0
         return (distance <= ODD_RATIO * max(usual, gap.shape[1])) & self.gaps.count.any(axis=1)
 
+    def misfit_m(self, rig: Rig) -> float | None:
+        """The median error of the pressures."""
+        errors_m = np.abs(self.gaps.measures[(self.gaps.count > 0) & rig.heads])
+        return float(np.median(errors_m)) if errors_m.size else None
+
     def jittery(self, since: int) -> Mask:
         """(hour, measure): a gauge that keeps jumping by itself. Only hours before `since` say what is usual."""
         gaps = self.gaps

@@ -15,7 +15,7 @@ from burstwatch.track.snapshots import Snapshots
 from burstwatch.track.state import Knowledge, Track, Valving
 
 CURVES = ("knots", "flows", "margins")
-TIMES = ("reviewed", "due", "shut_due", "steps")
+PLAIN = ("reviewed", "due", "shut_due", "steps", "misfit_m")
 
 
 def packed(rig: Rig, track: Track) -> tuple[dict[str, Any], Arrays]:
@@ -31,7 +31,7 @@ def packed(rig: Rig, track: Track) -> tuple[dict[str, Any], Arrays]:
     arrays = {"noise": known.doubts.noise}
     for prefix, record in (("calibration", known.calibration), ("folded", track.folded)):
         arrays |= {f"{prefix}_{part.name}": getattr(record, part.name) for part in fields(record)}
-    return state | {name: getattr(track, name) for name in TIMES}, arrays
+    return state | {name: getattr(track, name) for name in PLAIN}, arrays
 
 
 def fits(rig: Rig, state: Mapping[str, Any]) -> bool:
@@ -44,7 +44,7 @@ def unpacked(rig: Rig, state: Mapping[str, Any], arrays: Arrays) -> Track:
     folded = Snapshots(*(arrays[f"folded_{part.name}"] for part in fields(Snapshots)))
     known = Knowledge(calibration, Doubts(state["sizes"], arrays["noise"]), leaks_of(rig, state), state["numbered"])
     valving = state["valving"] and Valving(**state["valving"])
-    return Track(known, folded, **{name: state[name] for name in TIMES}, valving=valving)
+    return Track(known, folded, **{name: state[name] for name in PLAIN}, valving=valving)
 
 
 def leaks_of(rig: Rig, state: Mapping[str, Any]) -> list[Leak]:

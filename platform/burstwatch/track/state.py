@@ -8,6 +8,8 @@ from burstwatch.track.model import Calibration, Model
 from burstwatch.track.rig import Rig
 from burstwatch.track.snapshots import Snapshots
 
+POOR_FIT_M = 0.5  # a model with a larger misfit raises no alarm of its own
+
 
 @dataclass(eq=False)
 class Knowledge:
@@ -40,3 +42,4 @@ class Track:
     shut_due: int
     steps: list[int] = field(default_factory=list)  # the hours at which something suddenly changed
     valving: Valving | None = None  # the latest
+    misfit_m: float = 0.0  # the median error of the hourly pressures before the last review but one

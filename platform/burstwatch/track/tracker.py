@@ -20,7 +20,7 @@ from burstwatch.track.model import Calibration
 from burstwatch.track.review import review
 from burstwatch.track.rig import Rig
 from burstwatch.track.snapshots import Snapshots
-from burstwatch.track.state import Knowledge, Track
+from burstwatch.track.state import POOR_FIT_M, Knowledge, Track
 from burstwatch.track.sudden import SHORTEST_H, Steps
 from burstwatch.track.valving import UNDONE_H, past_valving
 
@@ -92,14 +92,15 @@ def advance(
             _note_steps(track, onset, told)
             if now < last:  # rounding depends on how many hours are solved together, and must not tell on a replay
                 explained = until(now)
+            track.misfit_m = explained.until(since).misfit_m(rig) or track.misfit_m
             before = deepcopy(track)
             try:
                 dropped = _review(rig, track, explained, told, onset)
             except np.linalg.LinAlgError:  # or else these hours would stop every later review too
                 log.warning("The model cannot be fitted to the readings before %s: they are left out.", to_time(now))
-                track.known, track.folded, dropped = before.known, before.folded, []
+                track.known, track.folded, dropped = before.known, before.folded, None
             alarms.keep_with_the_water(rig, before.known.leaks, track.known.leaks, now)
-            return _conclude(rig, track, dropped, settings)
+            return _conclude(rig, track, dropped, told, settings)
     return None
 
 
@@ -124,13 +125,15 @@ def _note_steps(track: Track, onset: int | None, clues: Sequence[Clue]) -> None:
             track.steps = sorted([*track.steps, clue.hour])
 
 
-def _review(rig: Rig, track: Track, explained: Explained, clues: Sequence[Clue], onset: int | None) -> list[Leak]:
-    """Returns the leaks given up."""
+def _review(
+    rig: Rig, track: Track, explained: Explained, clues: Sequence[Clue], onset: int | None
+) -> list[Leak] | None:
+    """Returns the leaks given up, or None if there are no new hours to go by."""
     known, now, gaps = track.known, track.reviewed, explained.gaps
     blurred = np.isin(gaps.start, track.steps) | np.isin(gaps.end, track.steps)
     gaps = past_valving(rig, track, gaps[explained.ordinary & ~blurred], onset)
     if not gaps.count[gaps.start >= track.folded.end[-1]][:, rig.heads].any():
-        return []
+        return None
     folded, latest = folded_on(known.model(rig), track.folded, gaps, track.steps, now)
     known.leaks = [leak for leak in known.leaks if (leak.course.stopped or now) > folded.start[0]]
     try_shut, prior = now >= track.shut_due, Prior(rig, track.steps, clues)
@@ -141,9 +144,11 @@ def _review(rig: Rig, track: Track, explained: Explained, clues: Sequence[Clue],
     return dropped
 
 
-def _conclude(rig: Rig, track: Track, dropped: Sequence[Leak], settings: Mapping[str, Any]) -> Outcome:
+def _conclude(
+    rig: Rig, track: Track, dropped: Sequence[Leak] | None, clues: Sequence[Clue], settings: Mapping[str, Any]
+) -> Outcome:
     now, leaks, searches = track.reviewed, track.known.leaks, {}
-    given_up = [ended for leak in dropped if leak.raised and (ended := alarms.merge(rig, leak, leaks, now))]
+    given_up = [ended for leak in dropped or () if leak.raised and (ended := alarms.merge(rig, leak, leaks, now))]
     track.due = now + REVIEW_H
     if track.valving and now < track.valving.onset + UNDONE_H:
         track.due = track.valving.onset + UNDONE_H
@@ -152,7 +157,8 @@ def _conclude(rig: Rig, track: Track, dropped: Sequence[Leak], settings: Mapping
         if leak.raised and leak.place >= len(rig.pipes):  # it was a gauge's fault after all
             given_up.append(replace(leak))
             leak.raised = None
-        if alarms.is_alarming(rig, leak, leaks, now, track.steps):
+        may_be_raised = dropped is not None and (track.misfit_m <= POOR_FIT_M or _is_seen_in_flow(leak, clues))
+        if (leak.raised or may_be_raised) and alarms.is_alarming(rig, leak, leaks, now, track.steps):
             leak.raised = leak.raised or now
             if search := alarms.dispatch(rig, leak, now, settings):
                 searches[leak.number] = search
@@ -163,3 +169,7 @@ def _conclude(rig: Rig, track: Track, dropped: Sequence[Leak], settings: Mapping
             elif age_h < DAY_H - EAGER_H:  # a whole day gives a better flow and place
                 track.due = min(track.due, leak.course.onset + DAY_H)
     return Outcome(given_up, searches)
+
+
+def _is_seen_in_flow(leak: Leak, clues: Sequence[Clue]) -> bool:
+    return any(clue.is_step and abs(clue.hour - leak.course.onset) <= SHORTEST_H for clue in clues)
