@@ -30,18 +30,27 @@ class Followed:
         return self.rig.pipes[leak.place]
 
 
-def follow(table, settings=None, stride=None, network=NETWORK, clues=()):
+def follow(table, network=NETWORK, **more):
+    rig = Rig.of(network, {gauge.name: (gauge.kind, gauge.element) for gauge in _gauges(table)})
+    return follow_on(Followed(rig, tracker.begin(rig, _hours(rig, table)[: tracker.FIRST_H])), table, **more)
+
+
+def follow_on(followed, table, settings=None, stride=None, clues=()):
     """With a `stride`, the readings come so many hours at a time."""
-    gauges, last = event(table, 0).gauges, to_hour(table.index[-1]) + 1
-    gauges = [replace(gauge, kind="level") if gauge.name == "tank" else gauge for gauge in gauges]
-    rig = Rig.of(network, {gauge.name: (gauge.kind, gauge.element) for gauge in gauges})
-    traces = {gauge.name: check(gauge.trace, gauge.kind, 0) for gauge in gauges}
-    hours = read_hours(rig, traces, FIRST, last, "UTC")
-    followed = Followed(rig, track := tracker.begin(rig, hours[: tracker.FIRST_H]))
-    for end in [*range(track.reviewed, last, stride or len(table)), last]:
+    rig, track, hours = followed.rig, followed.track, _hours(followed.rig, table)
+    for end in [*range(track.reviewed, hours.end[-1], stride or len(table)), int(hours.end[-1])]:
         while outcome := tracker.advance(
             rig, track, hours[np.isin(hours.start, tracker.wanted(track, end))], clues, settings or {}
         ):
             followed.crews += [(track.reviewed - FIRST, *sent) for sent in outcome.searches.items()]
             followed.given_up += outcome.given_up
     return followed
+
+
+def _gauges(table):
+    return [replace(gauge, kind="level") if gauge.name == "tank" else gauge for gauge in event(table, 0).gauges]
+
+
+def _hours(rig, table):
+    traces = {gauge.name: check(gauge.trace, gauge.kind, 0) for gauge in _gauges(table)}
+    return read_hours(rig, traces, FIRST, to_hour(table.index[-1]) + 1, "UTC")

@@ -11,7 +11,7 @@ from burstwatch.track.clues import Clue, Prior
 from burstwatch.track.findings import findings
 from burstwatch.track.leak import Course
 from tests.locate.grid import BLOCK_M, INP, NETWORK, error_m, pipes_at, readings
-from tests.track.following import FIRST, follow
+from tests.track.following import FIRST, follow, follow_on
 
 MONTH = 30 * 24
 BURST = [("n43", 4.0, 600, None)]
@@ -194,10 +194,14 @@ def test_a_model_that_fits_poorly_says_so_and_follows_only_what_a_district_raise
 
 
 def test_nothing_is_raised_while_no_readings_come():
-    table = readings(60 * 24, 3600, [("n41", 0.1, hour, None) for hour in range(400, 1300, 30)])
-    (leak,) = follow(table).alarms
-    table.iloc[leak.found - FIRST : 1000] = np.nan
-    assert leak.raised < FIRST + 1000 < follow(table).alarms[0].raised
+    table = readings(MONTH, 3600, [("n43", 4.0, 300, None)])
+    table.iloc[400:, :-1] = np.nan
+    followed = follow(table.iloc[:600])
+    (leak,) = followed.alarms
+    leak.raised, leak.searched = None, {}
+
+    silence = follow_on(followed, table)
+    assert (silence.track.reviewed > FIRST + 600, silence.alarms, len(silence.crews)) == (True, [], 1)
 
 
 def test_a_review_that_cannot_be_solved_loses_no_leak(monkeypatch):
