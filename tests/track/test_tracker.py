@@ -204,6 +204,16 @@ def test_nothing_is_raised_while_no_readings_come():
     assert (silence.track.reviewed > FIRST + 600, silence.alarms, len(silence.crews)) == (True, [], 1)
 
 
+def test_a_calibration_that_has_gone_astray_begins_anew_and_keeps_its_alarms():
+    table = readings(MONTH, 3600, [("n14", 2.0, 230, None), *BURST])
+    followed = follow(table.iloc[:400])
+    followed.track.known.calibration.resistance[:] = 30
+    follow_on(followed, table)
+
+    assert [leak.flow_at(FIRST + MONTH) for leak in followed.alarms] == pytest.approx([2.0, 4.0], rel=0.15)
+    assert followed.track.misfit_m < 0.05
+
+
 def test_a_review_that_cannot_be_solved_loses_no_leak(monkeypatch):
     real = tracker.review
 

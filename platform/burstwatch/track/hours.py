@@ -22,6 +22,7 @@ from burstwatch.track.snapshots import CLASSES, Snapshots
 NIGHT_H = 6  # it runs from midnight
 PUMPING = 0.3  # of the pumps' spread
 BRIM_M = 0.05  # a tank so near full or empty may be shut off, and then its level is not the head in the main
+UNSOLVED_M = 1000.0  # the error of an hour for which the model has no solution
 FIT_ROUNDS = 2
 CARRIED = 0.3
 LOOSE = 1.0  # the least doubt over an hour's zone factors, as a share of their usual values
@@ -96,9 +97,9 @@ class Explained:
         usual = np.median(distance[distance > 0]) if distance.any() else 0.0
         return (distance <= ODD_RATIO * max(usual, gap.shape[1])) & self.gaps.count.any(axis=1)
 
-    def misfit_m(self, rig: Rig) -> float | None:
-        """The median error of the pressures."""
-        errors_m = np.abs(self.gaps.measures[(self.gaps.count > 0) & rig.heads])
+    def misfit_m(self, rig: Rig, hours: Snapshots) -> float | None:
+        """The median error of the pressures that were read in these hours, which are its own."""
+        errors_m = np.where(self.gaps.count > 0, np.abs(self.gaps.measures), UNSOLVED_M)[(hours.count > 0) & rig.heads]
         return float(np.median(errors_m)) if errors_m.size else None
 
     def jittery(self, since: int) -> Mask:

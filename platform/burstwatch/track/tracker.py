@@ -32,6 +32,7 @@ LOOK_BACK_H = 5 * DAY_H  # from the last review
 REVIEW_H = 3 * DAY_H
 EAGER_H = 5  # a fresh burst that no crew was sent to is reviewed this often
 SHUT_EVERY_H = 45 * DAY_H
+ASTRAY_M = 20.0  # a misfit from which no review finds its way back
 FLOW_UNIT, LEAST_UNIT_LPS = 0.07, 0.2  # the share of a meter's flow that is as gross an error as 1 m of head
 
 
@@ -44,7 +45,7 @@ class Outcome:
 
 
 def begin(rig: Rig, hours: Snapshots, leaks: Sequence[Leak] = (), numbered: int = 0) -> Track | None:
-    """Calibrate on `FIRST_H` hours. None if they are too few, or if the model cannot be fitted to them."""
+    """Calibrate on up to `FIRST_H` hours. None if they are too few, or if the model cannot be fitted to them."""
     first, now = int(hours.start[0]), int(hours.end[-1])
     size = np.abs(hours.measures).sum(axis=0) / np.maximum(hours.count.sum(axis=0), 1)
     unit = np.where(rig.heads, 1.0, np.maximum(FLOW_UNIT * size, LEAST_UNIT_LPS))
@@ -55,7 +56,7 @@ def begin(rig: Rig, hours: Snapshots, leaks: Sequence[Leak] = (), numbered: int 
         gaps = gaps[gaps.count @ rig.heads > 0]
         if len(gaps) < FEWEST_HOURS:
             return None
-        folded = spans(known.model(rig), gaps, (first + hour for hour in FIRST_EDGES_H))
+        folded = spans(known.model(rig), gaps, (min(first + hour, now - DAY_H) for hour in FIRST_EDGES_H))
         try:
             folded, _ = review(rig, known, folded, now, None, try_shut=True)
         except np.linalg.LinAlgError:
@@ -92,7 +93,10 @@ def advance(
             _note_steps(track, onset, told)
             if now < last:  # rounding depends on how many hours are solved together, and must not tell on a replay
                 explained = until(now)
-            track.misfit_m = explained.until(since).misfit_m(rig) or track.misfit_m
+            track.misfit_m = explained.until(since).misfit_m(rig, hours[hours.end <= since]) or track.misfit_m
+            if track.misfit_m > ASTRAY_M:
+                _begin_again(rig, track, hours[(hours.end <= now) & (hours.start >= now - FIRST_H)])
+                return _conclude(rig, track, None, told, settings)
             before = deepcopy(track)
             try:
                 dropped = _review(rig, track, explained, told, onset)
@@ -113,6 +117,12 @@ def _next_review(steps: Steps, due: int, end: int) -> tuple[int, int | None] | N
         if now >= due + (SHORTEST_H if onset else 0):  # a review waits to see whether a step lasts
             return now, None
     return None
+
+
+def _begin_again(rig: Rig, track: Track, hours: Snapshots) -> None:
+    log.warning("The calibration has gone astray by %s, and begins anew.", to_time(track.reviewed))
+    if fresh := begin(rig, hours, [leak for leak in track.known.leaks if leak.raised], track.known.numbered):
+        track.known, track.folded, track.shut_due, track.valving = fresh.known, fresh.folded, fresh.shut_due, None
 
 
 def _note_steps(track: Track, onset: int | None, clues: Sequence[Clue]) -> None:
