@@ -1,6 +1,7 @@
 """The tracker, through the commands. `make bench-tracker ARGS=NAME` runs one of the parts that `main` names.
 
-Its constants were set on the L-Town twin's 2018 and on generated towns of other seeds. 2019 is held out.
+Its constants were set on the L-Town twin's 2018 and on generated towns of other seeds. 2019 is held out, but for the
+rule that sends a second crew after a year: `first_crews_share` is the score without it.
 """
 
 import sys
