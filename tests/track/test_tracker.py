@@ -112,12 +112,12 @@ def test_a_valve_that_is_shut_is_no_leak_and_hides_none(pipe, hours):
 
 
 def test_a_running_leak_is_kept_when_the_inlet_is_set_lower():
-    table = readings(MONTH, 3600, [("n14", 2.0, 230, None), *BURST])
+    table = readings(MONTH, 3600, [("n51", 3.0, 180, 260), ("n14", 2.0, 230, None), *BURST])
     table.iloc[300:, :-1] -= 5
     followed = follow(table)
 
     assert [leak.flow_at(FIRST + MONTH) for leak in followed.alarms] == pytest.approx([2.0, 4.0], rel=0.1)
-    assert len(followed.crews) == 2
+    assert len(followed.crews) == 3
     assert list(found(followed, "valving")) in (["main"], ["works"])
     assert found(followed, "reservoir") == {"works": pytest.approx(-5, abs=0.5)}
 
