@@ -2,9 +2,9 @@
 create or replace view calibration as
 select
     site.name as site,  -- The site's name.
-    finding.kind,       -- shut, resistance, demand, reservoir or valve; or for a sensor offset, fault or noise.
+    finding.kind,       -- misfit, shut, valving, resistance, demand, reservoir, valve, offset, fault or noise.
     finding.element,    -- The link, node or sensor.
-    finding.value,      -- How far it is out, or how much it scatters. Null for a shut link.
+    finding.value,      -- How far it is out, or how much it scatters. Null for shut and valving.
     finding.unit,       -- m, L/s, or times the model's.
     finding.text,       -- The same in words.
     (select max(reviewed_at) from store.track where site_id = site.id) as reviewed_at  -- From the readings before then.

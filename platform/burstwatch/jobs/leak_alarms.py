@@ -8,17 +8,16 @@ import numpy as np
 from sqlalchemy import Connection, Row
 
 from burstwatch.arrays import Array
+from burstwatch.detect.methods import TRACKER
 from burstwatch.locate.crews import Search, best_search, is_covered, revisit_h
 from burstwatch.locate.pipes import candidates
 from burstwatch.series.clock import DAY_H, EPOCH, WEEK_H, Clock, to_hour, to_time
 from burstwatch.store import leaks, locations
-from burstwatch.store.leaks import METHOD
 from burstwatch.store.locations import Incident
 from burstwatch.store.shelf import StoredShelf
 from burstwatch.store.sites import Site
 from burstwatch.track.alarms import location
 from burstwatch.track.leak import Leak
-from burstwatch.track.revision import SETTLED_H
 from burstwatch.track.rig import Rig
 from burstwatch.track.state import Track
 from burstwatch.track.tracker import Outcome
@@ -85,8 +84,7 @@ class LeakAlarms:
                 leaks.add_echo(self.db, alarm.id, max(rises, key=rises.__getitem__))
 
     def _is_live(self, leak: Leak, now: int) -> bool:
-        is_settled = leak.ended is not None and now >= leak.ended + SETTLED_H
-        return leak.raised is not None and leak.place < len(self.rig.pipes) and not is_settled
+        return leak.raised is not None and leak.place < len(self.rig.pipes) and leak.is_open(now)
 
     def _give_up(self, stored: Row[Any], now: int, heir: int | None) -> None:
         """Its water was another leak's, or none at all."""
@@ -134,12 +132,12 @@ class LeakAlarms:
         alarm = Incident(stored.alarm_id, self.site.id, stored.alarm_run_id, None, onset_at, time, None, None)
         pipes = candidates(self.rig.network, location(self.rig, leak, now), MOST_STORED)
         if not leak.course.stopped and (search or leaks.last_pipe(self.db, alarm.id) != pipes[0].pipe):
-            locations.save(self.db, alarm, METHOD, time, pipes, None, self.shelf)
+            locations.save(self.db, alarm, TRACKER, time, pipes, None, self.shelf)
         if search and stored.verdict != "dismissed":
             since = to_time(max(leak.course.onset, now - revisit_h(self.site.settings)))
             others = leaks.searched_by_others(self.db, self.site, since, time)
             if not is_covered(self.rig.network, search, others):
-                locations.send_crew(self.db, alarm, METHOD, time, search, self.shelf)
+                locations.send_crew(self.db, alarm, TRACKER, time, search, self.shelf)
 
 
 def _margin_lps(leak: Leak, time: Array) -> Array:

@@ -63,13 +63,11 @@ def locate(
 
 def locate_alarms(db: Connection, site: Site, run: Run, may_send: bool = True) -> int:
     """Locate each alarm at the times now due, each from the readings before it alone. Returns how many were."""
-    if not loggers(site):
-        return 0
     with db.begin():
         locations.forget_outdated(db, site)
         due = [(time, alarm) for alarm in locations.incidents(db, site, DEFAULT) for time in _due(site, alarm)]
-        if not due or not networks.load(db, site):
-            return 0
+    if not due:
+        return 0
     from burstwatch.locate.methods import LOCATORS
 
     with progress(f"Locating the alarms of {site.name}", len(due)) as advance:

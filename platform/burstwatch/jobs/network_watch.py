@@ -8,6 +8,7 @@ from datetime import datetime
 
 from sqlalchemy import Connection
 
+from burstwatch.detect.methods import TRACKER
 from burstwatch.jobs.events import gauges, loggers
 from burstwatch.jobs.locating import locate_alarms
 from burstwatch.progress import log
@@ -33,7 +34,7 @@ def watch_network(
             leaks.withdraw_after(db, site, tracks.forget_after(db, site, to_hour(back_to)))
         if not loggers(site) or not networks.load(db, site):
             return 0
-    is_tracked = not method_names or leaks.METHOD in method_names
+    is_tracked = not method_names or TRACKER in method_names
     if is_tracked and (count := len(gauges(site))) > MOST_GAUGES:
         is_tracked = False
         log.warning(

@@ -20,7 +20,7 @@ from burstwatch.progress import log, progress
 from burstwatch.series.clock import DAY_H, HOUR_US, to_hour, to_time
 from burstwatch.series.hourly import covered_until
 from burstwatch.site.defaults import SEARCH_RADIUS_M
-from burstwatch.store import clues, readings, sites, tracks
+from burstwatch.store import clues, networks, readings, sites, tracks
 from burstwatch.store.runs import Run
 from burstwatch.store.shelf import StoredShelf
 from burstwatch.store.sites import Site
@@ -56,10 +56,7 @@ def track(db: Connection, site: Site, run: Run, until: datetime | None) -> int:
         tracks.save_findings(db, site, findings(rig, state))
         alarms.save(state, outcome)
 
-    state: Track | None
-    if last and last.network_id == shelf.network_id and saved.fits(rig, last.state):
-        state = saved.unpacked(rig, last.state, last.arrays)
-    else:
+    if not (state := _resumed(rig, last, shelf.network_id)):
         start = last.tracked_until - FIRST_H if last else max(read.start, (first_trained or 0) - LEAD_H)
         if not (state := _begin(site, rig, feed, range(start, read.stop), last)):
             return 0
@@ -89,13 +86,13 @@ def calibrated_model(db: Connection, site_name: str) -> str:
     with db.begin():
         site = sites.load(db, site_name)
         rig, last = _rig(require_network(db, site), tuple(gauges(site).items())), tracks.load(db, site)
-        network_id = StoredShelf.of(db, site, Run(0)).network_id
-    if not (last and last.network_id == network_id and saved.fits(rig, last.state)):
+        state = _resumed(rig, last, networks.current_id(db, site))
+    if not state:
         raise BurstwatchError(
             f"The present model of site {site.name!r} has not been calibrated: "
             "ingest two weeks or more of flows and pressures, and run `burstwatch score`."
         )
-    return calibrated_inp(rig, saved.unpacked(rig, last.state, last.arrays))
+    return calibrated_inp(rig, state)
 
 
 class _Feed:
@@ -118,6 +115,13 @@ class _Feed:
 @lru_cache(maxsize=2)
 def _rig(network: Network, placed: Sequence[tuple[str, tuple[str, str]]]) -> Rig:
     return Rig.of(network, dict(placed))
+
+
+def _resumed(rig: Rig, last: tracks.Saved | None, network_id: int) -> Track | None:
+    """None unless it was made with this model and these gauges."""
+    if last and last.network_id == network_id and saved.fits(rig, last.state):
+        return saved.unpacked(rig, last.state, last.arrays)
+    return None
 
 
 def _read_hours(site: Site, rig: Rig, until: datetime | None) -> range:

@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, text
 
-from burstwatch.store.leaks import METHOD
+from burstwatch.detect.methods import TRACKER
 from burstwatch.store.sites import Site
 
 CLUES = """
@@ -31,5 +31,5 @@ order by 1, 2, 3, 4, 5"""
 
 def load(db: Connection, site: Site, since: datetime, until: datetime) -> Sequence[Row[Any]]:
     """In the order in which they became known."""
-    values = {"site": site.name, "site_id": site.id, "own": METHOD, "since": since, "until": until}
+    values = {"site": site.name, "site_id": site.id, "own": TRACKER, "since": since, "until": until}
     return db.execute(text(CLUES), values).all()

@@ -1,9 +1,9 @@
 """The tracker's tables: its state, the leaks that are alarms, their water, and what calibration found."""
 
-from sqlalchemy import Boolean, Column, Date, Double, ForeignKey, Identity, Integer, LargeBinary, Table, Text
+from sqlalchemy import Boolean, Column, Date, Double, ForeignKey, Integer, LargeBinary, Table, Text
 from sqlalchemy.dialects.postgresql import JSONB
 
-from burstwatch.store.tables import Instant, _part_of, _required, _run_id, metadata
+from burstwatch.store.tables import Instant, _id, _part_of, _required, _run_id, metadata
 
 # The latest state, and the last of each earlier month, from which a replay can go on.
 track = Table(
@@ -22,7 +22,7 @@ track = Table(
 leak = Table(
     "leak",
     metadata,
-    Column("id", Integer, Identity(), primary_key=True),
+    _id(),
     _part_of("site", index=True),
     _required("number", Integer),
     Column("alarm_id", ForeignKey("alarm.id", ondelete="CASCADE"), nullable=False, unique=True),

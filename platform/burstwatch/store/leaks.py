@@ -7,16 +7,16 @@ from typing import Any
 from sqlalchemy import Connection, Row, delete, exists, func, insert, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
+from burstwatch.detect.methods import TRACKER
 from burstwatch.series.clock import to_time
 from burstwatch.store import tables
 from burstwatch.store.leak_tables import echo, leak, leak_day
 from burstwatch.store.location_tables import dispatch, located_pipe, location
 from burstwatch.store.sites import Site
 
-METHOD = "tracker"
 SAME_ONSET = timedelta(days=2)
 ALARM, LEAK = tables.alarm.c, leak.c
-IS_OWN = ALARM.methods[1] == METHOD
+IS_OWN = ALARM.methods[1] == TRACKER
 IS_FREE = ~ALARM.withdrawn & ~exists().where(LEAK.alarm_id == ALARM.id) & ~exists().where(echo.c.alarm_id == ALARM.id)
 
 
@@ -70,14 +70,14 @@ def add_echo(db: Connection, alarm_id: int, leak_id: int) -> None:
 def searched_by_others(db: Connection, site: Site, since: datetime, until: datetime) -> list[str]:
     """The pipes that other methods sent crews to."""
     sent = dispatch.c
-    query = select(sent.pipe).where(sent.site_id == site.id, sent.method != METHOD)
+    query = select(sent.pipe).where(sent.site_id == site.id, sent.method != TRACKER)
     return list(db.scalars(query.where(sent.time.between(since, until))))
 
 
 def last_pipe(db: Connection, alarm_id: int) -> str | None:
     """The likeliest pipe when the tracker last wrote a location for this alarm."""
     query = select(located_pipe.c.pipe).select_from(location.join(located_pipe))
-    query = query.where(location.c.alarm_id == alarm_id, location.c.method == METHOD, located_pipe.c.rank == 1)
+    query = query.where(location.c.alarm_id == alarm_id, location.c.method == TRACKER, located_pipe.c.rank == 1)
     return db.scalar(query.order_by(location.c.located_at.desc()).limit(1))
 
 
@@ -86,7 +86,7 @@ def withdraw_after(db: Connection, site: Site, hour: int) -> None:
     time, mine = to_time(hour), ALARM.site_id == site.id
     db.execute(delete(leak).where(LEAK.site_id == site.id, LEAK.raised_at > time))
     db.execute(delete(echo).where(echo.c.alarm_id == ALARM.id, mine, ALARM.raised_at >= time))
-    later = (location.c.method == METHOD) & (location.c.located_at > time)
+    later = (location.c.method == TRACKER) & (location.c.located_at > time)
     db.execute(delete(location).where(location.c.alarm_id == ALARM.id, mine, later))
     ended = {"withdrawn": True, "ended_at": ALARM.raised_at, "stopped_at": ALARM.raised_at}
     db.execute(update(tables.alarm).where(mine, IS_OWN, IS_FREE).values(ended))
@@ -116,7 +116,7 @@ def _raise(db: Connection, row: Mapping[str, Any], reason: str) -> int:
     """An alarm of no district, so that no district's detector takes it for its own."""
     now = row["raised_at"]
     alarm = {name: row[name] for name in ("site_id", "raised_at", "onset_at", "flow_lps", "margin_lps", "run_id")}
-    alarm |= {"methods": [METHOD], "reason": reason, "withdrawn": False, "ended_at": None, "stopped_at": None}
+    alarm |= {"methods": [TRACKER], "reason": reason, "withdrawn": False, "ended_at": None, "stopped_at": None}
     former = select(ALARM.id).where(ALARM.site_id == row["site_id"], IS_OWN, ALARM.withdrawn)
     former = former.where(ALARM.raised_at.between(now - SAME_ONSET, now + SAME_ONSET))
     nearest = func.abs(func.extract("epoch", ALARM.raised_at - now)), func.abs(ALARM.flow_lps - row["flow_lps"])

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Select, func, insert, select, update
+from sqlalchemy import Connection, Select, insert, select, update
 
 from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.units import CFS_M3S, FLOWS_PER_CFS
@@ -45,6 +45,10 @@ def load(db: Connection, site: Site) -> Network | None:
     return _parsed(text) if text else None
 
 
+def current_id(db: Connection, site: Site) -> int:
+    return db.execute(_current(site, tables.network.c.id)).scalar_one()
+
+
 def assign_districts(db: Connection, site: Site, links: Mapping[str, list[str]]) -> None:
     """Say which district each link of the current version lies in. Of two that hold a link, the later wins."""
     link = tables.link.c
@@ -56,8 +60,7 @@ def assign_districts(db: Connection, site: Site, links: Mapping[str, list[str]])
 
 def assets(db: Connection, site: Site) -> dict[str, Asset]:
     """What is known of the pipes of the site's current network."""
-    link, network = tables.link.c, tables.network.c
-    current = select(func.max(network.id)).where(network.site_id == site.id).scalar_subquery()
+    link, current = tables.link.c, _current(site, tables.network.c.id).scalar_subquery()
     rows = db.execute(select(link.name, link.material, link.installed).where(link.network_id == current))
     return {name: Asset(material, installed) for name, material, installed in sorted(rows) if material or installed}
 

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, select
 from sqlalchemy.dialects.postgresql import insert
 
 from burstwatch.locate.shelf import Arrays
-from burstwatch.store import tables
+from burstwatch.store import networks
 from burstwatch.store.location_tables import location_model
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site
@@ -32,9 +32,7 @@ class StoredShelf:
     @classmethod
     def of(cls, db: Connection, site: Site, run: Run) -> "StoredShelf":
         """The shelf of the site's current network."""
-        network = tables.network.c
-        current = select(network.id).where(network.site_id == site.id).order_by(network.version.desc()).limit(1)
-        return cls(db, db.execute(current).scalar_one(), run)
+        return cls(db, networks.current_id(db, site), run)
 
     def fetch(self, kind: str, conditions: Mapping[str, Any], fit: Callable[[], Arrays]) -> Arrays:
         digest = hashlib.sha256(json.dumps(conditions, sort_keys=True).encode()).hexdigest()
@@ -43,12 +41,21 @@ class StoredShelf:
         with self.db.begin():
             row = self.db.execute(stored).one_or_none()
         if row is None:
-            asked, file = len(self.model_ids), io.BytesIO()
-            np.savez_compressed(file, **fit())  # type: ignore[arg-type]
+            asked = len(self.model_ids)
+            arrays = to_npz(fit())
             del self.model_ids[asked:]  # what the fit drew on is not asked for the next time
-            model = key | {"conditions": conditions, "arrays": file.getvalue(), "run_id": self.run.id}
+            model = key | {"conditions": conditions, "arrays": arrays, "run_id": self.run.id}
             with self.db.begin():
                 self.db.execute(insert(location_model).on_conflict_do_nothing(), model)  # another job may be first
                 row = self.db.execute(stored).one()
         self.model_ids.append(row.id)
-        return dict(np.load(io.BytesIO(row.arrays), allow_pickle=False))
+        return from_npz(row.arrays)
+
+
+def to_npz(arrays: Arrays) -> bytes:
+    np.savez_compressed(file := io.BytesIO(), **arrays)  # type: ignore[arg-type]
+    return file.getvalue()
+
+
+def from_npz(content: bytes) -> Arrays:
+    return dict(np.load(io.BytesIO(content), allow_pickle=False))

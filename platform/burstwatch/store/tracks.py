@@ -1,18 +1,16 @@
 """The tracker's state."""
 
-import io
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
 from sqlalchemy import Connection, delete, func, insert, select, update
 
 from burstwatch.locate.shelf import Arrays
 from burstwatch.series.clock import to_hour, to_time
 from burstwatch.store import tables
 from burstwatch.store.leak_tables import finding, track
-from burstwatch.store.shelf import StoredShelf
+from burstwatch.store.shelf import StoredShelf, from_npz, to_npz
 from burstwatch.store.sites import Site
 
 TRACK = track.c
@@ -30,16 +28,14 @@ def load(db: Connection, site: Site) -> Saved | None:
     query = select(track).where(TRACK.site_id == site.id).order_by(TRACK.reviewed_at.desc()).limit(1)
     if not (row := db.execute(query).one_or_none()):
         return None
-    arrays = dict(np.load(io.BytesIO(row.arrays), allow_pickle=False))
-    return Saved(row.network_id, to_hour(row.tracked_until), row.state, arrays)
+    return Saved(row.network_id, to_hour(row.tracked_until), row.state, from_npz(row.arrays))
 
 
 def save(db: Connection, site: Site, reviewed: int, state: Mapping[str, Any], arrays: Arrays, by: StoredShelf) -> None:
     """It takes the place of any earlier state of the same month."""
-    time, file = to_time(reviewed), io.BytesIO()
-    np.savez_compressed(file, **arrays)  # type: ignore[arg-type]
+    time = to_time(reviewed)
     db.execute(delete(track).where(TRACK.site_id == site.id, TRACK.reviewed_at >= time.replace(day=1, hour=0)))
-    row = {"site_id": site.id, "reviewed_at": time, "tracked_until": time, "state": state, "arrays": file.getvalue()}
+    row = {"site_id": site.id, "reviewed_at": time, "tracked_until": time, "state": state, "arrays": to_npz(arrays)}
     db.execute(insert(track), row | {"network_id": by.network_id, "run_id": by.run.id})
 
 

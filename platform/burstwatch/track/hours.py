@@ -44,9 +44,9 @@ def read_hours(rig: Rig, traces: Mapping[str, Trace], start: int, end: int, time
         if measure.kind == "filling":
             level_m, time_us = hourly_last(trace, start - 1, end)
             tank = next(tank for tank in rig.network.tanks if tank.node == measure.element)
-            volume_m3 = tank.volume_m3(level_m + measure.datum_m)
-            measures[:, number] = LPS * np.diff(volume_m3) / np.maximum(np.diff(time_us) / 1e6, 1)
             level_m += measure.datum_m
+            volume_m3 = tank.volume_m3(level_m)
+            measures[:, number] = LPS * np.diff(volume_m3) / np.maximum(np.diff(time_us) / 1e6, 1)
             room_m = np.fmin(level_m - tank.min_level_m, tank.max_level_m - level_m)
             column = [given.gauge for given in rig.inputs].index(measure.gauge)
             inputs[np.fmin(room_m[:-1], room_m[1:]) < BRIM_M, column] = np.nan

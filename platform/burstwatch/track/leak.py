@@ -15,6 +15,7 @@ RISES, RISE_SIZE = np.array([0.04, 0.12, 0.35]), 0.4  # early growth that levels
 TENT_SIZE = 0.05
 STEADY = 0.05  # how much of this freedom a sudden burst has, if it does not grow
 KEPT_PLACES = 100
+SETTLED_H = 6 * DAY_H  # so long after its repair was seen, a leak is no longer revised
 YOUNGEST_H = 3 * DAY_H  # a younger leak is taken to be this old, lest its growth be read from a few hours
 
 
@@ -63,6 +64,9 @@ class Leak:
     @property
     def size(self) -> float:
         return float(np.abs(self.flows).max())
+
+    def is_open(self, now: int) -> bool:
+        return self.ended is None or now < self.ended + SETTLED_H
 
     def rank(self, places: Indices, probability: Array) -> None:
         best = np.argsort(-probability, kind="stable")[:KEPT_PLACES]

@@ -58,6 +58,9 @@ class Model:
     calibration: Calibration
     leaks: Sequence[Leak]
 
+    def with_shut(self, links: Indices) -> "Model":
+        return replace(self, calibration=replace(self.calibration, shut=links))
+
     def read(self, snapshots: Snapshots) -> Array:
         """NaN for a snapshot that has no solution."""
         rig = self.rig

@@ -14,7 +14,7 @@ from burstwatch.arrays import Array
 from burstwatch.series.clock import DAY_H
 from burstwatch.track.belief import Belief, Odds
 from burstwatch.track.clues import Prior
-from burstwatch.track.leak import Course, Leak
+from burstwatch.track.leak import SETTLED_H, Course, Leak
 from burstwatch.track.newcomer import newcomer
 
 # Odds are natural logarithms.
@@ -31,7 +31,6 @@ REPAIR_FIRST = 2.0  # a new leak must explain so many times more than a repair w
 DRIED = 0.1  # a leak whose flow has fallen to this share has stopped
 MOST_CHANGES = 3  # new leaks and repairs in one revision
 TIMED_PLACES = 4  # at which a leak's other courses are tried
-SETTLED_H = 6 * DAY_H  # so long after its repair was seen, a leak is no longer revised
 RETIMED_H = 10 * DAY_H  # the most by which the onset of a burst is moved at once
 RESTED = 0.15  # a clear leak is revised again when it is older by this share
 AHEAD_H = 4 * DAY_H  # a flow is foreseen for this long
@@ -49,7 +48,7 @@ class Revision:
         for leak in great:
             self._revise(leak)
         for leak in self.leaks:
-            if self._is_open(leak):
+            if leak.is_open(self.now):
                 self._trace(leak)
         return great
 
@@ -69,7 +68,7 @@ class Revision:
             self._put(leak, leak.place, course)
             if gain >= GREAT_ODDS:
                 return [leak]
-            self._revise_all([leak, *(other for other in self.leaks if other is not leak and self._is_open(other))])
+            self._revise_all([leak, *(other for other in self.leaks if other is not leak and other.is_open(self.now))])
             gain, leak, course = self._best_event()
         return []
 
@@ -91,12 +90,9 @@ class Revision:
         events.insert(0, (new.evidence - FOUND_ODDS, new, new.course))
         return max(events, key=lambda event: event[0] * (1 if event[1] is new else REPAIR_FIRST))
 
-    def _is_open(self, leak: Leak) -> bool:
-        return leak.ended is None or self.now < leak.ended + SETTLED_H
-
     def _is_due(self, leak: Leak) -> bool:
         rested = self.now - leak.revised >= RESTED * (self.now - leak.found)
-        return self._is_open(leak) and (rested or leak.evidence < GREAT_ODDS or leak.ended is not None)
+        return leak.is_open(self.now) and (rested or leak.evidence < GREAT_ODDS or leak.ended is not None)
 
     def _revise_all(self, leaks: Sequence[Leak]) -> None:
         for leak in leaks:

@@ -236,6 +236,7 @@ class Rig:
         return np.where((self.wet & (self.network.node_kinds == "junction"))[ends], ends, ends[::-1])
 
 
+@lru_cache(maxsize=2)
 def _model_run(network: Network) -> Solution:
     return solver_for(network).solve(model_day(network), Loads(_week_m3s(network)[:DAY_H]))
 

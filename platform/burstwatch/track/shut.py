@@ -1,6 +1,5 @@
 """Pipes that the model has open and that seem to be shut: too large an error for any spread of resistances."""
 
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -28,8 +27,9 @@ def better_shut(belief: Belief) -> Indices | None:
 
     best, most = None, MOVED_ODDS
     for other in [*more, *fewer, *(other for other in moved if _may_be_shut(network, other))]:
-        changed = replace(model, calibration=replace(model.calibration, shut=other))
-        shift = np.where(snapshots.count > 0, changed.read(snapshots) - background.slopes.measures, 0).ravel()
+        shift = np.where(
+            snapshots.count > 0, model.with_shut(other).read(snapshots) - background.slopes.measures, 0
+        ).ravel()
         gain = shift @ weights - shift @ belief.precision @ shift / 2 - SHUT_ODDS * (len(other) - len(shut))
         if gain > most:
             best, most = other, float(gain)

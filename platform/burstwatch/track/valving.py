@@ -59,8 +59,7 @@ def _cause(rig: Rig, track: Track, gaps: Snapshots, onset: int, share: float) ->
     belief, slopes, shut = Belief(background, known.leaks, now), background.slopes, model.calibration.shut
     causes = np.concatenate([slopes.resistance, slopes.inputs[..., rig.inlets], slopes.places], axis=-1)
     for link in shut:
-        opened = replace(model, calibration=replace(model.calibration, shut=shut[shut != link]))
-        causes[..., link] = np.nan_to_num(opened.read(snapshots) - slopes.measures)
+        causes[..., link] = np.nan_to_num(model.with_shut(shut[shut != link]).read(snapshots) - slopes.measures)
     rows = np.repeat(after, len(rig.measures))
     steps = causes[after].reshape(rows.sum(), -1)
     information = np.vecdot(steps.T, (belief.precision[np.ix_(rows, rows)] @ steps).T)
