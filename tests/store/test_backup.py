@@ -1,5 +1,7 @@
+import json
 import os
 import stat
+import struct
 import zipfile
 
 import pytest
@@ -110,3 +112,23 @@ def test_nothing_is_overwritten_and_a_bad_file_restores_nothing(file, cli, new_d
     assert "Cannot read" in cli("db", "restore", tmp_path / "none.zip", code=2).err
     with connect_as_is() as db:
         assert select(db, "select 1 from pg_namespace where nspname = 'store'").empty
+
+
+@pytest.mark.parametrize("change", ["value", "row"])
+def test_a_restore_checks_each_tables_count_and_checksum(file, db, cli, new_database, monkeypatch, change):
+    """The zip is written anew, so its own checks pass."""
+    with zipfile.ZipFile(file) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    assert json.loads(members["burstwatch.json"])["contents"]["reading"]["rows"] == 4 * 168
+    value = struct.pack(">d", select(db, "select max(value) v from store.reading").v[0])
+    row_bytes, rows = 2 + 8 + 12 + 12 + 6, members["reading"]
+    members["reading"] = rows.replace(value, bytes(8)) if change == "value" else rows[: -2 - row_bytes] + rows[-2:]
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+
+    monkeypatch.setenv("BURSTWATCH_DB", new_database(migrated=False))
+    said = cli("db", "restore", file, code=2).err
+    assert f"table reading has {'other rows' if change == 'value' else '671 rows, not the 672'}" in said
+    with connect_as_is() as empty:
+        assert select(empty, "select 1 from pg_namespace where nspname = 'store'").empty

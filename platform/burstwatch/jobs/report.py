@@ -23,6 +23,7 @@ from burstwatch.store import report, sites
 from burstwatch.store.connection import is_outage
 from burstwatch.store.runs import in_words, recorded
 from burstwatch.store.sites import Site
+from burstwatch.store.snapshot import snapshot
 
 DISTRICT_HOURS = 400_000  # of flow in one report, shared among its districts, which bounds the file's size
 SHORTEST_H, LONGEST_H = 2 * WEEK_H, 3 * 365 * DAY_H  # of each district's flow
@@ -37,7 +38,7 @@ def write_report(db: Connection, site_name: str, out: Path | None = None) -> str
     with db.begin():
         site = sites.load(db, site_name)
     with recorded(db, "report", site.name) as run:
-        with report.snapshot(db):
+        with snapshot(db):
             facts = _read_facts(db, site)
         write_whole(out.parent, {out.name: render(facts)})
         run.detail = f"Site {site.name}: the report is {out.absolute()}"
@@ -74,7 +75,7 @@ def report_path(site_name: str) -> Path:
 
 
 def write_geojson(db: Connection, site_name: str, folder: Path) -> str:
-    with report.snapshot(db):
+    with snapshot(db):
         site = sites.load(db, site_name)
         assets, alarms = report.assets(db, site.name), report.alarms(db, site.name, EPOCH, MOST_PIPES)
     points = [(node["x"], node["y"]) for node in assets.nodes if node["x"] is not None]

@@ -4,6 +4,7 @@ The file is a zip of each table as COPY gives it. Unlike pg_dump's, it needs no 
 holds no trace of TimescaleDB's chunks, so it restores on any server, with the extension or without.
 """
 
+import hashlib
 import zipfile
 from collections.abc import Callable
 from graphlib import TopologicalSorter
@@ -14,11 +15,14 @@ from pydantic import BaseModel
 from sqlalchemy import Connection, text
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.progress import progress
+from burstwatch.progress import log, progress
 from burstwatch.store import schema, timescale
 from burstwatch.store.connection import driver
 from burstwatch.store.locks import Lock, lock_transaction
+from burstwatch.store.snapshot import snapshot
 from burstwatch.store.tables import SCHEMA
+
+Advance = Callable[[float], None]
 
 MANIFEST = "burstwatch.json"
 BLOCK_BYTES = 1 << 20
@@ -34,35 +38,40 @@ where relnamespace = cast(:schema as regnamespace) and relkind = 'r' and relname
 order by relname"""
 
 
+class Contents(BaseModel):
+    rows: int
+    sha256: str  # of the table as COPY gives it
+
+
 class Manifest(BaseModel):
     revision: str
     columns: dict[str, list[str]]  # by table, each after those that it refers to
     sequences: dict[str, int]
+    contents: dict[str, Contents] | None = None  # by table; a backup of schema 0006 may lack them
 
 
 def write(db: Connection, file: IO[bytes]) -> int:
     """All the rows of one instant, while jobs go on. Returns how many."""
-    rows = 0
-    with db.begin(), zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        db.exec_driver_sql("set transaction isolation level repeatable read, read only")
+    contents = {}
+    with snapshot(db), zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         if not (revision := schema.revision(db)):
             raise BurstwatchError("The database is empty, so there is nothing to back up: check BURSTWATCH_DB.")
         columns = _columns(db)
         with progress("Backing up", len(columns)) as advance:
             for table, names in columns.items():
                 with archive.open(table, "w", force_zip64=True) as member:
-                    rows += _copy_out(db, table, names, member, advance)
+                    contents[table] = _copy_out(db, table, names, member, advance)
                 advance(1)
         used = "select sequencename, last_value from pg_sequences where schemaname = :schema and last_value is not null"
         sequences = {row.sequencename: row.last_value for row in db.execute(text(used), {"schema": SCHEMA})}
-        manifest = Manifest(revision=revision, columns=columns, sequences=sequences)
+        manifest = Manifest(revision=revision, columns=columns, sequences=sequences, contents=contents)
         archive.writestr(MANIFEST, manifest.model_dump_json(indent=2))
-    return rows
+    return sum(table.rows for table in contents.values())
 
 
 def restore(db: Connection, file: IO[bytes]) -> int:
     """Fill an empty database and bring it to this release, in one transaction. Returns the number of rows."""
-    rows = 0
+    contents = {}
     with zipfile.ZipFile(file) as archive, db.begin():
         manifest = Manifest.model_validate_json(archive.read(MANIFEST))
         _make_ready(db, manifest.revision)
@@ -70,17 +79,13 @@ def restore(db: Connection, file: IO[bytes]) -> int:
             raise ValueError("other tables than its schema has")
         with progress("Restoring", sum(member.file_size for member in archive.infolist())) as advance:
             for table, names in manifest.columns.items():
-                statement = sql.SQL("copy {1} ({0}) from stdin (format binary)").format(*_quoted(table, names))
-                with archive.open(table) as member, (cursor := driver(db).cursor()).copy(statement) as copy:
-                    while block := member.read(BLOCK_BYTES):
-                        copy.write(block)
-                        advance(len(block))
-                rows += cursor.rowcount
-                cursor.execute(sql.SQL("analyze {}").format(sql.Identifier(SCHEMA, table)))
+                with archive.open(table) as member:
+                    contents[table] = _copy_in(db, table, names, member, advance)
+        _verify(contents, manifest)
         for name, value in manifest.sequences.items():
             driver(db).execute("select setval(%s, %s)", [sql.Identifier(SCHEMA, name).as_string(), value])
         schema.upgrade(db)
-    return rows
+    return sum(table.rows for table in contents.values())
 
 
 def _make_ready(db: Connection, revision: str) -> None:
@@ -108,18 +113,48 @@ def _columns(db: Connection) -> dict[str, list[str]]:
     return {table: columns[table] for table in order if table in columns}
 
 
-def _copy_out(db: Connection, table: str, names: list[str], member: IO[bytes], advance: Callable[[float], None]) -> int:
+def _verify(restored: dict[str, Contents], manifest: Manifest) -> None:
+    if manifest.contents is None:
+        log.info("This backup is older than counts and checksums, so it cannot be checked against them.")
+        return
+    for table, found in restored.items():
+        if found != (wanted := manifest.contents[table]):
+            how = "other rows than" if found.rows == wanted.rows else f"{found.rows:,} rows, not the {wanted.rows:,}"
+            raise BurstwatchError(
+                f"The backup's table {table} has {how} it was written with, and nothing was restored: use another."
+            )
+
+
+def _copy_out(db: Connection, table: str, names: list[str], member: IO[bytes], advance: Advance) -> Contents:
     statement = sql.SQL("copy (select {} from {}) to stdout (format binary)").format(*_quoted(table, names))
-    block = bytearray()
+    block, digest = bytearray(), hashlib.sha256()
+
+    def flush() -> None:
+        member.write(block)
+        digest.update(block)
+        block.clear()
+        advance(0)
+
     with (cursor := driver(db).cursor()).copy(statement) as copy:
         for row in copy:
             block += row
             if len(block) > BLOCK_BYTES:
-                member.write(block)
-                block.clear()
-                advance(0)
-    member.write(block)
-    return cursor.rowcount
+                flush()
+    flush()
+    return Contents(rows=cursor.rowcount, sha256=digest.hexdigest())
+
+
+def _copy_in(db: Connection, table: str, names: list[str], member: IO[bytes], advance: Advance) -> Contents:
+    statement = sql.SQL("copy {1} ({0}) from stdin (format binary)").format(*_quoted(table, names))
+    digest, name = hashlib.sha256(), sql.Identifier(SCHEMA, table)
+    with (cursor := driver(db).cursor()).copy(statement) as copy:
+        while block := member.read(BLOCK_BYTES):
+            copy.write(block)
+            digest.update(block)
+            advance(len(block))
+    cursor.execute(sql.SQL("analyze {}").format(name))
+    ((rows,),) = cursor.execute(sql.SQL("select count(*) from {}").format(name))
+    return Contents(rows=rows, sha256=digest.hexdigest())
 
 
 def _quoted(table: str, names: list[str]) -> tuple[sql.Composable, sql.Composable]:

@@ -1,8 +1,7 @@
 """What a report shows, read from the public views."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from datetime import date, datetime
 
 import numpy as np
@@ -88,14 +87,6 @@ from log_entries
 where site = :site and time >= :since
 order by time, id
 """
-
-
-@contextmanager
-def snapshot(db: Connection) -> Iterator[None]:
-    """A transaction in which all queries see the same rows, whatever the jobs write meanwhile."""
-    with db.begin():
-        db.exec_driver_sql("set transaction isolation level repeatable read, read only")
-        yield
 
 
 def alarms(db: Connection, site: str, since: datetime, most_pipes: int) -> list[Alarm]:

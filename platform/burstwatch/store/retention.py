@@ -4,7 +4,8 @@ from datetime import datetime
 
 from sqlalchemy import Connection, delete, func, select
 
-from burstwatch.store import tables, timescale
+from burstwatch.store import tables
+from burstwatch.store.timescale import among, drop_chunks
 
 
 def present(db: Connection) -> datetime | None:
@@ -18,11 +19,11 @@ def forget_before(db: Connection, time: datetime) -> None:
     """Each row is found through its table's key, so a night's work does not grow with what is kept."""
     reading, score = tables.reading.c, tables.score.c
     with db.begin():
-        timescale.drop_chunks(db, time)
+        drop_chunks(db, time)
     with db.begin():
         sensors = db.scalars(select(tables.sensor.c.id)).all()
         districts = db.scalars(select(tables.district.c.id)).all()
         methods = db.scalars(select(tables.model.c.method).distinct()).all()
-        db.execute(delete(tables.reading).where(reading.sensor_id == func.any(sensors), reading.time < time))
-        old = (score.district_id == func.any(districts), score.method == func.any(methods), score.time < time)
+        db.execute(delete(tables.reading).where(among(reading.sensor_id, sensors), reading.time < time))
+        old = (among(score.district_id, districts), among(score.method, methods), score.time < time)
         db.execute(delete(tables.score).where(*old))

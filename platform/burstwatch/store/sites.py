@@ -14,6 +14,7 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.series.clock import to_hour
 from burstwatch.store import tables
 from burstwatch.store.locks import Lock, lock_transaction
+from burstwatch.store.timescale import among
 
 BALANCE_ROLES = ("inflow", "outflow", "metered", "storage")
 
@@ -138,11 +139,11 @@ def retire_district(db: Connection, district: District) -> None:
 
 def remove(db: Connection, site: Site) -> None:
     """Delete a site with all its rows."""
-    sensors = select(tables.sensor.c.id).where(tables.sensor.c.site_id == site.id)
-    districts = select(tables.district.c.id).where(tables.district.c.site_id == site.id)
-    db.execute(delete(tables.reading).where(tables.reading.c.sensor_id.in_(sensors)))
+    sensors = db.scalars(select(tables.sensor.c.id).where(tables.sensor.c.site_id == site.id)).all()
+    districts = db.scalars(select(tables.district.c.id).where(tables.district.c.site_id == site.id)).all()
+    db.execute(delete(tables.reading).where(among(tables.reading.c.sensor_id, sensors)))
     for table in (tables.balance, tables.night, tables.score):
-        db.execute(delete(table).where(table.c.district_id.in_(districts)))
+        db.execute(delete(table).where(among(table.c.district_id, districts)))
     db.execute(delete(tables.site).where(tables.site.c.id == site.id))
 
 
