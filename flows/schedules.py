@@ -18,6 +18,7 @@ from burstwatch.flows.locating import refresh_flow
 from burstwatch.flows.nightly import nightly_flow
 from burstwatch.flows.watching import inbox_flow, score_flow, train_flow
 from burstwatch.jobs import inbox, notify
+from burstwatch.jobs.recipients import Recipient, recipients
 from burstwatch.progress import log
 from burstwatch.store.connection import connect
 from burstwatch.store.runs import in_words
@@ -52,7 +53,7 @@ async def _serve(revive_server: Callable[[], None]) -> None:
 
     chores = [
         asyncio.create_task(_repeat("The inbox", partial(_load_arrivals, deployments["inbox"]))),
-        asyncio.create_task(_repeat("The outbox", partial(asyncio.to_thread, _deliver, notify.addresses()))),
+        asyncio.create_task(_repeat("The outbox", partial(asyncio.to_thread, _deliver, recipients()))),
         asyncio.create_task(_repeat("The Prefect server", partial(asyncio.to_thread, revive_server))),
     ]
     try:
@@ -106,7 +107,7 @@ async def _load_arrivals(deployment: UUID) -> None:
             await asyncio.sleep(AFTER_FAILURE_S)
 
 
-def _deliver(addresses: list[notify.Address]) -> None:
+def _deliver(to: list[Recipient]) -> None:
     """Not a flow, so that a message waits for no free slot. Connecting also restarts an embedded server that died."""
     with connect() as db:
-        notify.deliver(db, addresses)
+        notify.deliver(db, to)

@@ -11,7 +11,7 @@ class Webhook(HTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"json://crew:{SECRET}@127.0.0.1:{self.server_port}/{SECRET}"
-        self.status, self.messages = 200, []
+        self.status, self.location, self.messages = 200, "", []
 
     def __enter__(self):
         threading.Thread(target=self.serve_forever, args=[0.05], daemon=True).start()
@@ -32,8 +32,13 @@ class _Handler(BaseHTTPRequestHandler):
         if self.server.status == 200:
             self.server.messages.append(message)
         self.send_response(self.server.status)
+        self.send_header("Location", self.server.location)
         self.end_headers()
         self.wfile.write(self.path.encode())  # as services do that quote the address in an error
+
+    def do_GET(self):
+        self.send_response(200)  # as a login page does
+        self.end_headers()
 
     def log_message(self, *_):
         pass

@@ -7,9 +7,9 @@ select
     notification.alarm_id,      -- The row of alarms, unless a replay has since deleted it.
     notification.title,         -- As it was sent.
     notification.body,          -- As it was sent.
-    notification.status,        -- waiting, delivered or discarded.
+    notification.status,        -- waiting, delivered, discarded, or failed if it was given up for a recipient.
     notification.queued_at,     -- By the wall clock.
-    notification.delivered_at,  -- When the last of the addresses took it.
+    notification.delivered_at,  -- When the last of the recipients took it.
     notification.attempts,      -- How often it was tried.
     notification.error          -- Why the last attempt failed. An address is named only by its place in the list.
 from store.notification

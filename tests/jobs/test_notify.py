@@ -2,8 +2,10 @@ import logging
 
 import pytest
 
-from burstwatch.jobs import watch
+from burstwatch.jobs import notify, watch
+from burstwatch.jobs.recipients import recipients
 from tests.locate.grid import make_site, readings
+from tests.mailserver import MailServer
 from tests.support import load, select, town, with_burst
 from tests.webhook import SECRET, Webhook
 
@@ -81,14 +83,17 @@ def test_an_address_that_fails_is_tried_again_alone_and_never_named(
         assert waiting.error[0] == "address 1 (JSON) answered 503" and waiting.error[0] in said[-1].out
 
         sick.status = 200
-        select(db, "update store.notification set due_at = now()")
+        select(db, "update store.delivery set due_at = now()")
         said.append(cli("score"))
 
     assert len(hook.messages) == 1 and sick.messages == hook.messages
     assert select(db, "select status from notifications").status[0] == "delivered"
     said.append(cli("notify", "--test", code=2))
     assert "address 1 (JSON) could not be reached" in said[-1].err and hook.titles[-1] == "Burstwatch test"
-    assert SECRET not in f"{said} {caplog.text} {select(db, 'select n::text from store.notification n').n[0]}"
+    assert (
+        SECRET
+        not in f"{said} {caplog.text} {select(db, 'select (n, d)::text as n from store.notification n, store.delivery d').n[0]}"
+    )
 
 
 def test_a_bad_address_is_refused_unquoted_and_a_backlog_can_be_discarded(db, cli, tmp_path, flows, monkeypatch):
@@ -99,6 +104,85 @@ def test_a_bad_address_is_refused_unquoted_and_a_backlog_can_be_discarded(db, cl
     refusal = cli("notify", code=2).err
     assert "Address 1 of BURSTWATCH_NOTIFY" in refusal and SECRET not in refusal
     assert "discarded: 1" in cli("notify", "--discard").out
+
+
+@pytest.fixture
+def three_alarms(db, cli, tmp_path):
+    """Each call scores up to one more alarm."""
+    flows, onsets = town(5), [ONSET, ONSET + 100, ONSET + 200]
+    for onset in onsets:
+        flows = with_burst(flows, "A", onset, 30, 6.0)
+    load(db, tmp_path, flows)
+    return lambda: cli("score", "--until", flows.index[onsets.pop(0) + 20].isoformat())
+
+
+@pytest.mark.parametrize("to", ["to=ann@x.org,dead@x.org,bo@x.org", "to=dead@x.org,ann@x.org&cc=bo@x.org"])
+def test_with_one_dead_mailbox_of_three_the_others_get_each_alarm_once_in_order(db, cli, three_alarms, monkeypatch, to):
+    with MailServer(dead={"dead@x.org"}) as mail:
+        monkeypatch.setenv("BURSTWATCH_NOTIFY", f"{mail.url}&{to}")
+        for _ in range(3):
+            three_alarms()
+        cli("notify", code=2)
+        titles = list(select(db, "select title from notifications order by id").title)
+        assert len(titles) == 3 and mail.subjects == {"ann@x.org": titles, "bo@x.org": titles}
+        said = cli("status", code=1).out
+        assert "not delivered: 3, " in said and "dead@x.org" in said and "ann@" not in said
+
+        monkeypatch.setenv("BURSTWATCH_NOTIFY", f"{mail.url}&{to.replace('dead', 'cy')}")  # the address is corrected
+        cli("notify")
+    assert mail.subjects == dict.fromkeys(["ann@x.org", "bo@x.org", "cy@x.org"], titles)
+    assert set(select(db, "select status from deliveries union select status from notifications").status) == {
+        "delivered"
+    }
+
+
+def test_a_recipient_is_tried_ever_less_often_then_given_up_and_can_be_retried(
+    db, cli, hook, three_alarms, monkeypatch
+):
+    monkeypatch.setattr(notify, "MOST_ATTEMPTS", 9)
+    hook.status, waits = 503, []
+    three_alarms()
+    three_alarms()
+    for _ in range(8):
+        waits.append(select(db, "select extract(epoch from max(due_at) - now())::float s from store.delivery").s[0])
+        cli("notify", code=2)
+    assert waits[1:] == pytest.approx([20, 40, 80, 160, 320, 640, 900], abs=9)
+    assert list(select(db, "select status from notifications order by id").status) == ["failed", "waiting"]
+    assert "Given up: 1" in cli("status", code=1).out
+
+    hook.status = 200
+    assert "sent: 1" in cli("notify").out and "sent: 1" in cli("notify", "--retry").out
+    assert len(set(hook.titles)) == len(hook.titles) == 2 and "Notifications" not in cli("status", code=1).out
+
+
+def test_a_message_that_is_itself_refused_soon_makes_way(db, cli, hook, three_alarms):
+    hook.status = 400
+    three_alarms()
+    cli("notify", code=2)
+    cli("notify", code=2)
+    hook.status = 200
+    three_alarms()
+    assert list(select(db, "select status from notifications order by id").status) == ["failed", "delivered"]
+
+
+@pytest.mark.parametrize("status", [301, 302, 303, 307, 308])
+def test_a_redirect_counts_as_delivered_only_if_the_message_went_with_it(hook, monkeypatch, status):
+    with Webhook() as moved:
+        moved.status, moved.location = status, f"http://127.0.0.1:{hook.server_port}/"
+        monkeypatch.setenv("BURSTWATCH_NOTIFY", f"{moved.url} {moved.url}?redirect=yes")
+        wary, trusting = recipients()
+        failure = wary.send("Burst", "in A")
+        assert hook.titles == ["Burst"] * (status > 303)
+        assert failure is None if hook.titles else f"answered {status}" in failure.text
+        assert trusting.send("Burst", "in A") is None
+
+
+def test_each_channel_of_one_address_is_a_recipient(hook, monkeypatch):
+    monkeypatch.setenv("BURSTWATCH_NOTIFY", f"ntfy://127.0.0.1:{hook.server_port}/north/south?mode=private")
+    for recipient in recipients():
+        assert recipient.send(recipient.name, "in A") is None
+    assert sorted(message["topic"] for message in hook.messages) == ["north", "south"]
+    assert hook.titles == ["address 1 (ntfy, recipient 1)", "address 1 (ntfy, recipient 2)"]
 
 
 def _killed(*_):

@@ -37,13 +37,13 @@ def serve(port: Annotated[int, typer.Option(min=1, max=65535, help="Of the local
     """Load the inbox, run the schedules and send notifications. Prefect is local, or PREFECT_API_URL's."""
     from burstwatch.flows.server import prefect_server
     from burstwatch.jobs.inbox import open_inbox
-    from burstwatch.jobs.notify import addresses
+    from burstwatch.jobs.recipients import recipients
     from burstwatch.store.connection import connect
 
     # A mistake in the settings is better named now than an hour on.
     for check in (settings.settle_s, settings.keep_days, settings.dask, open_inbox):
         check()
-    if not addresses():
+    if not recipients():
         log.info("BURSTWATCH_NOTIFY names nobody, so notifications will wait in the outbox.")
     with connect():
         pass
@@ -68,26 +68,30 @@ def inbox() -> None:
 
 @app.command()
 def notify(
-    test: Annotated[bool, typer.Option("--test", help="Only send a test message to each address.")] = False,
+    test: Annotated[bool, typer.Option("--test", help="Only send a test message to each recipient.")] = False,
     discard: Annotated[bool, typer.Option("--discard", help="Give up the waiting messages unsent.")] = False,
+    retry: Annotated[bool, typer.Option("--retry", help="Also send those that failed too often.")] = False,
 ) -> None:
     """Send the waiting notifications now. `serve`, `score` and `train` do so by themselves."""
     from burstwatch.jobs import notify
+    from burstwatch.jobs.recipients import required_recipients
     from burstwatch.store.connection import connect
 
-    if test and discard:
-        raise BurstwatchError("--test and --discard do different things: give one of them.")
+    if test + discard + retry > 1:
+        raise BurstwatchError("--test, --discard and --retry do different things: give one of them.")
     if discard:
         with connect() as db:
             print(f"Notifications discarded: {notify.discard(db)}.")
         return
-    addresses = notify.required_addresses()
+    to = required_recipients()
     if test:
-        tried = [address.send("Burstwatch test", "Alarms will arrive here.") for address in addresses]
-        sent, errors = tried.count(None), [error for error in tried if error]
+        tried = [recipient.send("Burstwatch test", "Alarms will arrive here.") for recipient in to]
+        sent, errors = tried.count(None), [failure.text for failure in tried if failure]
     else:
         with connect() as db:
-            sent, errors = notify.deliver(db, addresses, only_due=False)
+            if retry:
+                notify.retry(db)
+            sent, errors = notify.deliver(db, to, only_due=False)
     print(f"Notifications sent: {sent}.")
     if errors:
         raise BurstwatchError(f"Not all were taken ({'; '.join(errors)}): check BURSTWATCH_NOTIFY, or try later.")

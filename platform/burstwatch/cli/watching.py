@@ -45,17 +45,18 @@ def score(site: AnySite = None, until: Until = None) -> None:
 
 def _for_sites(job: str, site: str | None, until: datetime | None) -> None:
     from burstwatch.jobs import notify, watch
+    from burstwatch.jobs.recipients import recipients
     from burstwatch.store.connection import connect
 
-    addresses = notify.addresses()
+    to = recipients()
     with connect() as db:
         try:
             for summary in watch.for_sites(db, getattr(watch, job), site, until):
                 print(summary)
         except BurstwatchError:
-            notify.deliver(db, addresses)  # the other districts' alarms
+            notify.deliver(db, to)  # the other districts' alarms
             raise
-        notify.deliver(db, addresses)
+        notify.deliver(db, to)
 
 
 @app.command()

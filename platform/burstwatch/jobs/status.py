@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Row
 
 from burstwatch import settings
 from burstwatch.jobs import inbox
-from burstwatch.store import health, outbox
+from burstwatch.store import deliveries, health
 from burstwatch.words import listing
 
 SCHEDULED = ("score", "train", "refresh", "trial", "report", "prune")
@@ -29,15 +29,17 @@ def status(db: Connection, stale_after: timedelta, now: datetime | None = None) 
     now = now or datetime.now(UTC)
     with db.begin():
         runs = health.latest_runs(db, ("ingest", *SCHEDULED))
-        districts, sick, unsent = health.districts(db), health.sick_sensors(db), outbox.waiting(db)
+        districts, sick = health.districts(db), health.sick_sensors(db)
+        unsent, failing = deliveries.undelivered(db), deliveries.failing(db)
     problems = [*_failures(runs), *_staleness(districts, runs, now, stale_after), *_inbox(now)]
     notes = [
         f"Site {site}: sick sensors, {listing(f'{row.sensor} ({row.status})' for row in rows)}."
         for site, rows in groupby(sick, lambda row: row.site)
     ]
-    errors = [message.error for message in unsent if message.error]
-    if errors or (unsent and settings.notify_urls() and now - unsent[0].queued_at > UNSENT):
-        why = errors[0] if errors else "is `serve` running?"
+    if failing:
+        problems += map(_undelivered, failing)
+    elif unsent and (unsent[0].error or (settings.notify_urls() and now - unsent[0].queued_at > UNSENT)):
+        why = unsent[0].error or "is `serve` running?"
         problems.append(f"Notifications not delivered: {len(unsent)}, since {_utc(unsent[0].queued_at)} ({why}).")
     elif unsent:
         cure = "" if settings.notify_urls() else "; BURSTWATCH_NOTIFY names nobody to send them to"
@@ -45,6 +47,11 @@ def status(db: Connection, stale_after: timedelta, now: datetime | None = None) 
     if not districts:
         problems.append("No district is watched: load readings with `burstwatch ingest FILE --site NAME`.")
     return Status([run._asdict() for run in runs], problems, notes)
+
+
+def _undelivered(failing: Row[Any]) -> str:
+    lost = f" Given up: {failing.given_up}; run `notify --retry` or `notify --discard`." if failing.given_up else ""
+    return f"Notifications not delivered: {failing.messages}, since {_utc(failing.since)} ({failing.error}).{lost}"
 
 
 def _failures(runs: Sequence[Row[Any]]) -> Iterator[str]:

@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, insert, select, text, update
+from sqlalchemy import Connection, Row, func, insert, text, update
 
 from burstwatch.series.clock import to_time
 from burstwatch.store import tables
 from burstwatch.store.operation_tables import notification
 from burstwatch.store.sites import District, Site
 
-NOTE, DISTRICT = notification.c, tables.district.c
-WAITING = NOTE.status == "waiting"
+DISTRICT = tables.district.c
 
 # A row is a replay's if one wrote it, or if it lies in hours that a replay left for `score` to finish.
 REPLAYED = """(select job = 'replay' from store.job_run where id = {row}.run_id) or coalesce({time} <= (
@@ -66,28 +65,3 @@ def begin_replay(db: Connection, district: District, end: int) -> None:
 def end_replays(db: Connection, site: Site) -> None:
     passed = (DISTRICT.site_id == site.id) & (DISTRICT.scored_until >= DISTRICT.replayed_until)
     db.execute(update(tables.district).where(passed).values(replayed_until=None))
-
-
-def waiting(db: Connection, only_due: bool = False) -> Sequence[Row[Any]]:
-    query = select(notification).where(WAITING).order_by(NOTE.id)
-    return db.execute(query.where(NOTE.due_at <= func.now()) if only_due else query).all()
-
-
-def note_reached(db: Connection, message_id: int, digest: str) -> None:
-    _change(db, message_id, reached=func.array_append(NOTE.reached, digest))
-
-
-def note_delivered(db: Connection, message_id: int) -> None:
-    _change(db, message_id, status="delivered", delivered_at=func.now(), error=None, attempts=NOTE.attempts + 1)
-
-
-def note_failed(db: Connection, message_id: int, error: str, wait: timedelta) -> None:
-    _change(db, message_id, error=error, due_at=func.now() + wait, attempts=NOTE.attempts + 1)
-
-
-def discard(db: Connection) -> int:
-    return db.execute(update(notification).where(WAITING).values(status="discarded")).rowcount
-
-
-def _change(db: Connection, message_id: int, **columns: object) -> None:
-    db.execute(update(notification).where(NOTE.id == message_id).values(columns))

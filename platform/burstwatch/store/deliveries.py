@@ -1,0 +1,96 @@
+"""How far each message of the outbox has got with each recipient."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
+
+from sqlalchemy import Connection, Row, delete, func, select, text, update
+
+from burstwatch.store.operation_tables import delivery, notification
+
+NOTE, DELIVERY = notification.c, delivery.c
+UNDELIVERED = NOTE.status.in_(("waiting", "failed"))
+
+# Schema 0006 recorded only whole addresses, each under its URL's digest.
+ADDRESS = """
+insert into store.delivery (notification_id, digest, recipient, status)
+select id, :digest, :name, 'waiting'
+from store.notification
+where status = 'waiting'
+    and not exists (select from store.delivery where notification_id = id and digest in (:digest, :address_digest))"""
+SETTLE = """
+update store.notification
+set status = now.status, attempts = now.attempts, error = now.error,
+    delivered_at = case when now.status = 'delivered' then now.delivered_at end
+from (
+    select notification_id, max(delivery.attempts) as attempts, max(delivery.delivered_at) as delivered_at,
+        max(delivery.status) as status,  -- in the order delivered, failed, waiting
+        string_agg(delivery.error, '; ' order by recipient) as error
+    from store.delivery join store.notification on id = notification_id
+    where notification.status = 'waiting'
+    group by 1
+) now
+where id = notification_id
+    and (notification.status, notification.attempts, notification.error)
+        is distinct from (now.status, now.attempts, now.error)
+returning notification.status"""
+
+
+def address(db: Connection, recipients: Sequence[tuple[str, str, str]]) -> None:
+    """Owe each waiting message to these recipients, by digest, address's digest and name, and to no others."""
+    owed = DELIVERY.notification_id.in_(select(NOTE.id).where(NOTE.status == "waiting"))
+    gone = DELIVERY.digest.not_in([digest for digest, *_ in recipients])
+    db.execute(delete(delivery).where(owed, gone, DELIVERY.status != "delivered"))
+    for digest, address_digest, name in recipients:
+        db.execute(text(ADDRESS), {"digest": digest, "address_digest": address_digest, "name": name})
+
+
+def queue(db: Connection, digest: str) -> Sequence[Row[Any]]:
+    query = select(NOTE.id, NOTE.title, NOTE.body, DELIVERY.attempts, (DELIVERY.due_at <= func.now()).label("is_due"))
+    owed = (DELIVERY.digest == digest, DELIVERY.status == "waiting", NOTE.status == "waiting")
+    return db.execute(query.join_from(notification, delivery).where(*owed).order_by(NOTE.id)).all()
+
+
+def note_delivered(db: Connection, digest: str, message_id: int) -> None:
+    _attempt(db, digest, [message_id], status="delivered", delivered_at=func.now(), error=None)
+
+
+def note_failed(db: Connection, digest: str, message_ids: Sequence[int], error: str, wait: timedelta) -> None:
+    _attempt(db, digest, message_ids[:1], error=error, due_at=func.now() + wait)
+    _attempt(db, digest, message_ids[1:], error=error)
+
+
+def give_up(db: Connection, digest: str, message_id: int, error: str) -> None:
+    _attempt(db, digest, [message_id], status="failed", error=error)
+
+
+def settle(db: Connection) -> int:
+    """Sum up each waiting message's deliveries. Returns how many have now reached everybody."""
+    return db.scalars(text(SETTLE)).all().count("delivered")
+
+
+def undelivered(db: Connection) -> Sequence[Row[Any]]:
+    return db.execute(select(notification).where(UNDELIVERED).order_by(NOTE.id)).all()
+
+
+def failing(db: Connection) -> Sequence[Row[Any]]:
+    """Each error that keeps messages from a recipient, with their number and the age of the oldest."""
+    counts = (func.count().label("messages"), func.count().filter(DELIVERY.status == "failed").label("given_up"))
+    query = select(DELIVERY.error, *counts, func.min(NOTE.queued_at).label("since")).join_from(notification, delivery)
+    return db.execute(query.where(UNDELIVERED, DELIVERY.error.is_not(None)).group_by("error").order_by("error")).all()
+
+
+def retry(db: Connection) -> None:
+    db.execute(update(notification).where(NOTE.status == "failed").values(status="waiting"))
+    db.execute(update(delivery).where(DELIVERY.status == "failed").values(status="waiting", attempts=0))
+
+
+def discard(db: Connection) -> int:
+    db.execute(update(delivery).where(DELIVERY.status != "delivered").values(status="discarded"))
+    return db.execute(update(notification).where(UNDELIVERED).values(status="discarded")).rowcount
+
+
+def _attempt(db: Connection, digest: str, message_ids: Sequence[int], **columns: object) -> None:
+    these = (DELIVERY.digest == digest, DELIVERY.notification_id == func.any(list(message_ids)))
+    if message_ids:
+        db.execute(update(delivery).where(*these).values(attempts=DELIVERY.attempts + 1, **columns))
