@@ -8,12 +8,12 @@ from prefect import flow, get_run_logger
 
 from burstwatch.errors import NothingToDoError
 from burstwatch.flows.cluster import spread, task_runner
-from burstwatch.flows.sites import for_sites
+from burstwatch.flows.sites import LONG_TIMEOUT_S, for_sites
 from burstwatch.jobs import report, retention, trial
 from burstwatch.store.connection import connect
 
 
-@flow(name="burstwatch-nightly", task_runner=task_runner())
+@flow(name="burstwatch-nightly", timeout_seconds=LONG_TIMEOUT_S, task_runner=task_runner())
 def nightly_flow(site: str | None = None, day: date | None = None) -> list[str]:
     """Try the detectors on a fresh scenario, of one site or of all that have a network; then report, and prune."""
     with ExitStack() as afterwards:  # last first, and each whether or not the others fail

@@ -43,6 +43,7 @@ def prefect_server(port: int) -> Iterator[Callable[[], None]]:
             raise BurstwatchError(
                 "No Prefect server answers at PREFECT_API_URL: start it, or unset that for a local one."
             )
+        _require_login()
         yield lambda: None
         return
 
@@ -110,6 +111,22 @@ def _answers(url: str) -> bool:
         return httpx.get(f"{url.rstrip('/')}/health", timeout=10).status_code < 500
     except (httpx.HTTPError, httpx.InvalidURL):
         return False
+
+
+def _require_login() -> None:
+    """The health check asks for none, so ask for something that does, with Prefect's own settings."""
+    from prefect import get_client
+
+    try:
+        with get_client(sync_client=True) as client:
+            client.read_deployments(limit=1)
+    except httpx.HTTPStatusError as error:
+        if error.response.status_code not in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN):
+            raise
+        raise BurstwatchError(
+            "The Prefect server at PREFECT_API_URL refused the login: "
+            "set PREFECT_API_AUTH_STRING to its USER:PASSWORD, or PREFECT_API_KEY for Prefect Cloud."
+        ) from None
 
 
 def _require_free(port: int) -> None:

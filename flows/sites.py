@@ -15,6 +15,9 @@ from burstwatch.store.connection import connect
 
 Job = Callable[[Connection, str, Any], str]
 
+# A flow that hangs would keep its site's lock and one of the runner's slots. The next run goes on from what is stored.
+HOURLY_TIMEOUT_S, LONG_TIMEOUT_S = 2 * 3600, 12 * 3600
+
 log.setLevel(logging.INFO)  # a flow has a process of its own, in which the jobs' notes go to Prefect's log
 
 

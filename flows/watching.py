@@ -6,25 +6,25 @@ from functools import partial
 from prefect import flow, get_run_logger
 
 from burstwatch.flows.cluster import spread, task_runner
-from burstwatch.flows.sites import for_sites
+from burstwatch.flows.sites import HOURLY_TIMEOUT_S, LONG_TIMEOUT_S, for_sites
 from burstwatch.jobs import watch
 from burstwatch.jobs.inbox import load_inbox
 from burstwatch.store.connection import connect
 
 
-@flow(name="burstwatch-score", task_runner=task_runner())
+@flow(name="burstwatch-score", timeout_seconds=HOURLY_TIMEOUT_S, task_runner=task_runner())
 def score_flow(site: str | None = None, until: datetime | None = None) -> list[str]:
     """Score the hours not yet scored, of one site or of all."""
     return for_sites(partial(watch.score, spread=spread()), site, until)
 
 
-@flow(name="burstwatch-train", task_runner=task_runner())
+@flow(name="burstwatch-train", timeout_seconds=LONG_TIMEOUT_S, task_runner=task_runner())
 def train_flow(site: str | None = None, until: datetime | None = None) -> list[str]:
     """Fit the models that are due, of one site or of all."""
     return for_sites(partial(watch.train, spread=spread()), site, until)
 
 
-@flow(name="burstwatch-inbox", task_runner=task_runner())
+@flow(name="burstwatch-inbox", timeout_seconds=HOURLY_TIMEOUT_S, task_runner=task_runner())
 def inbox_flow() -> list[str]:
     """Load the files that have arrived, and score their sites at once."""
     with connect() as db:

@@ -1,4 +1,8 @@
-from tests.flows.processes import api
+import subprocess
+
+import pytest
+
+from tests.flows.processes import api, environment
 from tests.support import load, select, town, with_burst
 
 
@@ -29,3 +33,24 @@ def test_a_site_that_fails_stops_no_other(prefect, db, tmp_path):
     assert score_flow(return_state=True).is_failed()
     runs = select(db, "select site, status from job_runs where job = 'score' order by id")
     assert runs.to_numpy().tolist() == [["broken", "failed"], ["town", "succeeded"]]
+
+
+def test_every_scheduled_flow_has_a_timeout_that_frees_its_site(prefect, db, tmp_path):
+    from burstwatch.flows.schedules import SCHEDULES
+    from burstwatch.flows.watching import score_flow
+
+    assert all(flow.timeout_seconds for flow, *_ in SCHEDULES)
+    load(db, tmp_path, town(3))
+    with db.begin():
+        db.exec_driver_sql("lock table store.score")
+        assert score_flow.with_options(timeout_seconds=3)(return_state=True).name == "TimedOut"
+    assert score_flow(return_state=True).is_completed()
+    assert list(select(db, "select status from job_runs where job = 'score' order by id").status)[-1] == "succeeded"
+
+
+@pytest.mark.parametrize("login", [{}, {"PREFECT_API_AUTH_STRING": "burstwatch:wrong"}])
+def test_a_missing_or_wrong_login_is_one_sentence(prefect, db, tmp_path, login):
+    env = environment(PREFECT_API_URL=prefect, PREFECT_HOME=str(tmp_path), **login)
+    done = subprocess.run(["burstwatch", "serve"], env=env, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 2 and "Traceback" not in done.stderr
+    assert "set PREFECT_API_AUTH_STRING" in done.stderr.splitlines()[-1]

@@ -22,6 +22,8 @@ SESSION = (
     "set timezone = 'UTC'",
     "set jit = off",
     *(f"set tcp_{name} = {value}" for name, value in KEEPALIVES.items()),
+    # So the server frees the locks of a job that was stopped in mid-query. One on Windows cannot.
+    "select set_config('client_connection_check_interval', '2s', false) where version() !~ 'msvc|Visual|mingw'",
     # A replay or a correction may reach any number of compressed rows.
     "select set_config(name, '0', false) from pg_settings "
     "where name = 'timescaledb.max_tuples_decompressed_per_dml_transaction'",
@@ -54,6 +56,8 @@ def connect_as_is(url: str | None = None) -> Iterator[Connection]:
                 db.exec_driver_sql("; ".join(SESSION))
             yield db
     except (DBAPIError, psycopg.Error) as error:
+        if interruption := _interruption(error):
+            raise interruption from None
         cause = error.orig if isinstance(error, DBAPIError) else error
         if isinstance(cause, REFUSALS):
             raise BurstwatchError(f"The database refused ({first_line(cause)}): connect as its owner.") from error
@@ -78,6 +82,11 @@ def _first_outage(error: BaseException | None) -> BaseException | None:
     earlier = _first_outage(error.__cause__ or error.__context__)
     of_the_rows = (getattr(error, "sqlstate", None) or "").startswith("54")  # such as a key too long to index
     return earlier or (error if isinstance(error, psycopg.OperationalError) and not of_the_rows else None)
+
+
+def _interruption(error: BaseException | None) -> BaseException | None:
+    """A flow's timeout, or a signal, that came in mid-query and so made the rollback fail."""
+    return _interruption(error.__cause__ or error.__context__) if isinstance(error, Exception) else error
 
 
 def driver(db: Connection) -> psycopg.Connection:
