@@ -68,11 +68,11 @@ def new_database(server):
     """Makes databases on that server, and returns their URLs."""
     made = []
 
-    def new(migrated=True):
-        name = f"test_{uuid.uuid4().hex}"
-        if migrated:  # TimescaleDB's scheduler may still be connected to the template
-            admin.execute("select pg_terminate_backend(pid) from pg_stat_activity where datname = %s", [made[0]])
-        admin.execute(f"create database {name} template {made[0] if migrated else 'template0'}")
+    def new(migrated=True, template=None):
+        name, template = f"test_{uuid.uuid4().hex}", template or (made[0] if migrated else "template0")
+        # TimescaleDB's scheduler may still be connected to the template.
+        admin.execute("select pg_terminate_backend(pid) from pg_stat_activity where datname = %s", [template])
+        admin.execute(f"create database {name} template {template}")
         made.append(name)
         return make_conninfo(server, dbname=name)
 

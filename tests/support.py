@@ -51,3 +51,12 @@ def select(db, query):
         result = db.connection.cursor().execute(query)
         columns = [column.name for column in result.description or ()]
         return pd.DataFrame(result.fetchall() if columns else [], columns=columns)
+
+
+def key_paths(value, path=""):
+    """The path of every key in some JSON."""
+    if isinstance(value, dict):
+        return {
+            found for key, inner in value.items() for found in (f"{path}/{key}", *key_paths(inner, f"{path}/{key}"))
+        }
+    return {found for inner in value for found in key_paths(inner, path)} if isinstance(value, list) else set()
