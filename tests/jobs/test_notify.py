@@ -90,10 +90,8 @@ def test_an_address_that_fails_is_tried_again_alone_and_never_named(
     assert select(db, "select status from notifications").status[0] == "delivered"
     said.append(cli("notify", "--test", code=2))
     assert "address 1 (JSON) could not be reached" in said[-1].err and hook.titles[-1] == "Burstwatch test"
-    assert (
-        SECRET
-        not in f"{said} {caplog.text} {select(db, 'select (n, d)::text as n from store.notification n, store.delivery d').n[0]}"
-    )
+    stored = select(db, "select (n, d)::text as n from store.notification n, store.delivery d").n
+    assert SECRET not in f"{said} {caplog.text} {list(stored)}"
 
 
 def test_a_bad_address_is_refused_unquoted_and_a_backlog_can_be_discarded(db, cli, tmp_path, flows, monkeypatch):

@@ -25,6 +25,7 @@ from burstwatch.report.wording import Local, duration, figure, whole
 from burstwatch.series.clock import EPOCH, WEEK_H, to_time
 from burstwatch.store import report, scenarios, sites
 from burstwatch.store.runs import recorded
+from burstwatch.store.snapshot import snapshot
 from burstwatch.synthesis.files import read_scenario, town_in_files, write_readings
 from burstwatch.synthesis.generate import Simulation, generate
 
@@ -44,7 +45,7 @@ def run_demo(db: Connection) -> str:
     log.info("%s", replay(db, SITE, to_time(simulation.period.clock.end - WEEK_H)))
     log.info("4/4 Writing the report.")
     write_report(db, SITE)
-    with report.snapshot(db):
+    with snapshot(db):
         alarms = report.alarms(db, SITE, EPOCH, most_pipes=1)
     town = simulation.town
     local = Local.of(town.timezone, town.settings)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
 
-from sqlalchemy import Connection, Row, delete, func, select, text, update
+from sqlalchemy import Connection, delete, func, select, text, update
 
 from burstwatch.store.operation_tables import delivery, notification
 
@@ -45,7 +45,7 @@ def address(db: Connection, recipients: Sequence[tuple[str, str, str]]) -> None:
         db.execute(text(ADDRESS), {"digest": digest, "address_digest": address_digest, "name": name})
 
 
-def queue(db: Connection, digest: str) -> Sequence[Row[Any]]:
+def queue(db: Connection, digest: str) -> Sequence[Any]:
     query = select(NOTE.id, NOTE.title, NOTE.body, DELIVERY.attempts, (DELIVERY.due_at <= func.now()).label("is_due"))
     owed = (DELIVERY.digest == digest, DELIVERY.status == "waiting", NOTE.status == "waiting")
     return db.execute(query.join_from(notification, delivery).where(*owed).order_by(NOTE.id)).all()
@@ -69,11 +69,11 @@ def settle(db: Connection) -> int:
     return db.scalars(text(SETTLE)).all().count("delivered")
 
 
-def undelivered(db: Connection) -> Sequence[Row[Any]]:
+def undelivered(db: Connection) -> Sequence[Any]:
     return db.execute(select(notification).where(UNDELIVERED).order_by(NOTE.id)).all()
 
 
-def failing(db: Connection) -> Sequence[Row[Any]]:
+def failing(db: Connection) -> Sequence[Any]:
     """Each error that keeps messages from a recipient, with their number and the age of the oldest."""
     counts = (func.count().label("messages"), func.count().filter(DELIVERY.status == "failed").label("given_up"))
     query = select(DELIVERY.error, *counts, func.min(NOTE.queued_at).label("since")).join_from(notification, delivery)
