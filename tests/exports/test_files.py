@@ -31,10 +31,11 @@ def zipped(members):
     return content.getvalue()
 
 
-def workbook(sheets, cells=None):
+def workbook(sheets, cells=None, states=None):
     book = openpyxl.Workbook()
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
+        sheet.sheet_state = (states or {}).get(title, "visible")
         for row in rows:
             sheet.append(row)
         for address, value in (cells or {}).items():
@@ -122,6 +123,15 @@ def test_a_sheet_for_each_month_beside_a_cover(values):
 def test_a_sheet_for_each_signal(values):
     sheets = {name: [["time", "value"], [datetime(2024, 3, 1, 6), value]] for name, value in (("A", 1), ("B", 2))}
     assert values(workbook(sheets), unit="L/s") == {"A": [1], "B": [2]}
+
+
+@pytest.mark.parametrize("state", ["hidden", "veryHidden"])
+def test_a_hidden_sheet_is_read_only_if_no_other_holds_a_table(load, values, state):
+    sheets = {name: [["time", f"{name} (L/s)"], [datetime(2024, 3, 1, 6), 1]] for name in ("Old", "New")}
+    readings = load(workbook(sheets, states={"Old": state}))
+    assert [series.name for series in readings.series] == ["New"]
+    assert any("[Old]: left out, a hidden sheet" in note for note in readings.notes)
+    assert values(workbook(sheets | {"New": [["Report"]]}, states={"Old": state})) == {"Old": [1]}
 
 
 def test_a_refusal_counts_a_sheets_blank_rows(load):

@@ -162,3 +162,36 @@ def test_stacked_sensors_are_never_averaged(values):
 def test_refusal_names_the_cause(load, text, options, message):
     with pytest.raises(BurstwatchError, match=message):
         load(text, **options)
+
+
+def registers(header, labels=(1, 2), meters=("M1",)):
+    rows = (
+        f"{time},{meter},{label},{10 * place + step}\n"
+        for step, time in enumerate((T1, T2, T3))
+        for meter in meters
+        for place, label in enumerate(labels)
+    )
+    return f"time,meter,{header},value (L/s)\n" + "".join(rows)
+
+
+def test_each_register_of_a_meter_is_a_sensor(values):
+    assert values(registers("Register")) == {"M1 Register 1": [0, 1, 2], "M1 Register 2": [10, 11, 12]}
+    assert values(registers("Register", labels=(1,))) == {"M1": [0, 1, 2]}
+    assert values(registers("way", labels=("", "back"))) == {"M1": [0, 1, 2], "M1 back": [10, 11, 12]}
+
+
+def test_registers_under_another_header_are_refused_by_its_name(values):
+    text = registers("Tariff", meters=("M1", "M2"))
+    with pytest.raises(BurstwatchError, match="--sensor-column 'Tariff'"):
+        values(text)
+    found = values(text, sensor_column="Tariff")
+    assert found == {"1 M1": [0, 1, 2], "2 M1": [10, 11, 12], "1 M2": [0, 1, 2], "2 M2": [10, 11, 12]}
+
+
+def test_only_stamps_that_are_cut_short_may_all_repeat(values):
+    def text(minutes):
+        return "time,Q (L/s)\n" + "".join(f"2024-03-15 00:{m:02},{value}\n" for m in minutes for value in (1, 3))
+
+    assert values(text([0, 1, 2])) == {"Q": [2, 2, 2]}
+    with pytest.raises(BurstwatchError, match="come again"):
+        values(text([0, 15, 30]))

@@ -124,3 +124,28 @@ def test_the_files_name_says_what_metres_measure(load, save):
 def test_refusal_names_the_option(load, headers, options, message):
     with pytest.raises(BurstwatchError, match=message):
         load(table(*headers), **options)
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        ("Hill", "Wassertemperatur", "Akku", "Seriennummer", "Signal"),
+        ("Hill", "수온", "배터리 전압", "계량기번호", "압력"),
+        ("Hill", "Температура", "Напряжение", "IMEI", "S (℃)"),
+        ("Flow rate", "Tymheredd", "Batri", "Rhif"),
+        ("瞬時流量", "甲", "乙"),
+    ],
+)
+def test_a_unit_does_not_reach_other_quantities(values, headers):
+    assert values(table(*headers), unit="m3/h") == {headers[0]: [10]}
+
+
+def test_a_unit_reaches_other_places(values):
+    headers = ("Inflow", "North", "Signal 2", "Inflow Cl", "Serial Road")
+    assert list(values(table(*headers), unit="L/s")) == ["Inflow", "North", "Signal 2", "Serial Road"]
+    assert list(values(table("Flow", "North"), unit="L/s", columns=("Flow", "North"))) == ["Flow", "North"]
+    assert list(values(table("Flow", "North"), unit="L/s", known={"North": KnownSensor("flow")})) == ["Flow", "North"]
+
+
+def test_a_long_number_that_never_changes_is_no_reading(values):
+    assert values("time,Hill,Rhif\n2024-03-15,1,70012345\n2024-03-16,2,70012345\n", unit="L/s") == {"Hill": [1, 2]}

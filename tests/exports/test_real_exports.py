@@ -20,6 +20,29 @@ def test_previews_give_the_expected_figures(real_data):
         assert (row.readings, row.first, row.last, pytest.approx(row.mean, rel=1e-4)) in figures, row.file
 
 
+@pytest.mark.parametrize(
+    ("file", "options", "count", "first", "mean"),
+    [
+        ("total_named_flow.csv", {"unit": "m3/h"}, 8, "2024-01-14T00", 11.25),
+        ("zone_in_header_est.csv", {}, 8, "2024-01-14T05", 11.25),
+        ("ampm_korean.csv", {}, 8, "2024-03-14T09", 11.25),
+        ("ampm_korean_own_column.csv", {"zone": "Asia/Seoul"}, 48, "2024-03-13T15", None),
+        ("unit_spills_zh.csv", {"unit": "m3/h"}, 8, "2024-01-14T00", 11.25),
+        ("registers_averaged.csv", {"columns": ("7 volume Subunit 0",)}, 23, "2024-01-14T00", 10),
+        ("logger_ini_header.mon", {"unit": "cm", "kind": "pressure"}, 8, "2024-01-14T00", 12.405),
+        ("autumn_interval_end.csv", {"zone": "Europe/Zurich"}, 9, "2023-10-28T23", 5),
+        ("toa5_total_is_interval_end.dat", {}, 8, "2024-01-13T23", 11.25),
+        ("decilitres.csv", {}, 7, "2024-01-14T00", 0.8 / 7),
+        ("hidden_sheet.xlsx", {}, 200, None, None),
+    ],
+)
+def test_exports_that_are_easy_to_misread(real_data, load, file, options, count, first, mean):
+    (series,) = load(real_data / "faults" / file, **options).series
+    assert len(series.values) == count
+    assert first is None or series.times[0] == np.datetime64(first)
+    assert mean is None or series.values.mean() == pytest.approx(mean)
+
+
 def test_bwdf_keeps_every_value_through_its_clock_changes(real_data, load):
     path = real_data / "real" / "bwdf" / "InflowData.xlsx"
     frame = pd.read_excel(path, engine="calamine", index_col=0)

@@ -173,6 +173,16 @@ class TestClockChanges:
         assert (series.times == moments.tz_localize(None)).all()
         assert (np.diff(series.values) == direction).all()
 
+    @pytest.mark.parametrize("zone", ["Europe/Rome", "America/New_York", "America/Santiago"])
+    @pytest.mark.parametrize("step", ["1h", "15min"])
+    @pytest.mark.parametrize("direction", [1, -1])
+    def test_stamps_at_the_end_of_their_interval_keep_its_offset(self, load, zone, step, direction):
+        starts = pd.date_range("2023-03-01", "2023-11-10", freq=step, tz="UTC")
+        ends = starts.tz_convert(zone).tz_localize(None) + pd.Timedelta(step)
+        (series,) = load(table(*np.datetime_as_string(ends.to_numpy(), "m")[::direction]), zone).series
+        np.testing.assert_array_equal(series.times, starts.tz_localize(None) + pd.Timedelta(step))
+        assert (np.diff(series.values) == direction).all()
+
     def test_a_blank_reading_still_marks_the_first_pass(self, times):
         text = "time,Q (L/s)\n2023-10-29 01:00,1\n2023-10-29 02:00,\n2023-10-29 02:00,3\n"
         assert times(text, "Europe/Rome") == ["2023-10-28 23:00", "2023-10-29 01:00"]

@@ -27,6 +27,7 @@ TimeColumn = Annotated[str | None, Option(help="The column that holds the time."
 SensorColumn = Annotated[str | None, Option(help="In a long table, the column that names the sensor.")]
 Columns = Annotated[list[str] | None, Option("--column", help="Read only this column; may be repeated.")]
 Sensor = Annotated[str | None, Option(help="A name for the series of a file that holds just one.")]
+Clock = Annotated[str | None, Option(help="header or site: whose clock the times keep, where the header names a zone.")]
 
 
 def _read_options(context: typer.Context) -> ReadOptions:
@@ -56,6 +57,7 @@ def ingest(
     sensor_column: SensorColumn = None,
     columns: Columns = None,
     sensor: Sensor = None,
+    clock: Clock = None,
 ) -> None:
     """Load exports. If one is refused, none loads."""
     options = _read_options(context)
@@ -83,6 +85,7 @@ def preview(
     sensor_column: SensorColumn = None,
     columns: Columns = None,
     sensor: Sensor = None,
+    clock: Clock = None,
 ) -> None:
     """Show how a file would be read. Times are as written, and no database is needed."""
     from burstwatch.exports import summary

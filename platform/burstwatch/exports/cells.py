@@ -5,11 +5,16 @@ from collections import Counter
 from enum import Enum, auto
 from functools import lru_cache
 
+from burstwatch.exports.meridiem import AFTER_CLOCK, BEFORE_CLOCK
 from burstwatch.exports.numbers import is_missing, is_number
 from burstwatch.exports.shapes import shape_of
 from burstwatch.exports.stamps import stamp_form
 
-_CLOCK = re.compile(r"00?[:h]00(?::00(?:[.,:]0+)?)?\s*(?:[ap]\.?\s?m\.?|uhr|z|[-+–]\s*00?:?00(?::00)?)?", re.IGNORECASE)
+_CLOCK = re.compile(
+    rf"(?:{BEFORE_CLOCK}\s*)?(?:00?[:h]00(?::00(?:[.,:]0+)?)?|00?[时時点시](?:\s?00?[分분](?:\s?00?[秒초])?)?)"
+    rf"\s*(?:{AFTER_CLOCK}|uhr|z|[-+–]\s*00?:?00(?::00)?)?",
+    re.IGNORECASE,
+)
 # As pandas, Python, .NET and EPANET write a length of time. RE2 reads this pattern too.
 DURATION = (
     r"^(?:(?P<days>\d+)(?:\s*days?,?\s*|\s*d\s*|[. ]))?"

@@ -9,12 +9,13 @@ import numpy as np
 
 from burstwatch.arrays import Array, Indices
 from burstwatch.exports.cells import as_label
-from burstwatch.exports.headings import Heading, parse_heading, unit_in
-from burstwatch.exports.layout import Field, Labels, Layout
+from burstwatch.exports.headings import OTHER, Heading, parse_heading, unit_in
+from burstwatch.exports.labels import Labels
+from burstwatch.exports.layout import Field, Layout
 from burstwatch.exports.months import month_number
 from burstwatch.exports.records import Group, Records
 from burstwatch.exports.sheet import Sheet
-from burstwatch.exports.vocabulary import BAD_STATUS, END, MEAN, VALUE
+from burstwatch.exports.vocabulary import BAD_STATUS, BARE_QUANTITY, DATE_PARTS, MEAN, QUALIFIERS, VALUE
 
 COMPARED_READINGS = 5000  # of each run, to tell whether two runs are one sensor's
 DOMINANT_SHARE = 0.9  # a label on this many of the rows is a flag's usual state, not a sensor's name
@@ -32,15 +33,16 @@ class Channel:
     values: Array  # NaN where missing
     is_rejected: bool  # the file's own quality column calls these readings bad
     is_end_stamped: bool
+    beside: Heading | None = None  # a heading such as `Flow` in the same table, which has a column for each quantity
+    divider: str = ""  # the header of another column that tells apart the rows with the same time
 
     @property
     def is_anonymous(self) -> bool:
-        return is_placeholder(self.heading.name)
+        return is_placeholder(self.heading.number or self.heading.name)
 
     def renamed(self, name: str) -> "Channel":
-        return replace(
-            self, heading=replace(self.heading, name=name, context=self.heading.context or self.heading.name)
-        )
+        context = self.heading.context or self.heading.name
+        return replace(self, heading=replace(self.heading, name=name, context=context, number=""))
 
 
 def is_placeholder(name: str) -> bool:
@@ -55,9 +57,12 @@ def table_channels(records: Records) -> list[Channel]:
     groups = list(records.groups.values())
     keys = _sensor_keys(layout, groups)
     measured = [f for f in layout.fields if not f.is_aside and any(g.values(f.index) is not None for g in groups)]
-    is_end_stamped = END.within(layout.timing.text)
+    registers = _register_names(layout, groups, keys)
+    quantities = [parse_heading(_label(group, layout.labels.parameter)) for group in groups]
+    bare = next(filter(_is_bare, [*quantities, *(field.heading for field in measured)]), None)
     channels = []
-    for group in groups:
+    for group, register, quantity in zip(groups, registers, quantities, strict=True):
+        dividers = _dividers(group, layout.fields)
         status = _label(group, layout.labels.status)
         is_rejected = BAD_STATUS.within(status) and not status.lower().startswith("no ")
         for field in layout.fields:
@@ -68,8 +73,51 @@ def table_channels(records: Records) -> list[Channel]:
                 in_cells = next(iter(records.oddities[field.index].units), "")
                 heading = replace(heading, unit_text=heading.unit_text or in_cells)
                 heading = _labelled(heading, group, keys, layout.labels, is_alone=len(measured) == 1)
-            channels.append(Channel(layout.sheet, field, heading, group.times, values, is_rejected, is_end_stamped))
+                heading = replace(heading, name=f"{heading.name} {register}") if register else heading
+            at_end = layout.is_end_stamped or field.is_step_sum
+            beside = None if _is_bare(quantity) or _is_bare(field.heading) else bare
+            divider = next((other.text for other in dividers if other is not field), "")
+            channels.append(
+                Channel(layout.sheet, field, heading, group.times, values, is_rejected, at_end, beside, divider)
+            )
     return channels
+
+
+def _is_bare(heading: Heading) -> bool:
+    return BARE_QUANTITY.fill(QUALIFIERS.without(heading.name)) and not re.search(r"\d", heading.name)
+
+
+def _register_names(layout: Layout, groups: list[Group], keys: list[int]) -> list[str]:
+    """For each group, what to add to its sensor's name: the register, if the sensor has several at once."""
+    labels = layout.labels
+    sensors: dict[tuple[str, ...], dict[str, Group]] = defaultdict(dict)
+    names = []
+    for group in groups:
+        sensor = tuple(_label(group, column) for column in (*keys, labels.parameter))
+        register = " ".join(f"{layout.names[c]} {_label(group, c)}" for c in labels.registers if layout.names).strip()
+        sensors[sensor][register] = group
+        names.append((sensor, register))
+    several = {sensor for sensor, each in sensors.items() if _are_concurrent(list(each.values()), by_period=True)}
+    return [register if sensor in several else "" for sensor, register in names]
+
+
+def _dividers(group: Group, fields: list[Field]) -> list[Field]:
+    """Where most times repeat, the columns whose few numbers give each row of one time a number of its own."""
+    times = group.times[:COMPARED_READINGS]
+    _, counts = np.unique(times, return_counts=True)
+    if np.median(counts) < 2:
+        return []
+    found = []
+    for field in fields:
+        values, name = group.values(field.index), field.heading.name
+        is_reading = field.heading.unit_text or field.heading.kind not in (None, OTHER) or VALUE.fill(name)
+        if values is None or is_reading or any(part.fill(name) for part in DATE_PARTS):
+            continue
+        numbers = np.nan_to_num(values[:COMPARED_READINGS], nan=-1)
+        distinct = len(set(zip(times.tolist(), numbers.tolist(), strict=True)))
+        if len(np.unique(numbers)) <= counts.max() and distinct >= DOMINANT_SHARE * len(times):
+            found.append(field)
+    return found
 
 
 def _labelled(heading: Heading, group: Group, keys: list[int], labels: Labels, is_alone: bool) -> Heading:
@@ -81,7 +129,8 @@ def _labelled(heading: Heading, group: Group, keys: list[int], labels: Labels, i
     return Heading(
         name or heading.name,
         heading.unit_text or unit_in(unit) or unit or parameter.unit_text or sensor.unit_text,
-        context=f"{parameter.name} {heading.name if sensor.name else ''}".strip(),
+        context=" ".join(filter(None, (parameter.name, heading.name if sensor.name else "", heading.context))),
+        number="" if sensor.name else heading.number,
     )
 
 
@@ -90,6 +139,7 @@ def tell_apart(channels: list[Channel]) -> list[Channel]:
     named: dict[str, list[Channel]] = defaultdict(list)
     for channel in channels:
         named[channel.heading.name].append(channel)
+    anonymous = Counter(sheet for sheet, _ in {(c.sheet.name, c.heading.name) for c in channels if _is_nameless(c)})
     result = []
     for name, alike in named.items():
         for title in (lambda _: "", _undated_title, lambda sheet: sheet.title, lambda sheet: sheet.name):
@@ -99,9 +149,14 @@ def tell_apart(channels: list[Channel]) -> list[Channel]:
             if not any(map(_clash, titled.values())):
                 break
         for prefix, same in titled.items():
-            new_name = prefix if is_placeholder(name) else f"{prefix} {name}"
+            is_alone = all(_is_nameless(channel) and anonymous[channel.sheet.name] == 1 for channel in same)
+            new_name = prefix if is_alone else f"{prefix} {name}"
             result += [channel.renamed(new_name) if prefix else channel for channel in same]
     return result
+
+
+def _is_nameless(channel: Channel) -> bool:
+    return channel.is_anonymous and channel.heading.kind != OTHER and not channel.column.is_aside
 
 
 def _label(group: Group, column: int | None) -> str:
@@ -122,12 +177,20 @@ def _sensor_keys(layout: Layout, groups: list[Group]) -> list[int]:
             continue
         parts: dict[tuple[str, ...], dict[str, Group]] = defaultdict(dict)
         for group in sorted(groups, key=lambda group: len(group.times)):
-            if label := _label(group, column):
-                parts[tuple(_label(group, key) for key in keys)][label] = group
+            parts[tuple(_label(group, key) for key in keys)][_label(group, column)] = group
+        for part in parts.values():  # a blank is a label only if it is as common as another, and shares its times
+            blank = part.pop("", None)
+            if blank and any(_are_twins(blank, group) for group in part.values()):
+                part[""] = blank
         is_stated = column == labels.parameter or column in labels.sensors
         if any(_are_concurrent(list(part.values()), is_stated) for part in parts.values()):
             keys.append(column)
     return keys
+
+
+def _are_twins(one: Group, other: Group) -> bool:
+    few, many = sorted((len(one.times), len(other.times)))
+    return 2 * few > many and _are_concurrent([one, other], by_period=False)
 
 
 def _names_sensors(layout: Layout, column: int, groups: list[Group]) -> bool:

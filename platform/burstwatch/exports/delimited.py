@@ -17,6 +17,7 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.exports import limits
 from burstwatch.exports.cells import TEMPORAL, look
 from burstwatch.exports.encoding import WESTERN_FALLBACK, detect_encoding
+from burstwatch.exports.meridiem import BEFORE_CLOCK
 from burstwatch.exports.notes import Notes
 from burstwatch.exports.sheet import HEAD_ROWS, Batch, NoTableError, Row, Sheet, check_width, head_of, narrow_digits
 from burstwatch.exports.sources import Source
@@ -32,14 +33,17 @@ SNIFFED_CELLS = 30
 
 SEPARATORS = ("\t", ";", "|", ",")
 ALIGNED, SPACED = "  ", " "
-# Spaces part columns, except before a time of day or a unit in brackets.
+# Spaces part columns, except before a time of day, its AM or PM, or a unit in brackets.
 _GAPS = {
-    separator: re.compile(rf'("[^"\n]*")|(?<=\S)(?:{separator} *| *\t[ \t]*)(?![\s(\[]|\d\d?:\d\d|[AaPp][Mm]\b)')
+    separator: re.compile(
+        rf'("[^"\n]*")|(?<=\S)(?:{separator} *| *\t[ \t]*)(?![\s(\[]|\d\d?:\d\d|[AaPp][Mm]\b|(?=[^ -~]){BEFORE_CLOCK})'
+    )
     for separator in (ALIGNED, SPACED)
 }
 _WRAPPED = re.compile(r'^"((?=.*[,;\t])(?:[^"\n]|"")*+)"$', re.MULTILINE)
 _CONTROLS = re.compile(r"[\x01-\x08\x0e-\x19]")
 BINARY_SHARE = 0.01
+_SETTING = re.compile(r'\s*(?:\[[^\]]*\]\s*$|[^\W\d][^,;\t"|:=]*(?:=|: ))')  # `[Data]`, `Range = 10` or `Site: Hill`
 
 
 def text_sheet(source: Source, encoding: str | None, usual_code_page: str | None, notes: Notes) -> Sheet:
@@ -111,6 +115,9 @@ def _first_rows(source: Source, encoding: str, separator: str) -> Iterator[Row]:
 def _separator(start: str) -> str:
     """The separator that sets most times apart in cells of their own, or else gives the most even rows."""
     lines = [line for line in start.split("\n") if line.strip()][:HEAD_ROWS]
+    rest = [line for line in lines if not _SETTING.match(line)]
+    if any(re.search(r"\d[-/.:]\d+[-/.:]\d", line) for line in rest):  # a logger's settings may outnumber its rows
+        lines = rest if len(lines) < HEAD_ROWS else lines
     sample = "\n".join(lines[-SNIFFED_LINES:] if len(lines) < HEAD_ROWS else lines[HEAD_ROWS // 2 :][:SNIFFED_LINES])
 
     def merit(separator: str) -> tuple[bool, int]:

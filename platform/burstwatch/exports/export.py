@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -24,6 +25,7 @@ from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.records import Group, Records
 from burstwatch.exports.stamps import NO_TIME, parse_stamps
 from burstwatch.exports.timing import ELAPSED, EPOCH, SERIAL, TEXT
+from burstwatch.exports.zones import NamedZone, table_clock
 from burstwatch.series.clock import DAY_US
 from burstwatch.words import counted, listing, quoted
 
@@ -48,13 +50,14 @@ def read_export(
         marks, proved_decimal = _decimal_marks(layouts, options, remembered, notes)
         tables = [Records(*table, zone is not None) for table in zip(layouts, orders, marks, strict=True)]
         _read_rows(tables)
+    for records in tables:
+        records.finish(notes, options.decimal is not None)
+    tables = [_slots_as_rows(records) if records.layout.has_slots else records for records in tables]
+    clocks = _named_clocks(tables, zone, options, remembered, notes) if zone else {}
     channels = []
     for records, start in zip(tables, starts, strict=True):
-        records.finish(notes, options.decimal is not None)
-        if records.layout.has_slots:
-            records = _slots_as_rows(records)
         for group in records.groups.values():
-            _place_in_time(group, records.layout, start, zone, notes)
+            _place_in_time(group, records.layout, start, clocks.get(records.layout.timing.named_zone, zone), notes)
         channels += table_channels(records)
     for channel in channels:
         for code, count in blank_sentinels(channel.values).items():
@@ -149,7 +152,27 @@ def _slots_as_rows(records: Records) -> Records:
     return replace(records, groups=groups)
 
 
-def _place_in_time(group: Group, layout: Layout, start: int | None, zone: ZoneInfo | None, notes: Notes) -> None:
+def _named_clocks(
+    tables: list[Records], zone: ZoneInfo, options: ReadOptions, remembered: ReadOptions, notes: Notes
+) -> dict[NamedZone | None, tzinfo]:
+    """The clock of each zone that a header names. Tables that name the same zone are judged together."""
+    runs, places = defaultdict(list), {}
+    for records in tables:
+        named = records.layout.timing.named_zone
+        for group in records.groups.values() if named and records.layout.timing.style != ELAPSED else ():
+            columns = (group.values(field.index) for field in records.layout.fields)
+            has_reading = np.any([~np.isnan(values) for values in columns if values is not None], axis=0)
+            if named and len(times := group.times[group.local & has_reading]):
+                runs[named].append(times)
+                places[named] = records.layout.sheet.name
+    clocks: dict[NamedZone | None, tzinfo] = {}
+    for named, place in places.items():
+        clocks[named], note = table_clock(named, runs[named], zone, options.clock, remembered.clock, place)
+        notes.add(place, note)
+    return clocks
+
+
+def _place_in_time(group: Group, layout: Layout, start: int | None, zone: tzinfo | None, notes: Notes) -> None:
     times: Indices = group.times
     if layout.timing.style in _STYLE_NOTES:
         notes.add(layout.sheet.name, _STYLE_NOTES[layout.timing.style])
@@ -164,7 +187,7 @@ def _place_in_time(group: Group, layout: Layout, start: int | None, zone: ZoneIn
                 values[skipped] = np.nan
                 notes.add(
                     layout.sheet.name,
-                    f"left out readings in the hour that the clocks of {zone.key} skip in spring; "
+                    f"left out readings in the hour that the clocks of {zone} skip in spring; "
                     "if the logger keeps one offset all year, give that as --tz, such as UTC or Etc/GMT-1",
                 )
 

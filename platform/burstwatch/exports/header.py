@@ -8,6 +8,7 @@ from burstwatch.exports.cells import TEMPORAL, Look, look, usual_look
 from burstwatch.exports.delimited import ALIGNED, SPACED
 from burstwatch.exports.headings import Heading, named_kind, parse_heading, unit_in
 from burstwatch.exports.notes import Notes
+from burstwatch.exports.preamble import CHANNEL, Preamble, read_preamble
 from burstwatch.exports.sheet import NoTableError, Row, Sheet
 from burstwatch.exports.units import parse_unit
 from burstwatch.exports.vocabulary import TIME, UNIT, VALUE
@@ -26,6 +27,7 @@ class Column:
     heading: Heading
     sample: list[str]
     look: Look
+    below: tuple[str, ...] = ()  # its cells in the header's later rows
 
     @property
     def is_unnamed(self) -> bool:
@@ -41,6 +43,7 @@ class Header:
     names: Row | None
     columns: list[Column]
     titles: list[str]
+    unplaced: list[Heading]  # channels that the settings above name, but whose columns are unclear
 
 
 def find_header(sheet: Sheet, notes: Notes) -> Header:
@@ -59,6 +62,9 @@ def find_header(sheet: Sheet, notes: Notes) -> Header:
     filled = [index for index in range(width) if any(row[index] for row in records)]
     numeric = [index for index in filled if usual_look([row[index] for row in records]) is Look.NUMBER]
     nearby = [row for row in above if not _is_alike(look(row[anchor]), anchor_look)][-HEADER_ROWS:]
+    last_header_line = max((row.line for row in nearby), default=0)
+    preamble = read_preamble(above)
+    nearby = [row for row in nearby if row.line not in preamble.lines]
     units = [row for row in nearby if _is_unit_row(row, anchor)]
     names = _names_row([row for row in nearby if row not in units], filled, numeric) or next(iter(units), None)
     if names and sheet.separator in (ALIGNED, SPACED):
@@ -75,17 +81,21 @@ def find_header(sheet: Sheet, notes: Notes) -> Header:
         if stated := next(filter(None, (unit_in(row[index]) for row in units)), ""):
             heading = replace(heading, unit_text=heading.unit_text or stated)
         sample = [row[index] for row in records]
-        columns.append(Column(index, text, heading, sample, usual_look(sample)))
+        below = tuple(row[index] for row in nearby if names and row.line > names.line and row[index])
+        columns.append(Column(index, text, heading, sample, usual_look(sample), below))
+    readings = [index for index in numeric if index != anchor and index < width]
+    placed = preamble.headings(readings)
+    columns = [_described(column, placed.get(column.index), preamble) for column in columns]
+    unplaced = [] if placed or names else list(preamble.channels.values())
     repeated = Counter(column.heading for column in columns)
     columns = [_numbered(column) if repeated[column.heading] > 1 else column for column in columns]
     titles = [" ".join(filter(None, row.cells)) for row in above if row.line < (names or rows[start]).line]
     if titles:
         notes.add(sheet.name, f"skipped {counted(len(titles), 'title row')}")
-    if names is None:
+    if names is None and not placed:
         notes.add(sheet.name, "no header, so columns are named by number")
-    last_header_line = max((row.line for row in nearby), default=0)
     first_line = next(row.line for row in rows if row.line > last_header_line)
-    return Header(first_line, names, columns, titles)
+    return Header(first_line, names, columns, titles, unplaced)
 
 
 def title_unit(titles: list[str], is_only_series: bool) -> str:
@@ -99,6 +109,18 @@ def title_unit(titles: list[str], is_only_series: bool) -> str:
             found.add("" if re.search(r"(?i)range|m(?:in|ax)\b|limit|total", heading.name) else heading.unit_text)
     found.discard("")
     return found.pop() if len(found) == 1 else ""
+
+
+def _described(column: Column, placed: Heading | None, preamble: Preamble) -> Column:
+    """The column with what the settings above say of it, unless its own header says more."""
+    heading = column.heading
+    if placed and column.is_unnamed:
+        return replace(column, heading=replace(placed, number=column.text))
+    if channel := CHANNEL.fullmatch(heading.name):
+        said = preamble.channels.get(int(channel["number"]), Heading(""))
+        heading = Heading(heading.name, heading.unit_text or said.unit_text, f"{said.name} {said.context}".strip())
+    unit = heading.unit_text or preamble.units.get(column.text.casefold(), "")
+    return replace(column, heading=replace(heading, unit_text=unit))
 
 
 def _numbered(column: Column) -> Column:

@@ -3,13 +3,21 @@
 import re
 from dataclasses import dataclass
 
-from burstwatch.exports.units import Unit, parse_unit
-from burstwatch.exports.vocabulary import COUNTERS, OTHER_QUANTITIES, QUANTITIES, STATUS, SYMBOLS
+from burstwatch.exports.units import CASED_VOLUMES, Unit, parse_unit
+from burstwatch.exports.vocabulary import (
+    COUNTERS,
+    LOGGER_STATE,
+    NUMBER_WORDS,
+    OTHER_QUANTITIES,
+    QUANTITIES,
+    STATUS,
+    SYMBOLS,
+)
 
 OTHER = "other"  # the kind of a column that is known to be of no use here
 _BRACKETS = re.compile(r"\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^{}]*)\})")
 _OTHER_UNITS = re.compile(
-    r"%.*|[°º].*|deg\.? ?[cf]|[µμumn]?g/m?l|[µμum]s/c?m|[cm]?m/[sh]|ft/s|fps|ntu|fnu|ftu|pp[mb]|ph|mv|volts?|ma|amps?"
+    r"%.*|[°º℃℉].*|deg\.? ?[cf]|[µμumn]?g/m?l|[µμum]s/c?m|[cm]?m/[sh]|ft/s|fps|ntu|fnu|ftu|pp[mb]|ph|mv|volts?|ma|amps?"
     r"|[km]?wh|kw|hz|rpm|dbm?|pulses?",
     re.IGNORECASE,
 )
@@ -22,6 +30,7 @@ class Heading:
     name: str
     unit_text: str = ""  # as written, whether or not it is understood
     context: str = ""  # other words that may tell the kind, such as a long table's parameter
+    number: str = ""  # `#2`, where the column has no header and a logger's settings gave the name
 
     @property
     def unit(self) -> Unit | None:
@@ -38,13 +47,18 @@ class Heading:
         for text in (self.context, self.name):
             if OTHER_QUANTITIES.within(text) and (unit is None or not named_kind(text, unit)):
                 return "pressure" if unit and unit.dimension == "pressure" else OTHER
-            if unit is None and (STATUS.within(text) or (COUNTERS.fill(text) and not re.search(r"[1-9]", text))):
+            if unit is None and (STATUS.within(text) or is_bookkeeping(text)):
                 return OTHER
             if kind := named_kind(text, unit):
                 return kind
         if unit and unit.name == "mAOD":
             return "head"
         return "pressure" if unit and unit.dimension == "pressure" else None
+
+
+def is_bookkeeping(text: str) -> bool:
+    """Whether a header such as `Record`, `Serial no` or `Signal` heads the logger's own numbers."""
+    return (COUNTERS.fill(text) or LOGGER_STATE.fill(NUMBER_WORDS.without(text))) and not re.search(r"[1-9]", text)
 
 
 def named_kind(text: str, unit: Unit | None = None) -> str | None:
@@ -91,6 +105,8 @@ def parse_heading(text: str) -> Heading:
             unknown = unknown or inside
     if unknown:
         return Heading(text, unknown)
+    if (wide := re.search(r"[（【](.*?)[）】]", text)) and unit_in(wide[1]):
+        return Heading(text, unit_in(wide[1]))
     before = _trailing_unit(text.partition(" (")[0])  # as in `Pressure, kPa (serial 12)`
     if before.unit_text and " (" in text:
         return Heading(before.name + text[text.index(" (") :], before.unit_text)
@@ -117,6 +133,8 @@ def _trailing_unit(text: str) -> Heading:
         )
         if name and unit and ending.lower() not in ("in", "l") and (is_clear or named_kind(name, unit)):
             if ending == "M3" and not named_kind(name, unit):  # more often a meter's number
+                continue
+            if ending in CASED_VOLUMES and named_kind(name) != "volume":  # `inflow_cl` is chlorine
                 continue
             return Heading(text if gap[0] in "_." else name, ending if parse_unit(ending) else unit.name)
         if name and len(ending) > 2 and not ending.isalpha() and is_other_unit(ending):

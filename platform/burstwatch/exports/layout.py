@@ -7,31 +7,33 @@ from itertools import pairwise
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.cells import Look, look
 from burstwatch.exports.header import FEWEST_SLOTS, Column, find_header, title_unit
-from burstwatch.exports.headings import OTHER, Heading, named_kind, unit_in
+from burstwatch.exports.headings import OTHER, Heading
+from burstwatch.exports.intervals import is_end_stamped, is_step_sum
+from burstwatch.exports.labels import Labels, find_labels
 from burstwatch.exports.notes import Notes
 from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.sheet import NoTableError, Row, Sheet
 from burstwatch.exports.sideways import upright
-from burstwatch.exports.timing import Timing, date_timing, elapsed_timing, parts_timing, seconds_timing, stated_offset
+from burstwatch.exports.timing import (
+    Timing,
+    date_timing,
+    elapsed_timing,
+    lacks_meridiem,
+    parts_timing,
+    seconds_timing,
+)
 from burstwatch.exports.vocabulary import (
     BOOKKEEPING,
     END,
     EXTREMES,
-    FLAGS,
     MEAN,
-    NOT_SENSORS,
-    PARAMETER,
-    REMARKS,
-    SENSOR,
-    STATUS,
     TIME,
-    UNIT,
     VALUE,
     words,
 )
+from burstwatch.exports.zones import named_zone, stated_offset, zone_title
 from burstwatch.words import listing, quoted
 
-FEW_ROWS = 20
 NUMERIC_SHARE = 0.2  # of a column's filled cells; the rest may be a historian's words for a fault
 
 
@@ -43,22 +45,7 @@ class Field:
     text: str
     heading: Heading
     is_aside: bool = False  # listed, but no sensor's readings: a minimum, a coordinate
-
-
-@dataclass(frozen=True)
-class Labels:
-    """The columns of a long table that say whose reading a row holds."""
-
-    sensors: tuple[int, ...] = ()  # headed as a sensor's name, the most telling first
-    others: tuple[int, ...] = ()  # may tell sensors apart, though their header does not say so
-    parameter: int | None = None
-    unit: int | None = None
-    status: int | None = None
-
-    @property
-    def columns(self) -> list[int]:
-        singles = [column for column in (self.parameter, self.unit, self.status) if column is not None]
-        return [*self.sensors, *self.others, *singles]
+    is_step_sum: bool = False  # the header says that each number is the sum over the step before it
 
 
 @dataclass(frozen=True)
@@ -71,22 +58,31 @@ class Layout:
     fields: list[Field]
     labels: Labels
     has_slots: bool  # each field is a time of day
+    is_end_stamped: bool
 
 
 def find_layouts(sheet: Sheet, options: ReadOptions, remembered: ReadOptions, notes: Notes) -> list[Layout]:
     """One layout, or one for each signal where every signal has a time column of its own."""
     sheet = upright(sheet)
     header = find_header(sheet, notes)
-    zone = next(filter(lambda title: "zone" in words(title), header.titles), "")
+    if len({heading.kind for heading in header.unplaced}) > 1 and not options.columns:
+        raise BurstwatchError(
+            f"{sheet.name}: the lines above the readings name {listing(quoted(h.name) for h in header.unplaced)}, but "
+            "do not show which column is which; choose the columns with --column, as in --column '#2'."
+        )
     layouts = []
     for timing, columns in _timed_blocks(sheet, header.columns, options, remembered):
-        if timing.offset is None and "(" not in zone:  # Windows names a zone with summer time as (UTC+01:00) Rome
-            timing = replace(timing, offset=stated_offset(zone))
-        rest = [column for column in columns if column.index not in (*timing.columns, *timing.zone_columns)]
+        timing = _with_title_zone(timing, zone_title(header.titles))
+        if lacks_meridiem(timing, header.columns):
+            raise BurstwatchError(
+                f"{sheet.name}: the times run from 12 to 1 within a day, with no AM or PM that is understood; "
+                "export them on the 24-hour clock, or with AM and PM."
+            )
+        rest = [column for column in columns if not timing.uses(column.index)]
         slots = [column for column in rest if look(column.text) is Look.CLOCK]
         has_slots = len(slots) >= FEWEST_SLOTS
         named = _named(sheet, rest, "--sensor-column", options.sensor_column, remembered.sensor_column)
-        labels = _labels(rest, header.columns[timing.columns[0]], named, options, has_slots)
+        labels = find_labels(rest, header.columns[timing.columns[0]], named, options, has_slots)
         numeric = slots if has_slots else [c for c in rest if c.index not in labels.columns and _is_numeric(c)]
         fields = _fields(numeric, labels, options.columns, has_slots)
         if any(field.is_aside and field.text in remembered.columns for field in fields):
@@ -97,8 +93,18 @@ def find_layouts(sheet: Sheet, options: ReadOptions, remembered: ReadOptions, no
             if column not in numeric and column.index not in labels.columns and any(column.sample):
                 notes.add(column.text, "left out, not a column of readings")
         width = len(header.columns)
-        layouts.append(Layout(sheet, header.first_line, header.names, width, timing, fields, labels, has_slots))
+        at_end = is_end_stamped(header, timing, slots if has_slots else [])
+        layouts.append(Layout(sheet, header.first_line, header.names, width, timing, fields, labels, has_slots, at_end))
     return layouts
+
+
+def _with_title_zone(timing: Timing, title: str) -> Timing:
+    if timing.offset is not None or not title:
+        return timing
+    offset = stated_offset(title)
+    if offset is not None and "(" not in title:  # Windows names a zone with summer time as (UTC+01:00) Rome
+        return replace(timing, offset=offset, named_zone=None)
+    return replace(timing, named_zone=timing.named_zone or named_zone(title.partition("(UTC")[0]))
 
 
 def find_column(sheet: Sheet, columns: list[Column], flag: str, name: str) -> Column:
@@ -186,70 +192,9 @@ def _is_numeric(column: Column) -> bool:
     return looks.count(Look.NUMBER) >= NUMERIC_SHARE * len(looks)
 
 
-def _sensor_rank(column: Column) -> int | None:
-    """How surely the header says that the column names sensors; 0 is surest."""
-    rank = next((rank for rank, terms in enumerate(SENSOR) if terms.within(column.text)), None)
-    if NOT_SENSORS.within(column.text):
-        return None
-    if rank is None or column.look is Look.TEXT:
-        return rank
-    # `Meter 2` and `Zone flow` head readings; `meter` and `dma_id` head numbers that are names.
-    rest = column.text
-    for terms in SENSOR:
-        rest = terms.without(rest)
-    is_name = rest in ("", "no", "nr", "number", "code") or words(column.text).endswith(" id")
-    is_whole = all(cell.removesuffix(".0").isdigit() for cell in column.sample if look(cell) is Look.NUMBER)
-    has_number = any(map(str.isdigit, column.text)) or column.heading.unit is not None
-    return rank + len(SENSOR) if is_name and is_whole and not has_number else None
-
-
-def _may_be_label(column: Column, times_repeat: bool) -> bool:
-    """Labels repeat, though with many sensors or few rows the first rows may not show it."""
-    rows, distinct = len(column.sample), len(set(column.sample))
-    if 2 * distinct <= rows + 1 or times_repeat:
-        return True
-    return column.look is Look.TEXT and (rows < FEW_ROWS or _sensor_rank(column) in (0, 1))
-
-
-def _labels(columns: list[Column], time: Column, named: Column | None, options: ReadOptions, has_slots: bool) -> Labels:
-    times_repeat = 2 * len(set(time.sample)) <= len(time.sample)
-    usable = [
-        column
-        for column in columns
-        if column is not named
-        and column.look in (Look.TEXT, Look.NUMBER)
-        and not any(map(column.answers_to, options.columns))
-        and not VALUE.fill(column.heading.name)
-        and _may_be_label(column, times_repeat)
-    ]
-    texts = [column for column in usable if column.look is Look.TEXT and column.heading.unit is None]
-    unit = next((c for c in texts if UNIT.within(c.text) and any(map(unit_in, c.sample))), None) or next(
-        (c for c in texts if all(len(unit_in(cell)) > 1 for cell in c.sample) or UNIT.fill(c.text)), None
-    )
-    statuses = [c for c in texts if STATUS.within(c.text) or all(FLAGS.fill(cell) for cell in c.sample if cell)]
-    texts = [c for c in texts if c is not unit and c not in statuses and not REMARKS.within(c.text)]
-    parameters = [c for c in texts if PARAMETER.within(c.text)]
-    parameter = max(parameters, key=lambda column: any(map(named_kind, column.sample)), default=None)
-    texts = [column for column in texts if column is not parameter]
-    ranks = {c.index: _sensor_rank(c) for c in usable if c in texts or c.look is Look.NUMBER}
-    sensors = sorted((index for index, rank in ranks.items() if rank is not None), key=lambda index: ranks[index] or 0)
-    values = [c for c in columns if c.look is Look.NUMBER and c.index not in sensors and c is not named]
-    if not values:
-        sensors = [index for index in sensors if any(column.index == index for column in texts)]
-    is_long = has_slots or len(values) <= 1 or any(VALUE.fill(column.text) for column in values)
-    others = [column.index for column in texts if column.index not in sensors and (is_long or times_repeat or sensors)]
-    return Labels(
-        sensors=(named.index,) if named else tuple(sensors),
-        others=tuple(others),
-        parameter=parameter.index if parameter else None,
-        unit=unit.index if unit and (is_long or sensors) else None,
-        status=statuses[0].index if statuses and is_long else None,
-    )
-
-
 def _fields(columns: list[Column], labels: Labels, wanted: tuple[str, ...], has_slots: bool) -> list[Field]:
     if chosen := [column for column in columns if any(map(column.answers_to, wanted))]:
-        return [Field(column.index, column.text, column.heading) for column in chosen]
+        return [Field(c.index, c.text, c.heading, is_step_sum=is_step_sum(c)) for c in chosen]
     if labels.sensors and [words(column.text) for column in columns] == ["state"]:  # as in home automation
         return [Field(columns[0].index, columns[0].text, Heading("value"))]
     means = {MEAN.without(column.heading.name) for column in columns if not EXTREMES.within(column.heading.name)}
@@ -264,4 +209,4 @@ def _fields(columns: list[Column], labels: Labels, wanted: tuple[str, ...], has_
             measured = [] if plain else measured
         kept = [*measured, *plain[:1], *(column for column in plain if re.search(r"\d", column.text))] or rest
         aside = [column for column in columns if column not in kept]
-    return [Field(column.index, column.text, column.heading, column in aside) for column in columns]
+    return [Field(c.index, c.text, c.heading, c in aside, is_step_sum(c)) for c in columns]

@@ -1,6 +1,7 @@
 """Logs of customer contacts and repairs: a row for each event, with its time, place and text."""
 
 from dataclasses import dataclass
+from datetime import tzinfo
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -21,6 +22,7 @@ from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.stamps import NO_TIME
 from burstwatch.exports.tables import PlainTable, plain_table
 from burstwatch.exports.timing import TEXT, Timing
+from burstwatch.exports.zones import table_clock
 from burstwatch.series.clock import DAY_US
 from burstwatch.words import counted, quoted
 
@@ -55,11 +57,11 @@ def _date_orders(logs: list[LogColumns], options: ReadOptions, notes: Notes) -> 
 
 def _entries(log: LogColumns, order: str, options: ReadOptions, zone: ZoneInfo, notes: Notes) -> pd.DataFrame:
     table, name = log.table, log.table.sheet.name
-    times, has_time = _moments(table, log.time, order, zone)
+    times, has_time = _moments(table, log.time, order, zone, options.clock)
     _check_dates(table, log.time, times)
     ends = np.full(len(times), NO_TIME)
     if log.end:
-        ends, end_has_time = _moments(table, log.end, order, zone)
+        ends, end_has_time = _moments(table, log.end, order, zone, options.clock)
         # Work that ended on the day it began, at an hour not given, did not end before it began.
         ends = np.where(~end_has_time & (ends != NO_TIME) & (ends > times - DAY_US), np.maximum(ends, times), ends)
         early = (ends != NO_TIME) & (ends < times)
@@ -84,7 +86,7 @@ def _entries(log: LogColumns, order: str, options: ReadOptions, zone: ZoneInfo, 
     return entries[times != NO_TIME]
 
 
-def _moments(table: PlainTable, timing: Timing, order: str, zone: ZoneInfo) -> tuple[Indices, Mask]:
+def _moments(table: PlainTable, timing: Timing, order: str, zone: ZoneInfo, clock: str | None) -> tuple[Indices, Mask]:
     """Times in UTC, and whether each says more than the day."""
     stamps = timing.read(table.rows, order)
     dated = stamps.written != NO_TIME
@@ -93,11 +95,15 @@ def _moments(table: PlainTable, timing: Timing, order: str, zone: ZoneInfo) -> t
     if not _are_days(is_day):
         is_day &= np.array([":" not in cell for cell in timing.cells(table.rows).filter(dated).to_pylist()], bool)
     moments = np.where(is_day, written, written - stamps.offset[dated])
-    # One at a time in the repeated hour: two calls in the same minute are not an hour apart.
-    local = is_day | ~stamps.zoned[dated]
-    distinct, places = np.unique(moments[local], return_inverse=True)
-    to_utc(distinct, np.ones(len(distinct), bool), zone)
-    moments[local] = distinct[places]
+    local = ~is_day & ~stamps.zoned[dated]
+    named: tzinfo = zone
+    if timing.named_zone and local.any():  # people log events by the clock on the wall, unless the user says otherwise
+        named, _ = table_clock(timing.named_zone, [np.unique(moments[local])], zone, clock, "site", table.sheet.name)
+    for rows, their_zone in ((is_day, zone), (local, named)):
+        # One at a time in the repeated hour: two calls in the same minute are not an hour apart.
+        distinct, places = np.unique(moments[rows], return_inverse=True)
+        to_utc(distinct, np.ones(len(distinct), bool), their_zone)
+        moments[rows] = distinct[places]
     on_site = pd.to_datetime(moments.view("M8[us]"), utc=True).tz_convert(zone).tz_localize(None)
     at_midnight = np.asarray(on_site == on_site.normalize())
     times, has_time = np.full(len(dated), NO_TIME), np.zeros(len(dated), bool)

@@ -8,8 +8,11 @@ from burstwatch.exports.channels import Channel
 from burstwatch.exports.headings import OTHER, Heading, named_kind, symbol_kind
 from burstwatch.exports.options import KINDS, VOLUME_KINDS, ReadOptions
 from burstwatch.exports.units import Unit, parse_unit
+from burstwatch.exports.vocabulary import CUMULATIVE, SUM
+from burstwatch.exports.volumes import rises_like_total
 
 _EXAMPLE_UNITS = {"flow": "L/s or m3/h", "volume": "m3 or gal", "pressure": "m, bar or psi", "head": "m", "level": "m"}
+SMALLEST_SERIAL = 100_000
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,13 @@ class Measure:
     kind: str | None  # flow, volume, pressure, head, level, OTHER, or None where unknown
     unit: Unit | None
     is_guess: bool = False  # the kind rests on a symbol or the file's name alone
+    doubt: str = ""  # why the unit on offer was not taken, and the option that settles it
 
     @property
     def lack(self) -> str:
         """What is still unknown and the option that gives it, or nothing."""
-        if self.kind and self.unit:
-            return ""
+        if self.doubt or (self.kind and self.unit):
+            return self.doubt
         if self.kind:
             return f"the unit of this {self.kind} is unknown; give --unit, such as {_EXAMPLE_UNITS[self.kind]}"
         if self.unit:
@@ -40,6 +44,54 @@ class Measure:
 
 
 def find_measure(channel: Channel, options: ReadOptions, known: KnownSensor | None, remembered: ReadOptions) -> Measure:
+    measure = _offered_measure(channel, options, known, remembered)
+    if measure.kind == OTHER or measure.unit is None:
+        return measure
+    heading, unit = channel.heading, measure.unit
+    is_picked = bool(options.columns) or bool({heading.name, channel.column.text} & set(remembered.columns))
+    if not (known or is_picked or heading.kind or heading.unit or symbol_kind(heading.name)):
+        if _is_serial_number(channel):
+            return Measure(OTHER, None)
+        if (bare := channel.beside) and bare.unit in (None, unit) and _fits(unit, bare.kind or measure.kind):
+            return Measure(
+                None,
+                None,
+                doubt=f"it may be another quantity than {bare.name!r}; to load it, give --column and --unit",
+            )
+    is_insisted = is_picked and (options.kind or remembered.kind) == "flow"
+    if unit.dimension == "flow" and not is_insisted and _is_total(channel, known):
+        if (given := parse_unit(options.unit or "")) and given.dimension == "volume":
+            return Measure("volume", given)
+        if known and (earlier := parse_unit(known.unit or "")) and earlier.dimension == "volume":
+            return Measure("volume", earlier)
+        return Measure(
+            "volume",
+            None,
+            doubt=f"the readings look like a running total, not a rate in {unit.name}; give --column with a unit of "
+            "volume, such as --unit m3, or with --kind flow if they are a rate",
+        )
+    return measure
+
+
+def _is_serial_number(channel: Channel) -> bool:
+    first = channel.values[0]
+    is_long = first >= SMALLEST_SERIAL and first.is_integer() and len(channel.values) > 1
+    return bool(is_long and (channel.values == first).all())
+
+
+def _is_total(channel: Channel, known: KnownSensor | None) -> bool:
+    heading = channel.heading
+    said = f"{heading.name} {heading.context}"
+    is_known_rate = known is not None and known.last_total is None
+    if CUMULATIVE.within(said) and heading.unit is None and not is_known_rate:
+        return True
+    is_named = CUMULATIVE.within(said) or SUM.within(said)
+    return rises_like_total(channel.times, channel.values, is_named, heading.unit is not None or is_known_rate)
+
+
+def _offered_measure(
+    channel: Channel, options: ReadOptions, known: KnownSensor | None, remembered: ReadOptions
+) -> Measure:
     heading = channel.heading
     # A sensor that the site lists or the user picks out is wanted, whatever its name suggests.
     is_wanted = known is not None or bool(options.columns and (options.kind or options.unit))

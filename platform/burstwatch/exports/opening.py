@@ -23,7 +23,10 @@ def open_tables(
     encoding: str | None = None,
     usual_code_page: str | None = None,
 ) -> Iterator[list[T]]:
-    """What `recognise` makes of each sheet. Sheets with no table are left out, unless all are such."""
+    """What `recognise` makes of each sheet. Sheets with no table are left out, unless all are such.
+
+    A workbook's hidden sheets are read only if its visible ones hold no table.
+    """
     tables: list[T] = []
     refusals: list[NoTableError] = []
 
@@ -35,17 +38,28 @@ def open_tables(
             refusals.append(refusal)
             notes.add(name, "left out, no table of the kind asked for")
 
+    def read(sheets: list[Sheet]) -> bool:
+        before = len(tables)
+        for sheet in sheets:
+            with optional(sheet.name):
+                tables.append(recognise(sheet))
+            sheet.head.clear()  # a folder may hold thousands of files
+        return len(tables) > before
+
     with ExitStack() as stack:
         for source in find_sources(Path(path), stack, notes):
             with optional(source.name):
-                for sheet in (
+                visible, hidden = (
                     workbook_sheets(source)
                     if source.is_workbook
-                    else [text_sheet(source, encoding, usual_code_page, notes)]
-                ):
-                    with optional(sheet.name):
-                        tables.append(recognise(sheet))
-                    sheet.head.clear()  # a folder may hold thousands of files
+                    else ([text_sheet(source, encoding, usual_code_page, notes)], [])
+                )
+                has_table = read(visible)
+                for sheet in hidden:
+                    if has_table:
+                        notes.add(sheet.name, "left out, a hidden sheet; to load it, show it and save the workbook")
+                    elif read([sheet]):
+                        notes.add(sheet.name, "read although it is hidden, since no visible sheet holds a table")
         if not tables:
             raise refusals[0] if refusals else BurstwatchError(f"{path} is empty; export it again.")
         yield tables

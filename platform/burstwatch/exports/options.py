@@ -13,6 +13,7 @@ Contents = Literal["readings", "contacts", "repairs", "transient", "weather"]  #
 CONTENTS = get_args(Contents)
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMALS = (".", ",")
+CLOCKS = ("header", "site")  # which holds where the header names a zone
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class ReadOptions:
     sensor_column: str | None = None
     columns: tuple[str, ...] = ()
     sensor: str | None = None
+    clock: str | None = None
 
     @property
     def counts_seconds(self) -> bool:
@@ -40,6 +42,7 @@ class ReadOptions:
         _check_choice("--kind", self.kind, KINDS)
         _check_choice("--date-order", self.date_order, DATE_ORDERS)
         _check_choice("--decimal", self.decimal, DECIMALS)
+        _check_choice("--clock", self.clock, CLOCKS)
         if self.unit is not None and parse_unit(self.unit) is None:
             raise BurstwatchError(
                 f"--unit {self.unit!r} is no unit of flow, volume, pressure or level; "

@@ -20,7 +20,7 @@ from burstwatch.exports.notes import Notes
 from burstwatch.exports.options import NO_OPTIONS, ReadOptions
 from burstwatch.exports.repeats import joined, tidy
 from burstwatch.exports.units import Unit
-from burstwatch.exports.vocabulary import INCREMENT, TOTAL
+from burstwatch.exports.vocabulary import CUMULATIVE, INCREMENT, TOTAL
 from burstwatch.exports.volumes import increments_to_flow, is_total, total_to_flow
 from burstwatch.series.trace import Trace
 from burstwatch.words import counted, listing, quoted
@@ -79,6 +79,8 @@ def _sensors(
     loadable: dict[tuple[str, str], list[tuple[Channel, Unit]]] = defaultdict(list)
     unclear: list[tuple[Channel, Measure]] = []
     for channel in channels:
+        if channel.heading.number in known and channel.heading.name not in known and channel.heading.kind != OTHER:
+            channel = channel.renamed(channel.heading.number)  # the site already has this column's readings by number
         name = channel.heading.name
         measure = find_measure(channel, options, known.get(name), remembered)
         if measure.kind == OTHER:
@@ -127,12 +129,14 @@ def _series(
     said = f"{channel.heading.name} {channel.heading.context}"
     hint = (
         True
-        if last_total or TOTAL.within(said)
+        if last_total or TOTAL.within(said) or CUMULATIVE.within(said)
         else False
         if INCREMENT.within(said)
         else _IS_TOTAL.get(remembered_kind)
     )
-    cumulative = _IS_TOTAL.get(given_kind, is_total(values, hint))
+    is_known = bool(known and known.unit) or remembered_kind in _IS_TOTAL
+    judged = False if channel.column.is_step_sum else is_total(values, unit.factor, hint, is_known)
+    cumulative = _IS_TOTAL.get(given_kind, judged)
     if cumulative is None or (not cumulative and len(times) < 2):
         raise BurstwatchError(
             f"{channel.sheet.name}: the readings of {quoted(name)} do not show whether it is a running total or "

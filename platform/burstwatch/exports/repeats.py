@@ -6,6 +6,7 @@ from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.channels import Channel
 from burstwatch.exports.notes import Notes
+from burstwatch.series.clock import DAY_US, MINUTE_US
 from burstwatch.words import counted, quoted
 
 # When this share of a series' stamps comes again with another value, the rows are several sensors'.
@@ -29,22 +30,30 @@ def tidy(channel: Channel, factor: float, notes: Notes) -> tuple[Indices, Array]
     again = times[1:] == times[:-1]
     if not again.any():
         return times, values
-    _check_one_sensor(channel, again & (values[1:] != values[:-1]), order, stamps=len(times) - int(again.sum()))
+    _check_one_sensor(channel, again & (values[1:] != values[:-1]), order, stamps=times[np.append(True, ~again)])
     del order
     notes.add(channel.heading.name, f"merged {counted(int(again.sum()), 'repeated stamp')} by their mean")
     starts = np.flatnonzero(np.append(True, ~again))
     return times[starts], np.add.reduceat(values, starts) / np.diff(starts, append=len(times))
 
 
-def _check_one_sensor(channel: Channel, differing: Mask, order: Indices, stamps: int) -> None:
-    """A fast logger that writes no seconds repeats stamps on adjacent rows; stacked sensors start over."""
-    apart = np.count_nonzero(np.diff(order)[differing] > 1)
-    if apart >= max(FEWEST_MIXED, MIXED_SHARE * stamps):
+def _check_one_sensor(channel: Channel, differing: Mask, order: Indices, stamps: Indices) -> None:
+    """A logger that writes no seconds, or only the day, repeats stamps on adjacent rows. Nothing else should."""
+    step = np.median(np.diff(stamps)) if len(stamps) > 1 else 0
+    is_cut_short = (step <= MINUTE_US or step >= DAY_US) and not channel.divider
+    mixed = np.count_nonzero(np.diff(order)[differing] > 1 if is_cut_short else differing)
+    if mixed < max(FEWEST_MIXED, MIXED_SHARE * len(stamps)):
+        return
+    cause = f"{channel.sheet.name}: most times of {quoted(channel.heading.name)} come again with other values"
+    if channel.divider:
         raise BurstwatchError(
-            f"{channel.sheet.name}: most times of {quoted(channel.heading.name)} come again with other values, "
-            "as if the rows held several sensors or days; name the column that tells them apart with --sensor-column "
-            "or --time-column, or save each as a file of its own."
+            f"{cause}, and column {quoted(channel.divider)} tells the rows apart; "
+            f"give --sensor-column {quoted(channel.divider)} to read each as a sensor of its own."
         )
+    raise BurstwatchError(
+        f"{cause}, as if the rows held several sensors or days; name the column that tells them apart with "
+        "--sensor-column or --time-column, or save each as a file of its own."
+    )
 
 
 def joined(name: str, parts: list[tuple[Indices, Array]], notes: Notes) -> tuple[Indices, Array]:

@@ -9,6 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from burstwatch.arrays import Indices, Mask
+from burstwatch.exports import meridiem
 from burstwatch.exports.months import month_number
 from burstwatch.exports.shapes import ZERO, by_shape, byte_matrix
 from burstwatch.series.clock import DAY_US, HOUR_US, MINUTE_US, SECOND_US
@@ -28,9 +29,9 @@ ZONE_HOURS = {
 SHARED_ZONES = ("CST", "IST", "AST", "ADT", "AEST", "AEDT", "NZST", "NZDT", "SAST")
 
 _WORD = r"[^\W\d_]{3,}"
-_MERIDIEM = r"(?P<meridiem>[ap])\.?\s?m\b\.?"
+_BEFORE_CLOCK = rf"(?:(?P<leading_meridiem>{meridiem.BEFORE_CLOCK})\s*)?"
 _AFTER_CLOCK = (
-    rf"(?:\s*{_MERIDIEM})?(?:\s*(?:uhr|hrs|h)\b)?(?:\s+[-–]\s+00?:00(?::00)?)?"
+    rf"(?:\s*(?P<meridiem>{meridiem.AFTER_CLOCK}))?(?:\s*(?:uhr|hrs|h)\b)?(?:\s+[-–]\s+00?:00(?::00)?)?"
     rf"(?:\s*\(?(?P<zone>{'|'.join([*ZONE_HOURS, *SHARED_ZONES])})(?![a-z])\)?)?"
     r"(?:\s*(?P<sign>[-+−])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?(?![-/.0]))?(?:\s*(?:\[.*\]|\(.*\)|utc))?"
 )
@@ -38,10 +39,11 @@ _FRACTION = r"(?:[.,:](?P<fraction>0+))?"
 _CLOCKS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
-        rf"(?<!0)(?P<hour>00?)[:h](?P<minute>00?)(?:[:m](?P<second>00?){_FRACTION})?(?!0){_AFTER_CLOCK}",
-        rf"(?<=[\sT_-])(?P<hour>00?)[.-](?P<minute>00)(?:[.-](?P<second>00){_FRACTION})?{_AFTER_CLOCK}$",
+        rf"{_BEFORE_CLOCK}(?<!0)(?P<hour>00?)[:h](?P<minute>00?)(?:[:m](?P<second>00?){_FRACTION})?(?!0){_AFTER_CLOCK}",
+        rf"{_BEFORE_CLOCK}(?<!0)(?P<hour>00?)[时時点시]\s?(?:(?P<minute>00?)[分분]\s?(?:(?P<second>00?)[秒초])?)?{_AFTER_CLOCK}",
+        rf"{_BEFORE_CLOCK}(?<=[\sT_-])(?P<hour>00?)[.-](?P<minute>00)(?:[.-](?P<second>00){_FRACTION})?{_AFTER_CLOCK}$",
         rf"(?:(?<=[\sT_-])|(?<=^0{{8}}))(?P<hour>00)(?:(?P<minute>00)(?:(?P<second>00){_FRACTION})?)?{_AFTER_CLOCK}$",
-        rf"(?<=\s)(?P<hour>0){_AFTER_CLOCK}$",
+        rf"(?<=\s){_BEFORE_CLOCK}(?P<hour>00?){_AFTER_CLOCK}$",
         r"(?:z|utc)?$",
     )
 ]
@@ -64,7 +66,7 @@ class StampForm:
     orders: tuple[str, ...]  # those that the shape allows
     month: int | None  # where it is written as a name
     separator: str
-    meridiem: str
+    half_of_day: int | None  # 0 for AM and 1 for PM
     zone_sign: int
     zone_hours: int | None
 
@@ -112,7 +114,7 @@ def _form(shape: str, date: re.Match[str], clock: re.Match[str]) -> StampForm | 
         orders,
         month,
         separator.strip(),
-        meridiem=marks.get("meridiem", ""),
+        half_of_day=meridiem.half_of_day(marks.get("meridiem") or marks.get("leading_meridiem", "")),
         zone_sign=1 if marks.get("sign") == "+" else -1,
         zone_hours=ZONE_HOURS.get(marks.get("zone", "")),
     )
@@ -167,10 +169,15 @@ def _days(form: StampForm, fields: dict[str, Indices], order: str) -> tuple[Indi
     return days, valid & (days < _MONTH_STARTS[months + 1])
 
 
+def hour_of_day(hour: Indices, half_of_day: Indices | int) -> Indices:
+    """An hour of the 12-hour clock on the 24-hour clock."""
+    return np.where(hour > 12, hour, hour % 12 + 12 * half_of_day)
+
+
 def _time_of_day(form: StampForm, fields: dict[str, Indices], text: NDArray[np.uint8]) -> tuple[Indices, Mask]:
     hour, minute, second = (fields.get(name, np.zeros(len(text), np.int64)) for name in ("hour", "minute", "second"))
-    if form.meridiem:
-        hour = np.where(hour > 12, hour, hour % 12 + (12 if form.meridiem == "P" else 0))
+    if form.half_of_day is not None:
+        hour = hour_of_day(hour, form.half_of_day)
     clock = hour * HOUR_US + minute * MINUTE_US + second * SECOND_US
     if "fraction" in form.spans:
         start, stop = form.spans["fraction"]

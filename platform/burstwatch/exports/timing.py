@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
@@ -10,11 +11,13 @@ import pyarrow.compute as pc
 from burstwatch.arrays import Array
 from burstwatch.exports.cells import DURATION, Look, look
 from burstwatch.exports.header import Column
+from burstwatch.exports.meridiem import AFTER_CLOCK, BEFORE_CLOCK, are_halves, half_of_day
 from burstwatch.exports.numbers import parse_numbers
-from burstwatch.exports.shapes import shape_of, text_bytes
+from burstwatch.exports.shapes import by_code, shape_of, text_bytes
 from burstwatch.exports.sheet import Batch
-from burstwatch.exports.stamps import NO_TIME, SHARED_ZONES, ZONE_HOURS, Stamps, parse_stamps, stamp_form
-from burstwatch.exports.vocabulary import CLOCK, DATE_PARTS, LOCAL, TIME, UTC, Terms
+from burstwatch.exports.stamps import NO_TIME, SHARED_ZONES, ZONE_HOURS, Stamps, hour_of_day, parse_stamps, stamp_form
+from burstwatch.exports.vocabulary import CLOCK, DATE_PARTS, TIME, Terms
+from burstwatch.exports.zones import NamedZone, named_zone, stated_offset
 from burstwatch.series.clock import DAY_US, HOUR_US, MINUTE_US, SECOND_US
 
 TEXT, PARTS, EPOCH, SERIAL, ELAPSED = "text", "parts", "epoch", "serial", "elapsed"
@@ -32,8 +35,10 @@ ELAPSED_TICKS = (
     (Terms("h hr hrs hour hours stunden"), HOUR_US),
     (Terms("d day days tage"), DAY_US),
 )
-_HEADER_OFFSET = re.compile(r"(?:UTC|GMT)\s*([-+−])\s*(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
-_AFTER_CLOCK = re.compile(rf"[ap]\.?m\.?|[-+]\d\d:\d\d|{'|'.join([*ZONE_HOURS, *SHARED_ZONES])}", re.IGNORECASE)
+_HOUR_ALONE = re.compile(rf"{BEFORE_CLOCK} ?\d\d?|\d\d?(?:\.\d\d){{0,2}} ?{AFTER_CLOCK}", re.IGNORECASE)
+_WITH_MERIDIEM = re.compile(rf"{BEFORE_CLOCK}\s*\d|\d\s*{AFTER_CLOCK}", re.IGNORECASE)
+_WORDED_CLOCK = re.compile(r"\D{0,16}\d\d?:\d\d(?::\d\d)?\D{0,16}")
+_ZONE = re.compile(rf"[-+]\d\d:\d\d|{'|'.join([*ZONE_HOURS, *SHARED_ZONES])}", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -44,8 +49,13 @@ class Timing:
     tick: float = 0  # microseconds in a unit of a numeric time, or of a numeric time of day
     offset: int | None = None  # from UTC, where the header gives one
     clock_digits: int = 0  # where the time of day is a bare number: 4 if 930 is 09:30
-    zone_columns: tuple[int, ...] = ()  # AM or PM, and the zone
+    zone_columns: tuple[int, ...] = ()
+    meridiem_column: int | None = None  # AM or PM
+    named_zone: NamedZone | None = None  # where the header gives a zone's name and no offset
     earliest: float = 0  # of elapsed time
+
+    def uses(self, column: int) -> bool:
+        return column in (*self.columns, *self.zone_columns, self.meridiem_column)
 
     def cells(self, batch: Batch) -> pa.StringArray:
         """Each row's time as one piece of text."""
@@ -81,6 +91,8 @@ class Timing:
             span = np.round(_numbers(clock) * self.tick / SECOND_US) * SECOND_US if self.tick else _durations(clock)
             times = np.where(stamps.written == NO_TIME, np.nan, stamps.written) + span
             stamps = replace(stamps, written=_from_numbers(times, (-np.inf, EPOCH_SECONDS[1] * SECOND_US)).written)
+        if self.meridiem_column is not None:
+            _apply_halves(stamps, batch[self.meridiem_column])
         if self.offset is not None:
             stamps.offset[~stamps.zoned] = self.offset
             stamps.zoned[:] = True
@@ -97,10 +109,9 @@ def date_timing(column: Column, columns: list[Column], is_time: bool = False) ->
         timing = numeric
     else:
         return None
-    if timing.style != EPOCH:
-        timing = _with_clock(timing, column, columns)
-    header = " ".join(other.text for other in columns if other.index in timing.columns)
-    return replace(timing, offset=0 if timing.style == EPOCH else stated_offset(header))
+    if timing.style == EPOCH:
+        return replace(timing, offset=0)
+    return _with_zone(_with_meridiem(_with_clock(timing, column, columns), columns), columns)
 
 
 def parts_timing(columns: list[Column]) -> Timing | None:
@@ -113,7 +124,9 @@ def parts_timing(columns: list[Column]) -> Timing | None:
         parts.append(found[0])
     if len(parts) == 3:
         parts += [column.index for column in columns if column.look is Look.CLOCK][:1]
-    return Timing(PARTS, tuple(parts), columns[parts[0]].text) if len(parts) >= 3 else None
+    if len(parts) < 3:
+        return None
+    return _with_zone(_with_meridiem(Timing(PARTS, tuple(parts), columns[parts[0]].text), columns), columns)
 
 
 def elapsed_timing(column: Column, is_time: bool = False) -> Timing | None:
@@ -137,11 +150,57 @@ def seconds_timing(column: Column, is_time: bool = False) -> Timing | None:
     return replace(timing, earliest=-HOUR_US)
 
 
-def stated_offset(text: str) -> int | None:
-    """The offset in a header such as `Time (UTC)` or `Date Time, GMT-05:00`."""
-    if match := _HEADER_OFFSET.search(text):
-        return (1 if match[1] == "+" else -1) * (int(match[2]) * HOUR_US + int(match[3] or 0) * MINUTE_US)
-    return 0 if UTC.within(text) and not LOCAL.within(text) else None
+def written_hours(timing: Timing, columns: list[Column]) -> list[int]:
+    """The hour in each of the first rows, as it is written. Empty if there is no time of day."""
+    place = 3 if timing.style == PARTS else len(timing.columns) - 1
+    cells = [cell for c in columns if c.index in timing.columns[place : place + 1] for cell in c.sample]
+    if timing.clock_digits:
+        return [int(cell.zfill(timing.clock_digits)[:2]) for cell in cells if cell.isdecimal()]
+    pattern = re.compile(r"(?<![\d:])(\d\d?):\d\d" + (r"|^(\d\d?)(?:\.\d\d)?$" if place else ""))
+    return [int(match[1] or match[2]) for match in map(pattern.search, cells) if match]
+
+
+def lacks_meridiem(timing: Timing, columns: list[Column]) -> bool:
+    """Whether the times are on the 12-hour clock, and their AM and PM are missing or not understood."""
+    if timing.meridiem_column is not None or timing.style not in (TEXT, SERIAL):
+        return False
+    hours = written_hours(timing, columns)
+    dates, clocks = (columns[timing.columns[place]].sample for place in (0, -1))
+    if len(hours) != len(dates) or not set(hours) <= set(range(1, 13)) or _WITH_MERIDIEM.search(clocks[0]):
+        return False
+    for _, rows in groupby(zip(dates, hours, strict=True), key=lambda row: re.sub(r"\d\d?:.*", "", row[0])):
+        day = [hour for hour, _ in groupby(hour for _, hour in rows)]
+        if day[:2] == [12, 1] or day[-2:] == [1, 12]:
+            return True
+    return False
+
+
+def _with_zone(timing: Timing, columns: list[Column]) -> Timing:
+    header = " ".join(" ".join((c.text, *c.below)) for c in columns if c.index in timing.columns)
+    offset = stated_offset(header)
+    return replace(timing, offset=offset, named_zone=named_zone(header) if offset is None else None)
+
+
+def _with_meridiem(timing: Timing, columns: list[Column]) -> Timing:
+    """Add the nearest column of AM and PM."""
+    hours = written_hours(timing, columns)
+    if not hours and len(timing.columns) in (1, 3):
+        return timing
+    is_twelve_hour = max(hours, default=0) <= 12
+    found = [c.index for c in columns if c.look is Look.TEXT and are_halves(c.sample, is_twelve_hour)]
+    return replace(timing, meridiem_column=min(found, key=lambda at: abs(at - timing.columns[-1] - 0.25), default=None))
+
+
+def _apply_halves(stamps: Stamps, cells: pa.StringArray) -> None:
+    """Move the times to the 24-hour clock. A word that is neither AM nor PM leaves its row with no time."""
+    words = cells.dictionary_encode()
+    for code, rows in by_code(words.indices.to_numpy()):
+        word, rows = words.dictionary[code].as_py(), rows[stamps.written[rows] != NO_TIME]
+        if (half := half_of_day(word)) is not None:
+            hour = stamps.written[rows] % DAY_US // HOUR_US
+            stamps.written[rows] += (hour_of_day(hour, half) - hour) * HOUR_US
+        elif word:
+            stamps.written[rows] = NO_TIME
 
 
 def _is_time_header(column: Column) -> bool:
@@ -172,7 +231,7 @@ def _with_clock(timing: Timing, date: Column, columns: list[Column]) -> Timing:
             break
     if timing.style != TEXT or timing.tick:
         return timing
-    after = [c.index for c in nearest if c.index not in timing.columns and all(map(_AFTER_CLOCK.fullmatch, c.sample))]
+    after = [c.index for c in nearest if c.index not in timing.columns and all(map(_ZONE.fullmatch, c.sample))]
     has_clock = len(timing.columns) > 1 or any(":" in cell for cell in date.sample)
     return replace(timing, zone_columns=tuple(sorted(after))) if has_clock else timing
 
@@ -187,12 +246,16 @@ def _has_time_of_day(cell: str, style: str) -> bool:
 def _clock_timing(timing: Timing, column: Column) -> Timing | None:
     joined = replace(timing, columns=(*timing.columns, column.index))
     cells = [cell for cell in column.sample if cell]
-    if column.look is Look.CLOCK:
+    # A time with a word that is not understood must be refused, and not taken for a sensor's name.
+    is_worded = column.look is Look.TEXT and all(map(_WORDED_CLOCK.fullmatch, cells))
+    if column.look is Look.CLOCK or (is_worded and (TIME.within(column.text) or column.index == timing.columns[0] + 1)):
         return None if re.search(r"(?i)dura|dauer|offset|zone|run|max|peak|of min", column.text) else joined
-    if not cells or not CLOCK.within(column.text) or CLOCK.without(column.text) not in ("", "of day", "ending", "utc"):
+    rest = CLOCK.without(column.text)
+    if not cells or not CLOCK.within(column.text) or not (rest in ("", "of day", "ending", "utc") or named_zone(rest)):
         return None
     if all(
-        re.fullmatch(r"\d\d?\.[0-5]\d(?:\.\d\d)?|(?:1899|1900|1970)-.*:.*|.*/1899 .*|\d\d? ?[AP]M", c) for c in cells
+        re.fullmatch(r"\d\d?\.[0-5]\d(?:\.\d\d)?|(?:1899|1900|1970)-.*:.*|.*/1899 .*", c) or _HOUR_ALONE.fullmatch(c)
+        for c in cells
     ):
         return joined
     if column.look is not Look.NUMBER:
@@ -209,7 +272,7 @@ def _bare_date(cells: pa.StringArray) -> pa.StringArray:
     """Without the midnight that spreadsheets and databases add to a date."""
     if b":" not in text_bytes(cells):
         return cells
-    return pc.replace_substring_regex(cells, r"[ T](?:00?:00|12:00)(?::00(?:\.0+)?)?(?: AM)?Z?$", "")
+    return pc.replace_substring_regex(cells, r"[ T](?:\pL+ ?)?(?:00?:00|12:00)(?::00(?:\.0+)?)?[\pL\pZ.]*$", "")
 
 
 def _bare_clock(cells: pa.StringArray) -> pa.StringArray:

@@ -45,11 +45,17 @@ _VOLUMES = _spelled(
     "volume",
     {
         "L": (1e-3, "lt ltr ltrs lit liter liters litro litros litri dm3 л"),
-        "mL": (1e-6, "milliliter milliliters"),
-        "hL": (0.1, ""),
+        "mL": (1e-6, "milliliter milliliters mililitro mililitros millilitri cm3 ccm cc мл 毫升"),
+        "µL": (1e-9, "ul microliter microliters"),
+        "cL": (1e-5, "centiliter centiliters zentiliter centilitro centilitros centilitri"),
+        "dL": (1e-4, "deciliter deciliters deziliter déciliter déciliters decilitro decilitros decilitri дл"),
+        "daL": (1e-2, "decaliter decaliters dekaliter dekaliters"),
+        "hL": (0.1, "hectoliter hectoliters hektoliter"),
         "m3": (1.0, "cbm cum mc kl kiloliter kiloliters cubicmeter cubicmeters meter3 м3"),
         "megalitre": (1e3, "megaliters tcm 1000m3"),
         "gal": (US_GALLON_M3, "gals gallon gallons usgal galus usg usgallons gallonsus"),
+        "fl oz": (US_GALLON_M3 / 128, "usfloz fluidounce fluidounces"),
+        "in3": (INCH_M**3, "cuin cubicinch cubicinches"),
         "kgal": (1e3 * US_GALLON_M3, "1000gal 1000gallons thousandgallons"),
         "Mgal": (1e6 * US_GALLON_M3, "milliongallons"),
         "imp gal": (IMPERIAL_GALLON_M3, "igal ukgal galuk galimp impgallons ukgallons imperialgallons"),
@@ -121,13 +127,20 @@ _SHORTHAND = {
     }.items()
     for spelling in spellings.split()
 }
+CASED_VOLUMES = ("dl", "dL", "cl", "cL", "cc", "ul", "uL", "dal", "daL")  # `Cl` is chlorine, and `DL` may be a name
+_SCALED = re.compile(r"(?:[x×] ?(10{1,6})|(?:[x×] ?)?(0[.,]0{0,5}1)) ?(\D.*)")  # `x10 L` or `0.1 m3`
 _MEGALITRE = Unit("ML", "volume", _VOLUMES["megaliter"].factor)
 
 
 @lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit | None:
     """The unit that `text` spells, or None. A gallon is the US one unless it says otherwise."""
+    if (scaled := _SCALED.fullmatch(text.strip())) and (unit := parse_unit(scaled[3])) and unit.measures("flow"):
+        scale = (scaled[1] or scaled[2]).replace(",", ".")
+        return Unit(f"x{scale} {unit.name}", unit.dimension, float(scale) * unit.factor)
     key = _squeeze(text)
+    if key in CASED_VOLUMES and text.strip() not in CASED_VOLUMES:
+        return None
     if key in _HEIGHTS:
         return _HEIGHTS[key]
     if text.strip() == "MG":  # in lower case it is a milligram

@@ -1,4 +1,4 @@
-"""The words that exports use in their headers, in the main European languages."""
+"""The words that exports use in their headers, in the main European and East Asian languages."""
 
 import re
 import unicodedata
@@ -45,12 +45,13 @@ QUANTITIES = {
         "caudal* vazão portata przepływ* průtok* flöde virtaus vandføring расход παροχή debi volumenstrom *流量 *유량"
     ),
     "pressure": Terms(
-        "pressure* press pres *druck *druk pression* presión pressão ciśnienie tlak tryck paine давление *压力 *圧力"
+        "pressure* press pres *druck *druk pression* presión pressão ciśnienie tlak tryck paine давление *压力 *圧力 "
+        "*壓力 *水压 *水圧 *압력 *수압 basınç nyomás πίεση tryk trykk presiune тиск налягане tekanan"
     ),
     "head": Terms("head hgl piezo* druckhöhe stijghoogte"),
     "level": Terms(
         "level levels waterlevel lvl depth stage füllstand wasserstand pegel* niveau* nivel livello waterhoogte "
-        "waterstand peil poziom hladina nivå уровень στάθμη *水位"
+        "waterstand peil poziom hladina nivå уровень στάθμη *水位 *液位 *수위 seviye vízszint"
     ),
     "volume": Terms(
         "volume volumes volumen volumi vol totali* consumption usage zählerstand meterstand *verbrauch verbruik "
@@ -63,8 +64,29 @@ OTHER_QUANTITIES = Terms(
     "temp temperat* turb turbid* trübung ph chlor* cl cloro toc cond conductiv* leitfähigkeit orp redox oxygen ntu "
     "batt* bateria volt* spannung rssi signalstrength velocity speed geschw* vitesse rain rainfall precip* "
     "niederschlag humidity power energy frequency rpm position setpoint runtime "
-    "lat latitude lon lng longitude easting northing epsg elevation diameter"
+    "lat latitude lon lng longitude easting northing epsg elevation diameter "
+    "*temperatur* *temperatuur watertemp airtemp tmp teplota *lämpötila *hőmérséklet sıcaklı* температур* "
+    "θερμοκρασία suhu *水温* *温度* *溫度* *水溫* *气温* *気温* *온도* *수온* "
+    "vbat* ubat* vcc akku* accu accuspanning baterie baterii batería batarya paristo* батаре* аккумулятор* μπαταρία* "
+    "*spannung tensione tensão voltaje napięcie napětí jännite spänning feszültség gerilim напряжение "
+    "*电池* *電池* *电压* *電圧* *電壓* *电量* *배터리* *전압* *バッテリ* "
+    "rsrp rsrq snr csq signalstärke *信号强度* *信号质量* *電波強度* *신호세기* *浊度* *濁度* *탁도* *余氯* *残留塩素* "
+    "*流速* *유속* imei imsi iccid firmware seriennummer serienummer serienr matricola серийный "
+    "*编号 *編號 *序列号 *表号 *序号 *番号 *번호"
 )
+# Headers that say nothing else hold a logger's own number or state. `Signal 2` and `Serial Road` may be sensors.
+LOGGER_STATE = Terms("serial série serie seryjny sn signal strength bat tension spanning")
+NUMBER_WORDS = Terms("no nr num number numéro numer n de di meter logger device")
+# A header that is only a quantity's name, unlike `Inflow` or `North flow`, which say where it is measured.
+BARE_QUANTITY = Terms(
+    "flow flowrate discharge durchfluss volumenstrom debiet débit caudal vazão portata przepływ průtok prietok flöde "
+    "virtaus virtaama vandføring vannføring расход витрата παροχή debi áramlás protok pretok 流量 "
+    "瞬时流量 瞬時流量 유량 순시유량 순간유량 "
+    "pressure druck druk pression presión pressão pressione ciśnienie tlak tryck tryk trykk paine "
+    "давление basınç nyomás 压力 圧力 壓力 압력 수압 level füllstand wasserstand niveau nivel livello уровень "
+    "水位 液位 수위 volume volumen consumption verbrauch zählerstand"
+)
+QUALIFIERS = Terms("rate instant* istantan* momentan* current actual water mean avg average anlık мгновенный")
 COUNTERS = Terms("record row rec seq sequence unnamed no nr num number index count samples year month day week hour")
 STATUS = Terms("status* state quality qual qualität qualité calidad kwaliteit* flag* valid* alarm* qc error")
 REMARKS = Terms("comment* remark* note notes bemerkung* opmerking* observ* weekday wochentag")
@@ -79,16 +101,30 @@ VALUE = Terms("value values val reading readings result measurement *wert *waard
 MEAN = Terms("mean avg average mittel* gemiddeld* moyenne media medio")
 EXTREMES = Terms("min max minimum maximum minimo maximo std stdev stddev sd")
 TOTAL = Terms("total* cumul* accum* acumul* kumul* index register counter odometer reading *stand lectura lettura")
+# Unlike `total`, which may also be the sum of several flows, these words always mean a running total.
+CUMULATIVE = Terms(
+    "cumul* accumulated acumulad* kumul* totaliz* totalis* odometer *zählerstand накоплен* *累计* *累积* *累計* *累積* "
+    "*積算* *적산* *누적*"
+)
+SUM = Terms("total* totaal* tot sum summe gesamt* counter index register suma toplam celk* сумм* *总* *總* *合計*")
 INCREMENT = Terms("increment* interval delta consumption usage *verbrauch verbruik consumo consommation hourly daily")
 
 TIME = Terms(
     "date* *date time* *time *stamp ts dt t epoch unix* utc elapsed when *datum zeit* *zeit *tijd tijdstip heure "
-    "horodat* temps fecha* hora data ora tiempo tempo czas godzina čas dato tid aika дата время 时间 日期 日時"
+    "horodat* temps fecha* hora data ora tiempo tempo czas godzina čas dato tid aika дата время 时间 日期 日時 "
+    "時間 時刻 日付 采集时间 일시 날짜 일자 시간 시각 ημερομηνία ώρα tarih saat ngày giờ"
 )
-CLOCK = Terms("time hour hr hh hhmm *zeit stunde *tijd uur heure hora ora godzina klo kl время")
+CLOCK = Terms(
+    "time hour hr hh hhmm *zeit stunde *tijd uur heure hora ora godzina klo kl время 时间 時間 時刻 시간 시각"
+)
 UTC = Terms("utc gmt zulu")
 LOCAL = Terms("local lokal* bst cest")
-END = Terms("end ended ending to until stop bis ende fin fine eind* tot")
+START = Terms("start* begin* from von van début desde inicio inizio")
+END = Terms(
+    "end ended ending to until stop bis ende fin fine eind* tot endtime enddate endzeit* enddatum intervallende "
+    "periodenende fim hasta koniec końca konec slut* sluttid loppu* bitiş конец окончани* *结束* *截止* *終了* *종료*"
+)
+INTERVAL = Terms("interval* period* step")
 BOOKKEEPING = Terms("created inserted updated modified edited exported received imported uploaded")
 DATE_PARTS = (
     Terms("year yr yyyy jahr jaar année an año ano anno rok"),
@@ -101,6 +137,8 @@ DATE_PARTS = (
 
 UNIT = Terms("unit units uom *einheit eenheid unité unidad unidade unità jednostka")
 PARAMETER = Terms("parameter* param variable quantity measure metric kind type grootheid messgröße grandeur")
+DESCRIPTION = Terms("identification name label description title bezeichnung naam nom nombre nome")
+REGISTER = Terms("subunit register registre registro zählwerk telwerk obis")
 NOT_SENSORS = Terms("time day month file user operator method")
 # Headers of the column that names the sensor in a long table, the most telling first.
 SENSOR = (

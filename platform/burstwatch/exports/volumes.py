@@ -4,7 +4,7 @@ import numpy as np
 
 from burstwatch.arrays import Array, Indices
 from burstwatch.exports.units import LITRES_PER_M3
-from burstwatch.series.clock import SECOND_US
+from burstwatch.series.clock import HOUR_US, SECOND_US
 
 # A total falls only at a reset; the water of a step falls about as often as it rises.
 TOTAL_FALLS, INCREMENT_FALLS = 0.1, 0.3  # shares of all changes
@@ -12,20 +12,60 @@ FEWEST_CHANGES = 10  # with fewer, a rising demand looks like a total
 RESET_SHARE = 0.5  # a total that falls below this share of itself has started again; a smaller fall is reverse flow
 ROLL_OVER_MARGIN = 3  # times the usual highest rate, which the water across a roll-over may imply
 GAP_STEPS = 1.5  # a longer interval has rows missing
+# A register shows a large number that hardly changes. This many rises of such a number, with no fall, are a total.
+LARGE_READING, FEWEST_RISES = 1000, 5
+# Demand falls every night, so no flow rises this often and for this long.
+DAY_OF_RISES, NEARLY_A_DAY_US = 20, 20 * HOUR_US
+SMALL_READING = 100  # below this, a flow that only rises may be a growing leak
+SLIP_SHARE = 0.02  # of a total's changes may be small falls, as when water runs back
+JUDGED_ROWS, JUDGED_READINGS = 200_000, 5000
 
 
-def is_total(values: Array, said: bool | None) -> bool | None:
-    """Whether these are a register's readings. `said` is what the header or the site suggests; None is doubt."""
+def is_total(values: Array, unit_m3: float, said: bool | None, is_known: bool) -> bool | None:
+    """Whether these are a register's readings; None is doubt.
+
+    `said` is what the header or the site suggests, and `is_known` that the site has read this sensor before.
+    """
     changes = np.diff(values)
     falls, moves = np.count_nonzero(changes < 0), np.count_nonzero(changes)
     if moves >= FEWEST_CHANGES and falls <= TOTAL_FALLS * moves:
         return True
-    is_far_from_zero = values.min() > 10 * np.ptp(values)  # as is a register that runs both ways
+    is_far_from_zero = _is_far_from_zero(values)  # as is a register that runs both ways
+    is_large = is_far_from_zero and values.min() >= LARGE_READING * unit_m3
+    if is_large and moves > 1 and not (falls or said or is_known):
+        return True if moves >= FEWEST_RISES else None
     if moves >= FEWEST_CHANGES and falls >= INCREMENT_FALLS * moves and not (said and is_far_from_zero):
         return False
     if said is not None:
         return said
     return False if not values.any() or (falls > 1 and falls >= INCREMENT_FALLS * moves) else None
+
+
+def rises_like_total(times: Indices, values: Array, is_named_total: bool, is_said_rate: bool) -> bool:
+    """Whether readings that would be taken for a rate are a running total. A stated rate needs more evidence."""
+    stride = min(len(values), JUDGED_ROWS) // JUDGED_READINGS + 1
+    times, values = times[:JUDGED_ROWS:stride], values[:JUDGED_ROWS:stride]
+    order = np.argsort(times, kind="stable")
+    order = order[~np.isnan(values[order])]
+    times, values = times[order], values[order]
+    changes = np.diff(values)
+    rises, moves = changes[changes > 0], np.count_nonzero(changes)
+    resets = np.count_nonzero((changes < 0) & (values[1:] < RESET_SHARE * values[:-1]))
+    slips = moves - len(rises) - resets
+    may_reset = max(TOTAL_FALLS * moves, is_named_total and len(rises) >= FEWEST_RISES)
+    if len(values) < 3 or resets > may_reset or slips > (TOTAL_FALLS if is_named_total else SLIP_SHARE) * moves:
+        return False
+    is_long = len(rises) >= DAY_OF_RISES and times[-1] - times[0] >= NEARLY_A_DAY_US
+    is_large = len(rises) >= FEWEST_RISES and np.median(values) >= LARGE_READING
+    is_register = is_large and (is_long or _is_far_from_zero(values))
+    # A total's steps follow the demand. Equal steps may as well be a ramp from a test or a simulation.
+    if is_long and values.max() >= SMALL_READING and np.quantile(rises, 0.9) > 1.1 * np.quantile(rises, 0.1):
+        return True
+    return bool(is_named_total and (is_long or is_register) if is_said_rate else is_named_total or is_register)
+
+
+def _is_far_from_zero(values: Array) -> bool:
+    return bool(values.min() > 10 * np.ptp(values))
 
 
 def total_to_flow(times: Indices, totals_m3: Array, unit_m3: float) -> tuple[Indices, Array, int, int]:

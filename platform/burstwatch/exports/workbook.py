@@ -9,7 +9,7 @@ from datetime import datetime, time, timedelta
 from functools import partial
 from itertools import islice
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports import limits
@@ -22,7 +22,8 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d{1,10})"[^>/]*>')
 ROUNDING_ERROR = timedelta(milliseconds=1)
 
 
-def workbook_sheets(source: Source) -> list[Sheet]:
+def workbook_sheets(source: Source) -> tuple[list[Sheet], list[Sheet]]:
+    """The visible sheets and the hidden ones."""
     with source.open() as stream:
         content = io.BytesIO(stream.read())
         if zipfile.is_zipfile(content):
@@ -30,14 +31,16 @@ def workbook_sheets(source: Source) -> list[Sheet]:
     with _readable(source.name):
         content.seek(0)
         book = CalamineWorkbook.from_filelike(content)
-    titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    sheets = []
-    for title in titles:
-        name = f"{source.name} [{title}]" if len(titles) > 1 else source.name
+    worksheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    visible: list[Sheet] = []
+    hidden: list[Sheet] = []
+    for worksheet in worksheets:
+        title, sheets = worksheet.name, visible if worksheet.visible == SheetVisibleEnum.Visible else hidden
+        name = f"{source.name} [{title}]" if len(worksheets) > 1 else source.name
         batches = list(_batches(book, title, name))
         if head := head_of(batch.row(index) for batch in batches for index in range(len(batch.lines))):
             sheets.append(Sheet(name, title, None, head, partial(_from_line, batches), "row"))
-    return sheets
+    return visible, hidden
 
 
 @contextmanager
