@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test test-timescaledb lint
+.PHONY: demo test test-lowest test-timescaledb lint
 
 demo: .venv/.product
 	$(BIN)/burstwatch demo
 
 test: .venv/.dev
 	$(BIN)/pytest $(ARGS)
+
+# All tests, with each dependency at the lower bound that pyproject.toml declares.
+test-lowest: .venv/lowest/ready
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/lowest/compiled .venv/lowest/bin/pytest $(ARGS)
 
 # The tests that bear on the database, on real TimescaleDB.
 test-timescaledb: .venv/.dev
@@ -34,3 +38,9 @@ $(BIN)/pip:
 .venv/.dev .venv/.bench: .venv/.%: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) ".[$*]"
 	touch $@ .venv/.product
+
+.venv/lowest/ready: pyproject.toml | $(BIN)/pip
+	$(PYTHON) -m venv --clear $(@D)
+	sed -nE 's/^[^#]*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+).*/\1==\3/p' pyproject.toml | grep -v setuptools > $(@D)/lowest.txt
+	$(@D)/bin/pip install --quiet --constraint $(@D)/lowest.txt --editable ".[dev,dask]"
+	touch $@
