@@ -52,7 +52,7 @@ def test_flow_units(unit, flow_m3s, length_m):
 
 
 def test_normalised_text_gives_the_same_network():
-    network = town("[LEAKAGE]\nring1 1 0\n[OPTIONS]\nBackflow Allowed No\n[COORDINATES]\nnowhere 1 2\n")
+    network = town("[LEAKAGE]\nring1 1 0\n[OPTIONS]\nBackflow Allowed No\nColour blue\n[COORDINATES]\nnowhere 1 2\n")
     assert len(network.notes) == 3
     assert_same(parse_network(network.text), network)
 

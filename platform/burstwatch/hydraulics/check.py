@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from burstwatch.arrays import Mask
+from burstwatch.arrays import Indices, Mask
 from burstwatch.errors import BurstwatchError
-from burstwatch.hydraulics.connectivity import supplied
+from burstwatch.hydraulics.connectivity import parts, supplied
 from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.operations import TIGHTEST_ACCURACY, open_operations
-from burstwatch.hydraulics.positions import CLOSED
+from burstwatch.hydraulics.positions import CLOSED, FORCED_OPEN
 from burstwatch.hydraulics.solver import Solver
 from burstwatch.hydraulics.state import Mode
 
@@ -71,30 +71,51 @@ def _pipe_warnings(network: Network) -> list[str]:
 
 
 def _compare_at_time_zero(network: Network) -> tuple[float | None, list[str]]:
-    """The largest gap in head over the nodes that water reaches. In either program, the others' heads mean nothing."""
+    """The largest gap in head over the nodes that water reaches in both programs. Other heads mean nothing."""
     is_pipe = network.link_kinds == "pipe"
     if is_pipe.any() and (network.diameter_m[is_pipe] < NARROWEST_PIPE_M).all():
         raise BurstwatchError("The network cannot be solved until its pipes have their real diameters.")
     with open_operations(network, accuracy=TIGHTEST_ACCURACY) as operations:
-        state, epanet_m = operations.state(), operations.head_m(np.arange(len(network.node_names)))
-    request_m3s = network.demand_m3s(0)
-    solution = Solver(network).solve(state, Loads(request_m3s))
+        state, stalled = operations.state(), operations.stalled()
+        operations.shut(stalled)  # while such a pump is on, EPANET's heads near it never come to rest
+        epanet_m, passing = operations.head_m(np.arange(len(network.node_names))), operations.passing()
+    solution = Solver(network).solve(state, Loads(network.demand_m3s(0)))
     if not solution.converged:
-        raise BurstwatchError("No steady flow was found at time 0; check the settings of the pumps and valves.")
-    reached = supplied(network, (state.mode != Mode.SHUT) & (solution.guess.position != CLOSED))
+        failure = "No steady flow was found at time 0; check the settings of the pumps and valves."
+        return None, [*_cut_off_warnings(network, supplied(network, passing)), failure]
+    is_open = (state.mode != Mode.SHUT) & (solution.guess.position != CLOSED)
+    reached = supplied(network, is_open)
+    compared = reached & supplied(network, passing)
     gap_m, pressure_m = np.abs(solution.head_m - epanet_m), solution.head_m - network.elevation_m
     reached_junction = reached & (network.node_kinds == "junction")
     findings = {
-        "Junctions with a demand that closed links cut off at time 0": ~reached & (request_m3s > 0),
         "Junctions with a negative pressure at time 0": reached_junction & (pressure_m < -AGREEMENT_M),
         f"Junctions with over {HIGHEST_PRESSURE_M:g} m of pressure at time 0": reached_junction
         & (pressure_m > HIGHEST_PRESSURE_M),
-        f"Nodes whose head is over {AGREEMENT_M:g} m from EPANET's": reached & (gap_m > AGREEMENT_M),
+        f"Nodes whose head is over {AGREEMENT_M:g} m from EPANET's": compared & (gap_m > AGREEMENT_M),
     }
-    warnings = [warning for what, found in findings.items() for warning in _listed(what, network.node_names, found)]
+    warnings = [*_cut_off_warnings(network, reached), *_stalled_warnings(network, is_open & passing, stalled)]
+    warnings += [warning for what, found in findings.items() for warning in _listed(what, network.node_names, found)]
+    forced = "Valves that stay open against their setting at time 0, because a demand has no other supply"
+    warnings += _listed(forced, network.link_names, solution.guess.position == FORCED_OPEN)
     if not operations.balanced:
         warnings.append("EPANET does not balance the network at time 0.")
-    return float(gap_m[reached].max()), warnings
+    return float(gap_m[compared].max()), warnings
+
+
+def _cut_off_warnings(network: Network, reached: Mask) -> list[str]:
+    cut_off = ~reached & (network.demand_m3s(0) > 0)
+    return _listed("Junctions with a demand that closed links cut off at time 0", network.node_names, cut_off)
+
+
+def _stalled_warnings(network: Network, is_open: Mask, stalled: Indices) -> list[str]:
+    part, cut_off = parts(network, is_open), ~supplied(network, is_open)
+    at_pump = np.isin(part, part[[*network.start_node[stalled], *network.end_node[stalled]]])
+    is_stalled = np.isin(np.arange(len(is_open)), stalled)
+    return [
+        *_listed("Pumps of constant power that are on but deliver no water at time 0", network.link_names, is_stalled),
+        *_listed("Nodes shut in at such a pump, whose heads mean nothing", network.node_names, cut_off & at_pump),
+    ]
 
 
 def _listed(what: str, names: Sequence[str], found: Mask) -> list[str]:

@@ -19,6 +19,7 @@ from burstwatch.hydraulics.lanes import (
     at_least,
     at_most,
     load,
+    splat,
     store,
     where,
     with_lane,
@@ -27,8 +28,11 @@ from burstwatch.hydraulics.network import VALVE_KINDS, Network
 from burstwatch.hydraulics.positions import (
     ACTIVE,
     CLOSED,
+    FORCED_OPEN,
     HEAD_MARGIN_M,
+    IMPOSSIBLE_DROP_M,
     OPEN,
+    SHUT_IN_M3S,
     check_valve,
     flow_valve,
     pressure_valve,
@@ -50,6 +54,7 @@ class Devices(NamedTuple):
     end: Indices
     check_valve: Mask
     regulates: Mask  # it is a PRV, PSV or FCV
+    constant_power: Mask
     pressure_valves: Indices  # the devices that are PRVs or PSVs
     held: Indices  # the node whose pressure a PRV or PSV holds
     other: Indices  # the node at its other end
@@ -92,6 +97,7 @@ def find_devices(network: Network, metered: Indices) -> Devices:
         end=end,
         check_valve=network.check_valve[links],
         regulates=np.isin(kind, (PRV, PSV, FCV)),
+        constant_power=np.isin(links, network.power_pumps),
         pressure_valves=np.flatnonzero(np.isin(kind, (PRV, PSV))),
         held=held,
         other=start + end - held,
@@ -114,6 +120,16 @@ def allowed_position(devices: Devices, block: Block, k: int, position: Lanes) ->
     elif devices.regulates[k]:  # an FCV never closes by itself
         allowed = where(mode >= REGULATING, at_least(position, OPEN if devices.kind[k] == FCV else CLOSED), allowed)
     return where(mode >= METERED, OPEN, where(mode <= SHUT, CLOSED, allowed))
+
+
+@inlined
+def first_position(devices: Devices, block: Block, k: int) -> Lanes:
+    """The position from which a snapshot starts. What `release_dead_ends` did in another one need not hold in it."""
+    position = load(block.position, k)
+    undone = abs(position - FORCED_OPEN) <= 0.0
+    return allowed_position(
+        devices, block, k, splat(OPEN) if devices.constant_power[k] else where(undone, OPEN, position)
+    )
 
 
 @compiled
@@ -159,8 +175,11 @@ def follows_friction(devices: Devices, block: Block, k: int) -> bool:
 
 
 @compiled
-def review_positions(devices: Devices, minor: Array, block: Block, due: LaneMask) -> LaneMask:
-    """In the lanes that are due, move each device as the heads and flows call for. Gives the lanes where any moved."""
+def review_positions(devices: Devices, minor: Array, block: Block, due: LaneMask, singly: bool) -> LaneMask:
+    """In the lanes that are due, move each device as the heads and flows call for, or `singly` only the first.
+
+    Gives the lanes where any moved.
+    """
     any_moved = due & ~due
     for k in range(len(devices.link) if any_lane(due) else 0):
         link = devices.link[k]
@@ -168,12 +187,36 @@ def review_positions(devices: Devices, minor: Array, block: Block, due: LaneMask
         for lane in range(WIDTH):
             open_loss_m = block.scale[link, lane] * minor[link] * block.flow[link, lane] ** 2
             called = with_lane(called, _called_for(devices, block, k, lane, open_loss_m), lane)
-        after = where(due, allowed_position(devices, block, k, called), before)
+        after = where(due & ~any_moved if singly else due, allowed_position(devices, block, k, called), before)
         store(block.position, k, after)
         any_moved = any_moved | (abs(after - before) > 0.0)
         if devices.kind[k] == PUMP:
             started_m3s = devices.first_m3s[k] * load(block.setting, k)
             store(block.flow, link, where(after > before, started_m3s, load(block.flow, link)))
+    return any_moved
+
+
+@compiled
+def release_dead_ends(devices: Devices, block: Block, due: LaneMask, settled: LaneMask) -> LaneMask:
+    """The moves that are left when no other is called for. Each lasts for the snapshot. Gives the lanes with any.
+
+    A PRV or PSV is forced open if it alone can pass a fixed demand, as in EPANET 2.2. A pump of constant power that
+    is shut in would lift without limit, so it is closed, as in EPANET 2.3.
+    """
+    any_moved = due & ~due
+    for k in range(len(devices.link) if any_lane(due) else 0):
+        position, mode = load(block.position, k), load(block.mode, k)
+        if devices.constant_power[k]:
+            shut_in = settled & (load(block.flow, devices.link[k]) < SHUT_IN_M3S)
+            called = where(shut_in & (mode < METERED), CLOSED, position)
+        elif devices.kind[k] == PRV or devices.kind[k] == PSV:
+            drop_m = load(block.head, devices.start[k]) - load(block.head, devices.end[k])
+            called = where((drop_m > IMPOSSIBLE_DROP_M) & (abs(mode - REGULATING) <= 0.0), FORCED_OPEN, position)
+        else:
+            continue
+        moved = due & (abs(called - position) > 0.0)
+        store(block.position, k, where(moved, called, position))
+        any_moved = any_moved | moved
     return any_moved
 
 
@@ -193,6 +236,8 @@ def _called_for(devices: Devices, block: Block, k: int, lane: int, open_loss_m: 
     limits_m = devices.limits_m[k]
     no_forward = start_m <= limits_m[0] or end_m >= limits_m[3]
     no_backward = start_m >= limits_m[1] or end_m <= limits_m[2] or devices.check_valve[k]
+    if devices.constant_power[k]:
+        return CLOSED if no_forward else position
     if kind == PUMP:
         too_high = end_m - start_m > setting * setting * devices.pump_law[k, 0] + HEAD_MARGIN_M
         return CLOSED if no_forward or too_high else OPEN

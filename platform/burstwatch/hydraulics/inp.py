@@ -9,6 +9,7 @@ import numpy as np
 
 from burstwatch.arrays import Array
 from burstwatch.hydraulics.decoding import decode
+from burstwatch.hydraulics.epanet23 import translate, version_notes
 from burstwatch.hydraulics.mistakes import check_outline, explain_refusal, mistake
 from burstwatch.hydraulics.network import VALVE_KINDS, Demand, Network, PressureDriven, Pump, Tank
 from burstwatch.hydraulics.sections import Sections, read_sections
@@ -45,6 +46,7 @@ def parse_network(text: str, source: str = "The network") -> Network:
 
 def _load(sections: Sections, source: str) -> Network:
     check_outline(sections, source)
+    translate(sections)
     try:
         with open_project(sections) as project:
             return _network(project, sections)
@@ -74,7 +76,7 @@ def _network(project: Project, sections: Sections) -> Network:
     return Network(
         text=sections.text(),
         title=" ".join(sections.rows["TITLE"][0].fields) if sections.rows["TITLE"] else "",
-        notes=tuple(sections.notes),
+        notes=(*sections.notes, *version_notes(sections)),
         units=units,
         headloss=headloss,
         viscosity_m2s=project.get("getoption", Option.VISCOSITY) * WATER_VISCOSITY_M2S,

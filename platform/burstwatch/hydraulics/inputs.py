@@ -7,7 +7,7 @@ import numpy as np
 from burstwatch.arrays import Array
 from burstwatch.hydraulics.block import Block
 from burstwatch.hydraulics.compiling import compiled, inlined
-from burstwatch.hydraulics.devices import allowed_position
+from burstwatch.hydraulics.devices import first_position
 from burstwatch.hydraulics.lanes import (
     WIDTH,
     LaneMask,
@@ -96,7 +96,7 @@ def _load(system: System, inputs: Inputs, block: Block, first: int, last: int, s
     _fill(block.mode, inputs.mode, first, last, step)
     _fill(block.setting, inputs.setting, first, last, step)
     for k in range(len(block.position)):
-        store(block.position, k, allowed_position(system.devices, block, k, load(block.position, k)))
+        store(block.position, k, first_position(system.devices, block, k))
 
     outlets = system.outlets
     _fill(block.demand, inputs.demand, first, last, step)

@@ -130,6 +130,11 @@ class Network:
     def valves(self) -> Indices:
         return np.flatnonzero(np.isin(self.link_kinds, VALVE_KINDS))
 
+    @cached_property
+    def power_pumps(self) -> Indices:
+        """The links that are pumps of constant power."""
+        return np.array([pump.link for pump in self.pumps if pump.head_curve is None], dtype=np.int64)
+
     def nodes(self, names: Iterable[str]) -> Indices:
         """The numbers of the nodes with these names."""
         return _numbers(names, self.node_names, "node")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from burstwatch.hydraulics.block import Block
 from burstwatch.hydraulics.compiling import compiled
-from burstwatch.hydraulics.devices import Devices, device_losses, review_positions
+from burstwatch.hydraulics.devices import Devices, device_losses, release_dead_ends, review_positions
 from burstwatch.hydraulics.elimination import Elimination, Table, factorise, substitute
 from burstwatch.hydraulics.headloss import Friction, link_losses
 from burstwatch.hydraulics.lanes import LaneMask, Lanes, add_to, any_lane, at_most, load, splat, sqrt, store, where
@@ -18,6 +18,7 @@ ROUNDING = 1e-13  # of the lowest head, which is hugely negative where a closed-
 MOST_ROUNDING_M = 1e-3
 # Positions are reviewed on convergence. Before it heads are rough, and reviews that come too often make them flap.
 EARLY_ITERATIONS, EARLY_REVIEW_EVERY, LATE_REVIEW_EVERY = 10, 2, 7
+JOINT_ITERATIONS = 60  # devices that move together can undo each other for ever, so after this they move one at a time
 
 
 class System(NamedTuple):
@@ -38,14 +39,18 @@ def converge(system: System, block: Block, tolerance_m: float) -> Lanes:
     A lane that has converged stands still while the others go on, so its result does not depend on theirs.
     """
     iterations, unbalanced_m3s, allowed_m = splat(0.0), splat(0.0), splat(tolerance_m)
-    live = iterations <= 0.0
+    live, moved_at = iterations <= 0.0, splat(-1.0)
     for iteration in range(MAX_ITERATIONS + 1):
         residual_m = _linearise(system, block) + METRES_PER_M3S * unbalanced_m3s
         if iteration > 0:
-            settled = residual_m <= allowed_m
+            # The step after a move can be so large that its rounding leaves the flows out of balance.
+            settled = (residual_m <= allowed_m) & (moved_at + 1.0 < iteration)
             every = EARLY_REVIEW_EVERY if iteration <= EARLY_ITERATIONS else LATE_REVIEW_EVERY
             due = live if iteration % every == 0 else live & settled
-            moved = review_positions(system.devices, system.friction.minor, block, due)
+            moved = review_positions(system.devices, system.friction.minor, block, due, iteration > JOINT_ITERATIONS)
+            stuck = due & ~moved & (settled | (moved_at + LATE_REVIEW_EVERY <= iteration))
+            moved = moved | release_dead_ends(system.devices, block, stuck, settled)
+            moved_at = where(moved, iteration, moved_at)
             done = live & settled & ~moved
             iterations = where(done, iteration, iterations)
             live = live & ~done & (residual_m >= 0.0)  # NaN never mends

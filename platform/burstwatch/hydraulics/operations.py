@@ -5,12 +5,16 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from burstwatch.arrays import Array, Indices
+from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.compiling import entry_point
+from burstwatch.hydraulics.connectivity import supplied
+from burstwatch.hydraulics.dead_ends import run_past_dead_ends
+from burstwatch.hydraulics.epanet23 import allows_backflow
 from burstwatch.hydraulics.network import Network
-from burstwatch.hydraulics.positions import HEAD_MARGIN_M
+from burstwatch.hydraulics.positions import HEAD_MARGIN_M, SHUT_IN_M3S
 from burstwatch.hydraulics.sections import Sections, read_sections
 from burstwatch.hydraulics.state import Mode, State
 from burstwatch.hydraulics.toolkit import EpanetError, Link, Node, Option, Project, Status, Time, open_project
@@ -21,6 +25,7 @@ TIGHTEST_ACCURACY, ACCURACY, LOOSEST_ACCURACY = 1e-8, 1e-6, 1e-3
 TRIALS, EXTRA_TRIALS = 60, 10
 LONGEST_RUN_S = 2**31 - 2**24  # EPANET's clock has 32 bits on Windows
 LONGEST_STEP_S = 3600  # over which a tank's flow is taken as constant
+DRY_SHARE = 1e-7  # of its coefficient, that a dry emitter keeps: EPANET cannot start one again from no flow
 PLAIN_PIPE = 1  # the toolkit's code
 
 
@@ -39,13 +44,29 @@ class Operations:
         regulating = np.isfinite(network.setting) & (network.link_kinds != "pump")
         self._first_mode = np.select([network.closed, regulating], [Mode.SHUT, Mode.REGULATING], Mode.OPEN)
         self._has_file_demands = True
+        self._one_way = np.flatnonzero((network.emitter > 0) & (not allows_backflow(sections)))  # emitters
+        self._dry = np.zeros(len(self._one_way), dtype=bool)
 
     def state(self) -> State:
         """The state at the present time, once the controls have acted."""
         self._solve()
         mode, setting = self._first_mode.astype(np.int8), np.nan_to_num(self.network.setting)
         mode[self._switched], setting[self._switched] = self._switched_links()
+        mode[self._blocked_pumps(mode)] = Mode.SHUT
         return State(self._source_heads_m(), mode, setting)
+
+    def passing(self) -> Mask:
+        """The links that EPANET has open at the present time, but for the pumps that are `stalled`."""
+        self._solve()
+        is_open = self.project.values(Link.STATE, range(len(self.network.link_names))) > Status.CLOSED
+        is_open[self.stalled()] = False
+        return is_open
+
+    def stalled(self) -> Indices:
+        """The pumps of constant power that are switched on, and deliver no water."""
+        pumps = self.network.power_pumps
+        pumps = pumps[self.flow_m3s(pumps) < SHUT_IN_M3S]
+        return pumps[self.project.values(Link.STATE, pumps) > Status.CLOSED]
 
     def head_m(self, nodes: Indices) -> Array:
         """EPANET's own heads at the present time."""
@@ -71,6 +92,11 @@ class Operations:
         self.project.set_values(Node.EMITTER, nodes, coefficient / units.flow_m3s * units.pressure_m**exponent)
         self._solved = False
 
+    def shut(self, links: Indices) -> None:
+        """Shut these links, until a control or a pattern opens them."""
+        self.project.set_values(Link.STATUS, links, np.zeros(len(links)))
+        self._solved &= not len(links)
+
     def advance(self) -> None:
         """Go on by one step."""
         target_s = self.time_s + self.step_s
@@ -89,6 +115,24 @@ class Operations:
     def _solve(self) -> None:
         if self._solved:
             return
+        self._balance()
+        for _ in range(len(self._one_way) if self._has_file_demands else 0):
+            if not self._switch_emitters():
+                break
+            self._balance()
+        self._solved = True
+
+    def _switch_emitters(self) -> bool:
+        """Stop the emitters that draw water in, and start those that have pressure again. Gives whether any changed."""
+        network, nodes = self.network, self._one_way
+        dry = self.project.values(Node.HEAD, nodes) * network.units.length_m < network.elevation_m[nodes]
+        if (dry == self._dry).all():
+            return False
+        self._dry = dry
+        self.emit(nodes, network.emitter[nodes] * np.where(dry, DRY_SHARE, 1.0), network.emitter_exponent)
+        return True
+
+    def _balance(self) -> None:
         try:
             while not self._try() and (accuracy := self.project.get("getoption", Option.ACCURACY)) < LOOSEST_ACCURACY:
                 self.project.call("setoption", Option.ACCURACY, min(10 * accuracy, LOOSEST_ACCURACY))
@@ -97,10 +141,9 @@ class Operations:
                 f"EPANET cannot solve the network at hour {self.time_s / 3600:g} ({error}); "
                 "check its diameters, and that every part has a source."
             ) from None
-        self._solved = True
 
     def _try(self) -> bool:
-        self.balanced = self.project.run_hydraulics() <= self.project.get("getoption", Option.TRIALS)
+        self.balanced = run_past_dead_ends(self.project, self.network) <= self.project.get("getoption", Option.TRIALS)
         return self.balanced
 
     def _source_heads_m(self) -> Array:
@@ -125,6 +168,19 @@ class Operations:
         shut = (status == Status.CLOSED) & ~(regulating & ((kinds == "prv") | (kinds == "psv")))
         mode = np.where(shut, Mode.SHUT, np.where(regulating, Mode.REGULATING, Mode.OPEN))
         return mode, np.where(regulating | (kinds == "pump"), setting, 0.0)
+
+    def _blocked_pumps(self, mode: NDArray[np.int8]) -> Indices:
+        """A pump can stall in EPANET behind a PRV or check valve that its own lift would open. It stays stalled.
+
+        One at a dead end is left to the kernel, which runs it if a burst or a demand draws water there.
+        """
+        network, pumps = self.network, self.stalled()
+        if not len(pumps):
+            return pumps
+        is_open = mode != Mode.SHUT
+        is_open[pumps] = False
+        reached = supplied(network, is_open)
+        return pumps[reached[network.start_node[pumps]] & reached[network.end_node[pumps]]]
 
     def _clear_demands(self) -> None:
         project, junctions = self.project, self.network.junctions

@@ -6,11 +6,15 @@ Each rule takes a link's position and the heads and flow found with it, and give
 from burstwatch.hydraulics.compiling import compiled
 from burstwatch.hydraulics.units import CFS_M3S, FOOT_M
 
-CLOSED, OPEN, ACTIVE = range(3)  # an active valve is throttling to hold its setting
+# An active valve is throttling to hold its setting. One that is forced open should be, but fixed demands prevent it.
+CLOSED, OPEN, FORCED_OPEN, ACTIVE = range(4)
 
 # EPANET's margins, which keep a link on the brink from flapping.
 HEAD_MARGIN_M = 0.0005 * FOOT_M
 FLOW_MARGIN_M3S = 0.0001 * CFS_M3S
+
+IMPOSSIBLE_DROP_M = 1e4  # a valve loses this much only when it keeps a fixed demand from its one supply
+SHUT_IN_M3S = 2e-5  # a pump of constant power that delivers less is only feeding the seepage of shut links
 
 
 @compiled
@@ -34,7 +38,9 @@ def pressure_valve(position: int, held_m: float, other_m: float, open_loss_m: fl
         return CLOSED
     if position == ACTIVE:
         return OPEN if other_m - open_loss_m < -HEAD_MARGIN_M else ACTIVE
-    return ACTIVE if held_m >= HEAD_MARGIN_M else OPEN
+    if held_m < HEAD_MARGIN_M:
+        return OPEN
+    return FORCED_OPEN if position == FORCED_OPEN else ACTIVE
 
 
 @compiled

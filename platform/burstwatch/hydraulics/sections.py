@@ -1,4 +1,4 @@
-"""An EPANET file as rows that remember their line, normalised to what EPANET 2.2 reads."""
+"""An EPANET file as rows that remember their line, with old and untidy syntax put right."""
 
 import re
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ IDLE_SECTIONS = (
 )
 HYDRAULIC_OPTIONS = (
     *("UNIT", "PRES", "HEAD", "VISC", "SPEC", "TRIA", "ACCU", "UNBA", "PATT", "DEMA", "EMIT"),
-    *("MINI", "REQU", "FLOW", "CHEC", "MAXC", "DAMP", "HTOL", "QTOL", "RQTO"),
+    *("MINI", "REQU", "FLOW", "CHEC", "MAXC", "DAMP", "HTOL", "QTOL", "RQTO", "BACK"),
 )
 IDLE_OPTIONS = ("QUAL", "DIFF", "TOLE", "SEGM", "MAP", "HYDR", "VERI")  # the last three would open other files
 NOTE_MARK = ";Note: "  # notes travel in the normalised text, so that reading it again gives the same network
@@ -36,17 +36,34 @@ class Row:
 
     @property
     def name(self) -> str:
-        return self.fields[0].strip('"')
+        return self.word(0)
+
+    def word(self, field: int) -> str:
+        """The field without its quotes, or nothing if the row is too short."""
+        return self.fields[field].strip('"') if field < len(self.fields) else ""
+
+    def says(self, *starts: str) -> bool:
+        """Whether the first fields begin in these ways, in any case. EPANET matches its keywords so."""
+        return all(self.word(field).upper().startswith(start) for field, start in enumerate(starts))
+
+    def with_field(self, field: int, value: str) -> "Row":
+        return replace(self, fields=(*self.fields[:field], value, *self.fields[field + 1 :]))
 
 
 @dataclass(frozen=True)
 class Sections:
     rows: dict[str, list[Row]]
     notes: list[str]
+    headings: set[str]  # all that the file has, kept or not
 
     def of(self, *sections: str) -> Iterator[Row]:
         for section in sections:
             yield from self.rows[section]
+
+    def option(self, start: str) -> str:
+        """The value, in capitals, of the last option that begins in this way, or nothing."""
+        rows = [row for row in self.of("OPTIONS") if row.says(start)]
+        return rows[-1].fields[-1].upper() if rows else ""
 
     def text(self) -> str:
         lines = [NOTE_MARK + note for note in self.notes]
@@ -63,7 +80,6 @@ def read_sections(text: str) -> Sections:
     _keep_hydraulic_options(sections)
     _update_old_pumps(sections)
     _fold_long_patterns(sections)
-    sections.rows["CONTROLS"] = [row for row in sections.of("CONTROLS") if row.fields[-1].upper() != "DISABLED"]
     _keep_placed(sections, "COORDINATES", NODE_SECTIONS)
     _keep_placed(sections, "VERTICES", LINK_SECTIONS)
     return sections
@@ -74,7 +90,7 @@ def is_number(field: str) -> bool:
 
 
 def _split(text: str) -> Sections:
-    sections = Sections({section: [] for section in KEPT_SECTIONS}, [])
+    sections = Sections({section: [] for section in KEPT_SECTIONS}, [], set())
     known = {section[:4]: section for section in (*KEPT_SECTIONS, *IDLE_SECTIONS)}  # EPANET reads only the start
     section, unknown = None, None
     text = re.sub("[\x00\x1a\u200b\ufeff]", "", text)
@@ -89,6 +105,7 @@ def _split(text: str) -> Sections:
             if heading == "END":
                 break
             section = known.get(heading[:4], heading)
+            sections.headings.add(section)
             unknown = None if heading[:4] in known else f"The section [{heading}] on line {number} was left out."
         elif section in sections.rows:
             sections.rows[section].append(Row(number, fields, comment.strip()))

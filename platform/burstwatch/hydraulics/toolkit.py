@@ -54,6 +54,7 @@ class Link(IntEnum):
     INITIAL_STATUS = 4
     INITIAL_SETTING = 5
     FLOW = 8
+    STATUS = 11
     SETTING = 12
     PATTERN = 15
     STATE = 16
@@ -240,6 +241,8 @@ def _input_text(sections: Sections, aliases: dict[str, str]) -> str:
     for section in HYDRAULIC_SECTIONS:
         lines.append(f"[{section}]")
         for row in sections.of(section):
+            if section == "OPTIONS" and row.says("BACK"):
+                continue  # EPANET 2.2 lacks BACKFLOW ALLOWED, so `Operations` applies it
             fields = [field.strip('"') for field in row.fields]
             lines.append(f"{' '.join(aliases.get(field, field) for field in fields)} {LINE_MARK}{row.line}")
     return "\n".join([*lines, "[END]", ""])
