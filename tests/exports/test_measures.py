@@ -133,6 +133,7 @@ def test_refusal_names_the_option(load, headers, options, message):
         ("Hill", "수온", "배터리 전압", "계량기번호", "압력"),
         ("Hill", "Температура", "Напряжение", "IMEI", "S (℃)"),
         ("Flow rate", "Tymheredd", "Batri", "Rhif"),
+        ("Hill", "T° eau", "Pile", "N° compteur", "Supply (V)", "Charge %"),
         ("瞬時流量", "甲", "乙"),
     ],
 )

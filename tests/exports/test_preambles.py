@@ -33,6 +33,9 @@ PREAMBLES = [
     "Ch1 name=Temperature\nCh1 unit=degC\nCh2 name=Pressure\nCh2 unit=m\n",
     "Kanal 1\nName: Temperatur\nEinheit: °C\nKanal 2\nName: Pressure\nEinheit: m\n",
     "Channel 0,Temperature,°C\nChannel 1,Pressure,m\n",
+    "[Sensor 1]\nType=Temperature\n[Sensor 2]\nType=Pressure\nUnit=m\n",
+    "Channel1=Temperature\nChannel2=Pressure\nUnit1=C\nUnit2=m\n",
+    "Channel A: Temperature\nChannel B: Pressure (m)\n",
     "Columns: time, Temperature, Pressure (m)\n",
 ]
 
@@ -41,7 +44,7 @@ def rows(separator=","):
     return "".join(separator.join((f"2024-05-20 00:{15 * n:02}", "8.5", f"3{n}.5")) + "\n" for n in range(3))
 
 
-@pytest.mark.parametrize("separator", [",", ";", "\t", "    "])
+@pytest.mark.parametrize("separator", [",", ";", "\t", " ", "    "])
 @pytest.mark.parametrize("preamble", PREAMBLES, ids=range(len(PREAMBLES)))
 def test_settings_name_the_columns(values, preamble, separator):
     assert values(preamble + rows(separator), unit="bar") == {"Pressure": [30.5, 31.5, 32.5]}

@@ -1,5 +1,7 @@
 """AM and PM in many languages and places."""
 
+from unicodedata import normalize
+
 import pytest
 
 from burstwatch.errors import BurstwatchError
@@ -8,6 +10,7 @@ DAY = [f"2024-05-20 {hour:02}:30" for hour in range(24)]
 WORDS = [
     ("AM", "PM"),
     ("오전", "오후"),
+    (normalize("NFD", "오전"), normalize("NFD", "오후")),
     ("上午", "下午"),
     ("午前", "午後"),
     ("π.μ.", "μ.μ."),

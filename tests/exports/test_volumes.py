@@ -89,6 +89,13 @@ class TestTotalsNamedFlow:
         assert values(text, unit="m3")["Flow"] == pytest.approx(self.RATES[1:] / 3.6)
         assert values(text, unit="m3/h", kind="flow", columns=("Flow",))["Flow"][0] == 10
 
+    def test_steps_that_follow_another_column_show_it(self, values):
+        rates = self.RATES[:7]
+        assert list(values(hours("Hill,Hill 2", rates, np.cumsum(rates)), unit="m3/h")) == ["Hill"]
+
+    def test_a_growing_leak_is_a_rate(self, values):
+        assert list(values(hours("Leak", np.linspace(0, 3, 100) ** 2), unit="m3/h")) == ["Leak"]
+
     def test_a_total_that_starts_again_each_day(self, load):
         with pytest.raises(BurstwatchError, match="running total"):
             load(hours("Flow today", self.RATES[:48].reshape(2, 24).cumsum(axis=1).ravel()), unit="m3/h")
@@ -107,7 +114,7 @@ class TestTotalsNamedFlow:
 
 @pytest.mark.parametrize(
     ("header", "litres"),
-    [("use (dL)", 0.1), ("usage_cl", 0.01), ("Usage [cm³]", 0.001), ("Usage (x10 L)", 10), ("Usage (0.1 m3)", 100)],
+    [("use (dL)", 0.1), ("usage_cl", 0.01), ("Usage [cm³]", 0.001), ("Usage (10 L)", 10), ("Usage (0.1 m3)", 100)],
 )
 def test_a_register_in_small_units(load, header, litres):
     (series,) = load(hours(header, 9_000_000 + 3600 * np.cumsum([0, *FLOWS[:6]]))).series

@@ -16,8 +16,10 @@ from burstwatch.exports.months import month_number
 from burstwatch.exports.records import Group, Records
 from burstwatch.exports.sheet import Sheet
 from burstwatch.exports.vocabulary import BAD_STATUS, BARE_QUANTITY, DATE_PARTS, MEAN, QUALIFIERS, VALUE
+from burstwatch.exports.volumes import sums_one_of
 
 COMPARED_READINGS = 5000  # of each run, to tell whether two runs are one sensor's
+NEAR_COLUMNS = 4  # on each side, among which a total's rate is looked for
 DOMINANT_SHARE = 0.9  # a label on this many of the rows is a flag's usual state, not a sensor's name
 _DATE_IN_TITLE = re.compile(r"(?<!\d)(?:(?:19|20)\d\d(?:[-_. ]?\d\d){0,5}|(?:\d\d[-_.]){1,2}(?:19|20)\d\d)(?!\d)")
 
@@ -35,6 +37,7 @@ class Channel:
     is_end_stamped: bool
     beside: Heading | None = None  # a heading such as `Flow` in the same table, which has a column for each quantity
     divider: str = ""  # the header of another column that tells apart the rows with the same time
+    sums_a_column: bool = False  # it rises by the readings of a column near it
 
     @property
     def is_anonymous(self) -> bool:
@@ -62,10 +65,10 @@ def table_channels(records: Records) -> list[Channel]:
     bare = next(filter(_is_bare, [*quantities, *(field.heading for field in measured)]), None)
     channels = []
     for group, register, quantity in zip(groups, registers, quantities, strict=True):
-        dividers = _dividers(group, layout.fields)
+        dividers = _dividers(group, layout.fields) if len(layout.fields) > 1 else []
         status = _label(group, layout.labels.status)
         is_rejected = BAD_STATUS.within(status) and not status.lower().startswith("no ")
-        for field in layout.fields:
+        for place, field in enumerate(layout.fields):
             if (values := group.values(field.index)) is None:
                 continue
             heading = Heading("value", field.heading.unit_text) if layout.has_slots else field.heading
@@ -77,8 +80,11 @@ def table_channels(records: Records) -> list[Channel]:
             at_end = layout.is_end_stamped or field.is_step_sum
             beside = None if _is_bare(quantity) or _is_bare(field.heading) else bare
             divider = next((other.text for other in dividers if other is not field), "")
+            near = layout.fields[max(place - NEAR_COLUMNS, 0) : place + NEAR_COLUMNS + 1]
+            rates = (group.values(other.index) for other in near if other is not field)
+            sums = len(near) > 1 and sums_one_of(values, (rate for rate in rates if rate is not None))
             channels.append(
-                Channel(layout.sheet, field, heading, group.times, values, is_rejected, at_end, beside, divider)
+                Channel(layout.sheet, field, heading, group.times, values, is_rejected, at_end, beside, divider, sums)
             )
     return channels
 
@@ -97,7 +103,7 @@ def _register_names(layout: Layout, groups: list[Group], keys: list[int]) -> lis
         register = " ".join(f"{layout.names[c]} {_label(group, c)}" for c in labels.registers if layout.names).strip()
         sensors[sensor][register] = group
         names.append((sensor, register))
-    several = {sensor for sensor, each in sensors.items() if _are_concurrent(list(each.values()), by_period=True)}
+    several = {key for key, each in sensors.items() if len(each) > 1 and _are_concurrent([*each.values()], True)}
     return [register if sensor in several else "" for sensor, register in names]
 
 

@@ -8,7 +8,7 @@ from burstwatch.exports.cells import TEMPORAL, Look, look, usual_look
 from burstwatch.exports.delimited import ALIGNED, SPACED
 from burstwatch.exports.headings import Heading, named_kind, parse_heading, unit_in
 from burstwatch.exports.notes import Notes
-from burstwatch.exports.preamble import CHANNEL, Preamble, read_preamble
+from burstwatch.exports.preamble import CHANNEL, Preamble, channel_number, read_preamble
 from burstwatch.exports.sheet import NoTableError, Row, Sheet
 from burstwatch.exports.units import parse_unit
 from burstwatch.exports.vocabulary import TIME, UNIT, VALUE
@@ -74,6 +74,8 @@ def find_header(sheet: Sheet, notes: Notes) -> Header:
     if names:
         width = max(index + 1 for row in (names, *units) for index, cell in enumerate(row.cells) if cell)
         width = max(width, min(len(names.cells), filled[-1] + 1))
+    elif preamble.channels:
+        width = max(len(row.cells) for row in records)
     texts = _distinct_names(names, [row for row in nearby if row not in units], width)
     columns = []
     for index, text in enumerate(texts):
@@ -117,7 +119,7 @@ def _described(column: Column, placed: Heading | None, preamble: Preamble) -> Co
     if placed and column.is_unnamed:
         return replace(column, heading=replace(placed, number=column.text))
     if channel := CHANNEL.fullmatch(heading.name):
-        said = preamble.channels.get(int(channel["number"]), Heading(""))
+        said = preamble.channels.get(channel_number(channel), Heading(""))
         heading = Heading(heading.name, heading.unit_text or said.unit_text, f"{said.name} {said.context}".strip())
     unit = heading.unit_text or preamble.units.get(column.text.casefold(), "")
     return replace(column, heading=replace(heading, unit_text=unit))

@@ -22,6 +22,7 @@ _OTHER_UNITS = re.compile(
     re.IGNORECASE,
 )
 _OTHER_SYMBOLS = ("V", "A", "W", "K", "C", "F", "s", "h")  # units only in square brackets or a row of units
+_OTHER_SIGNS = re.compile(r"^T ?(?:[°ºª]|\([CF]\))|[%℃℉]$|(?i:supply|cell|power|tension) \(V\)$")
 LONGEST_HEADING = 200
 
 
@@ -45,6 +46,8 @@ class Heading:
         if unit and unit.dimension in ("flow", "volume"):
             return unit.dimension
         for text in (self.context, self.name):
+            if unit is None and _OTHER_SIGNS.search(text):
+                return OTHER
             if OTHER_QUANTITIES.within(text) and (unit is None or not named_kind(text, unit)):
                 return "pressure" if unit and unit.dimension == "pressure" else OTHER
             if unit is None and (STATUS.within(text) or is_bookkeeping(text)):
@@ -95,6 +98,8 @@ def parse_heading(text: str) -> Heading:
     for match in reversed(list(_BRACKETS.finditer(text))):
         inside = next(group for group in match.groups() if group is not None).strip()
         inside = re.sub(r"^in ", "", inside)
+        if (scaled := parse_unit(f"x{inside}")) and scaled.dimension == "volume" and not parse_unit(inside):
+            inside = f"x{inside}"  # as in `Usage (10 L)`
         is_square = match[1] is not None
         is_word = inside.lower() == "in" or (inside in _OTHER_SYMBOLS and not is_square)
         name = (text[: match.start()] + text[match.end() :]).strip(" _,:")

@@ -7,12 +7,15 @@ from burstwatch.exports.timing import Timing, written_hours
 from burstwatch.exports.vocabulary import END, INTERVAL, START
 
 _CAMPBELL_FORMATS = ("TOA5", "TOACI1")  # these loggers stamp a record when they store it
+_CAMPBELL_HEADERS = ["TIMESTAMP", "RECORD"]
 _STEP_BEFORE = re.compile(r"(?i)(?:previous|preceding|past|last)[ _](?:\d+[ _]?)?(?:hour|min|interval|period|step)")
 
 
 def is_end_stamped(header: Header, timing: Timing, slots: list[Column]) -> bool:
     """`slots` are the columns of a table with a row for each day and a column for each time of day."""
     said = " ".join(" ".join((c.text, *c.below)) for c in header.columns if c.index in timing.columns)
+    if [column.text for column in header.columns[:2]] == _CAMPBELL_HEADERS:
+        return True
     if START.within(said):
         return False
     if END.within(said) or any(map(_says_end, header.titles)):

@@ -83,7 +83,7 @@ def _is_total(channel: Channel, known: KnownSensor | None) -> bool:
     heading = channel.heading
     said = f"{heading.name} {heading.context}"
     is_known_rate = known is not None and known.last_total is None
-    if CUMULATIVE.within(said) and heading.unit is None and not is_known_rate:
+    if channel.sums_a_column or (CUMULATIVE.within(said) and heading.unit is None and not is_known_rate):
         return True
     is_named = CUMULATIVE.within(said) or SUM.within(said)
     return rises_like_total(channel.times, channel.values, is_named, heading.unit is not None or is_known_rate)

@@ -1,6 +1,7 @@
 """AM and PM in the languages that write a 12-hour clock."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -14,7 +15,9 @@ _HALVES = [pair.split("/") for pair in f"{_BEFORE_OR_AFTER} {_ONLY_AFTER}".split
 
 
 def _pattern(words: Iterable[str]) -> str:
-    choices = (word.rstrip(".").replace(".", r"\.?\s?") for word in sorted(words, key=len, reverse=True))
+    spellings = {unicodedata.normalize(form, word) for word in words for form in ("NFC", "NFD")}  # macOS writes NFD
+    longest_first = sorted(spellings, key=lambda word: (-len(word), word))
+    choices = (word.rstrip(".").replace(".", r"\.?\s?") for word in longest_first)
     return rf"(?:{'|'.join(choices)})(?![^\W\d_])\.?"
 
 

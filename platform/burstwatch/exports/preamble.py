@@ -9,9 +9,12 @@ from burstwatch.exports.vocabulary import DESCRIPTION, PARAMETER, TIME, UNIT
 
 _COLUMN = "column|col|field|spalte|kolom|colonne|columna|colonna|coluna"
 CHANNEL = re.compile(
-    rf"(?:(?P<column>{_COLUMN})|channel|chan|ch|kanal|kanaal|canal|canale|voie|канал|通道)[\s._#]*(?P<number>\d+)",
+    rf"(?:(?P<column>{_COLUMN})|channel|chan|ch|kanal|kanaal|canal|canale|voie|канал|通道)"
+    r"(?:[\s._#]*(?=\d))?(?P<number>\d{1,4}(?!\d)|\s[A-H]\b)",
     re.IGNORECASE,
 )
+# These words also begin headers and titles, so they count as `Channel` only where they open a section.
+_OTHER_WORDS = re.compile(r"(?<=^\[)(?:sensor|input|parameter|variable|signal)(?=[\s_]?\d)", re.IGNORECASE)
 _LIST = re.compile(r"\W*(?:columns|fields|channels|spalten|colonnes|columnas)\s*[:=]\s*(\D.*)", re.IGNORECASE)
 _SETTING = re.compile(r"\W*([^:=\t]*?)\s*[:=\t][\s:=]*(.*)")
 
@@ -33,36 +36,48 @@ class Preamble:
         return {}
 
 
+def channel_number(channel: re.Match[str]) -> int:
+    """1 for both `Channel 1` and `Channel A`."""
+    return int(number) if (number := channel["number"]).isdecimal() else ord(number.strip().upper()) - ord("A") + 1
+
+
 def read_preamble(rows: list[Row]) -> Preamble:
     """Reads `Channel 1: Flow (L/s)`, a section `[Channel 1]` with a name and a unit, and `Columns: time, flow`."""
-    found, number, before = Preamble(), None, ""
+    found, section, before = Preamble(), None, ""
     for row in rows:
-        line = "\t".join(filter(None, row.cells))
+        line = _OTHER_WORDS.sub("Channel", "\t".join(filter(None, row.cells)))
         key, value = match.groups() if (match := _SETTING.fullmatch(line)) else ("", "")
         if UNIT.fill(key) and unit_in(value):
             found.units[before.casefold()] = unit_in(value)
         before = line
         channel = CHANNEL.match(line.lstrip('#;*/[ \t"'))
+        numbered = re.fullmatch(r"(\D+)(\d{1,4})", key)  # as in `Unit2=bar`
         if listed := _LIST.fullmatch(line):
             names = re.split(r"\s*[,;|\t]\s*(?![(\[])", listed[1])
             found.channels = dict(enumerate(map(parse_heading, names), start=1))
         elif channel and not _is_header(channel):
-            number = int(channel["number"])
-            found.counts_columns = bool(channel["column"])
-            rest = channel.string[channel.end() :]
-            setting = _SETTING.fullmatch(rest.lstrip("]\t")) if not re.match(r"\]?\s*[-:=]", rest) else None
-            if not (setting and _apply(found.channels, number, *setting.groups())):
-                name = rest.lstrip("]:=-,; \t")
-                is_name = (name and not line.endswith("]")) or "[" in rest
-                if is_name and not re.search("[:=]", name) and number not in found.channels:
-                    found.channels[number] = parse_heading(name)
+            section, found.counts_columns = channel_number(channel), bool(channel["column"])
+            _describe(found.channels, section, channel.string[channel.end() :])
         elif line.startswith("[") and line.endswith("]"):
-            number = None
-        elif not (number is not None and _apply(found.channels, number, key, value)) and "=" not in line:
-            continue
+            section = None
+        else:
+            number, key = (int(numbered[2]), numbered[1]) if numbered else (section, key)
+            if not (number is not None and _apply(found.channels, number, key, value)) and "=" not in line:
+                continue
         found.lines.add(row.line)
     found.channels = {n: each for n, each in found.channels.items() if each.name and not _is_time(each.name)}
     return found if found.channels else Preamble(units=found.units)
+
+
+def _describe(channels: dict[int, Heading], number: int, rest: str) -> None:
+    """What follows a channel's number on its line: a setting, as in `Ch1 unit=bar`, a name, or nothing."""
+    setting = _SETTING.fullmatch(rest)
+    if setting and _apply(channels, number, *setting.groups()):
+        return
+    name = rest.lstrip("]:=-,; \t")
+    is_section = name.endswith("]") and "[" not in name
+    if name and not is_section and not re.search("[:=]", name):
+        channels.setdefault(number, parse_heading(name))
 
 
 def _is_header(channel: re.Match[str]) -> bool:

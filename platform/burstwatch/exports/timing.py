@@ -250,8 +250,8 @@ def _clock_timing(timing: Timing, column: Column) -> Timing | None:
     is_worded = column.look is Look.TEXT and all(map(_WORDED_CLOCK.fullmatch, cells))
     if column.look is Look.CLOCK or (is_worded and (TIME.within(column.text) or column.index == timing.columns[0] + 1)):
         return None if re.search(r"(?i)dura|dauer|offset|zone|run|max|peak|of min", column.text) else joined
-    rest = CLOCK.without(column.text)
-    if not cells or not CLOCK.within(column.text) or not (rest in ("", "of day", "ending", "utc") or named_zone(rest)):
+    text = column.text.replace(zone.name, "") if (zone := named_zone(column.text)) else column.text
+    if not cells or not CLOCK.within(text) or CLOCK.without(text) not in ("", "of day", "ending", "utc"):
         return None
     if all(
         re.fullmatch(r"\d\d?\.[0-5]\d(?:\.\d\d)?|(?:1899|1900|1970)-.*:.*|.*/1899 .*", c) or _HOUR_ALONE.fullmatch(c)

@@ -41,7 +41,7 @@ class Terms:
 
 QUANTITIES = {
     "flow": Terms(
-        "*flow flows flowrate flowmeter flw discharge demand *durchfluss* *zufluss *abfluss *debiet afvoer débit "
+        "*flow flows *flowrate flowmeter flw discharge demand *durchfluss* *zufluss *abfluss *debiet afvoer débit "
         "caudal* vazão portata przepływ* průtok* flöde virtaus vandføring расход παροχή debi volumenstrom *流量 *유량"
     ),
     "pressure": Terms(
@@ -75,7 +75,7 @@ OTHER_QUANTITIES = Terms(
     "*编号 *編號 *序列号 *表号 *序号 *番号 *번호"
 )
 # Headers that say nothing else hold a logger's own number or state. `Signal 2` and `Serial Road` may be sensors.
-LOGGER_STATE = Terms("serial série serie seryjny sn signal strength bat tension spanning")
+LOGGER_STATE = Terms("serial série serie seryjny sn signal strength bat pile pila tension spanning compteur contador")
 NUMBER_WORDS = Terms("no nr num number numéro numer n de di meter logger device")
 # A header that is only a quantity's name, unlike `Inflow` or `North flow`, which say where it is measured.
 BARE_QUANTITY = Terms(

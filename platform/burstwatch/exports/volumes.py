@@ -1,5 +1,7 @@
 """Volumes as flows: a meter's running total, or the water of each step."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from burstwatch.arrays import Array, Indices
@@ -18,7 +20,8 @@ LARGE_READING, FEWEST_RISES = 1000, 5
 DAY_OF_RISES, NEARLY_A_DAY_US = 20, 20 * HOUR_US
 SMALL_READING = 100  # below this, a flow that only rises may be a growing leak
 SLIP_SHARE = 0.02  # of a total's changes may be small falls, as when water runs back
-JUDGED_ROWS, JUDGED_READINGS = 200_000, 5000
+JUDGED_ROWS, JUDGED_READINGS, MATCHED_ROWS = 200_000, 5000, 200
+MATCH_ERROR = 0.05  # of the water, between a total's steps and the rate beside it
 
 
 def is_total(values: Array, unit_m3: float, said: bool | None, is_known: bool) -> bool | None:
@@ -62,6 +65,16 @@ def rises_like_total(times: Indices, values: Array, is_named_total: bool, is_sai
     if is_long and values.max() >= SMALL_READING and np.quantile(rises, 0.9) > 1.1 * np.quantile(rises, 0.1):
         return True
     return bool(is_named_total and (is_long or is_register) if is_said_rate else is_named_total or is_register)
+
+
+def sums_one_of(values: Array, others: Iterable[Array]) -> bool:
+    """Whether the readings rise by steps that follow another column, as a total follows its rate."""
+    steps = np.diff(values[:MATCHED_ROWS])
+    steps = steps if steps.sum() > 0 else -steps  # newest first
+    if np.count_nonzero(steps) < FEWEST_RISES or not steps.min() >= 0 or steps.std() < 2 * MATCH_ERROR * steps.mean():
+        return False
+    rates = (other[first : first + len(steps)] for other in others for first in (0, 1))
+    return any(rate.sum() > 0 and np.abs(rate / rate.sum() - steps / steps.sum()).sum() < MATCH_ERROR for rate in rates)
 
 
 def _is_far_from_zero(values: Array) -> bool:

@@ -21,7 +21,7 @@ _NAMES = {
     "Europe/London": ("", "BST", "UK"),
     "Europe/Dublin": ("", "IST", ""),
     "Europe/Lisbon": ("WET WEZ", "WEST WESZ", ""),
-    "Europe/Berlin": ("CET MET MEZ SEČ", "CEST MEST MESZ SELČ", "central_european"),
+    "Europe/Berlin": ("CET MET MEZ SEČ", "CEST MEST MESZ SELČ", "central_european mitteleuropäische"),
     "Europe/Athens": ("EET OEZ", "EEST OESZ", "eastern_european"),
     "Europe/Moscow": ("MSK МСК", "", ""),
     "Europe/Istanbul": ("TRT", "", ""),
@@ -116,12 +116,15 @@ def named_zone(text: str) -> NamedZone | None:
 
 def _find(name: str, text: str) -> re.Match[str] | None:
     if name.islower():
-        return re.search(rf"(?i)\b{name.replace('_', ' ')}(?:(?: standard| daylight| summer)? time\b|(?=[)\]]))", text)
+        return re.search(
+            rf"(?i)\b{name.replace('_', ' ')}(?:(?: standard| daylight| summer)? (?:time|zeit)\b|(?=[)\]]))", text
+        )
     if name in _ORDINARY_WORDS:
         is_english = len(name) > 2 or re.search(r"(?i)time|date", text)
         before = r"(?:(?<=[(\[/])|(?<=[:=] )|(?<=[Zz]one )|(?<=in ))" if name != "IST" else r"(?<![A-Za-z])"
         return re.search(rf"{before}{name}(?=[)\]/]|$)", text) if is_english else None
-    return re.search(rf"(?i)(?<![a-z]){name}(?![^\W\d_]|\.[)\]]| ?[-+]\d)", text)
+    spellings = rf"(?<![A-Z]){name}|(?<=[_(\[]){name.lower()}"  # `Date est.` is an estimate
+    return re.search(rf"(?:{spellings})(?![^\W\d_]|\.[)\]]| ?[-+]\d)", text)
 
 
 @cache
