@@ -68,6 +68,22 @@ def test_a_psv_that_alone_supplies_a_fixed_demand_stays_open(track, setting, at_
     assert "no other supply: guard." in summary["warnings"][-1]
 
 
+@pytest.mark.parametrize("setting", [45, 60])
+def test_a_dead_end_on_which_epanet_22_gives_up(setting):
+    """Its matrix fails at the farm, which is no end of the valve."""
+    text = (
+        "[JUNCTIONS]\ncross 9.4 5.05\nfarm 6.8 2.36\nside 8.6\ninlet 10\noutlet 10\n[RESERVOIRS]\nlake 65\npond 62.2\n"
+        "[PIPES]\nmain lake cross 300 100 110\nspare pond side 10 150 110\nlane cross inlet 300 300 110\n"
+        "track outlet farm 2000 300 110\ntie cross side 10 100 110\n"
+        f"[VALVES]\nguard inlet outlet 150 PSV {setting} 2\n[OPTIONS]\nUnits LPS\n"
+    )
+    network = parse_network(text)
+    run, as_open = epanet(network, 3), epanet(parse_network(text + "[STATUS]\nguard OPEN"), 3)
+    assert run.head_m == pytest.approx(as_open.head_m, abs=1e-3)
+    assert run.state.setting[:, -1] == pytest.approx([setting] * 3)
+    assert Solver(network).solve(run.state, day_loads(network, 3)).head_m == pytest.approx(run.head_m, abs=1e-3)
+
+
 @pytest.mark.parametrize(("setting", "position"), [(45, ACTIVE), (55, CLOSED)])
 def test_a_psv_holds_its_setting_against_demand_that_follows_pressure(setting, position):
     text = FARM.format(track="300 100 110", setting=setting) + "Demand Model PDA\nRequired Pressure 20"
