@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from benchmarks.added_bursts import add_bursts, bwdf_flows
 from benchmarks.harness import output_path, print_summary, print_table
-from benchmarks.product import scorer
 from burstwatch.detect.history import History, Signal
 from burstwatch.detect.methods import Methods
 from burstwatch.detect.policy import Call, Policy
@@ -33,8 +33,8 @@ SETTINGS = {  # how far the line is from the expected flow, as a multiple of the
 RATES = (0.3, 0.5, 1.0, 1.5)
 
 
-def histories(folder):
-    flows = pd.read_csv(folder / "flows.csv", index_col=0, parse_dates=True)
+def histories(export):
+    flows = pd.read_csv(export, index_col=0, parse_dates=True)
     start = to_hour(flows.index[0])
     clock = Clock.between(start, start + len(flows), "Europe/Rome")
     signals = {name.removesuffix(" (L/s)"): Signal.of(flows[name].to_numpy(), clock) for name in flows}
@@ -78,26 +78,25 @@ def draw(points):
 
 
 def main():
-    trial, rows = scorer("burst_trial"), []
-    with tempfile.TemporaryDirectory() as name:
-        trial.make(trial.read_bwdf(), folder := Path(name), int(sys.argv[1]) if sys.argv[1:] else 1)
-        districts = histories(folder)
+    trial, rows = add_bursts(bwdf_flows(), int(sys.argv[1]) if sys.argv[1:] else 1), []
+    with tempfile.TemporaryDirectory() as folder:
+        districts = histories(trial.export(Path(folder, "flows.csv")))
 
-        def score(method, setting, by_district):
-            raised = [(d, to_time(alarm.raised).isoformat()) for d, alarms in by_district.items() for alarm in alarms]
-            found = trial.score(folder, pd.DataFrame(raised, columns=["district", "raised_at"]))
-            rows.append({"method": method, "setting": setting} | {k: found[k] for k in ("found", "median_h", "other")})
-            print(rows[-1], file=sys.stderr, flush=True)
+    def score(method, setting, by_district):
+        raised = [(district, to_time(alarm.raised)) for district, alarms in by_district.items() for alarm in alarms]
+        found = trial.score(pd.DataFrame(raised, columns=["district", "raised_at"]))
+        rows.append({"method": method, "setting": setting} | {k: found[k] for k in ("found", "median_h", "other")})
+        print(rows[-1], file=sys.stderr, flush=True)
 
-        for budget in BUDGETS:
-            methods = Methods.named(["combined"], {"false_alarms_per_month": budget})
-            score("combined", budget, {d: watch(history, methods)[0] for d, history in districts.items()})
-        for method, settings in SETTINGS.items():
-            alone = {d: watch(history, Methods.named([method])) for d, history in districts.items()}
-            score(method, "as built", {d: alarms for d, (alarms, _) in alone.items()})
-            for setting in settings:
-                moved = {d: alarms_at(districts[d], method, lines[method], *setting) for d, (_, lines) in alone.items()}
-                score(method, setting, moved)
+    for budget in BUDGETS:
+        methods = Methods.named(["combined"], {"false_alarms_per_month": budget})
+        score("combined", budget, {d: watch(history, methods)[0] for d, history in districts.items()})
+    for method, settings in SETTINGS.items():
+        alone = {d: watch(history, Methods.named([method])) for d, history in districts.items()}
+        score(method, "as built", {d: alarms for d, (alarms, _) in alone.items()})
+        for setting in settings:
+            moved = {d: alarms_at(districts[d], method, lines[method], *setting) for d, (_, lines) in alone.items()}
+            score(method, setting, moved)
 
     print_table("Every setting", rows)
     points = pd.DataFrame(rows).sort_values("other", kind="stable")

@@ -8,12 +8,13 @@ import sys
 import numpy as np
 import pandas as pd
 
+from benchmarks.added_bursts import DAY, IN_TIME, add_bursts, bwdf_flows
 from benchmarks.harness import print_summary, print_table, real_data
-from benchmarks.product import burstwatch, scorer, scratch_home, sql
+from benchmarks.product import burstwatch, scratch_home, sql
 
 SEEDS = (3,)
+# The year from here on bore only on the clues' weights, the policy and the threshold.
 TUNED_UNTIL = pd.Timestamp("2022-04-01", tz="UTC")
-DAY = pd.Timedelta(days=1)
 ALARMS = """
 select id, district, raised_at, flow_lps, (select sum(min_m3) from alarm_losses where alarm_id = id) as min_m3,
        (select sum(max_m3) from alarm_losses where alarm_id = id) as max_m3
@@ -21,24 +22,11 @@ from alarms where site = '{}' order by raised_at
 """
 
 
-def later_part(trial, folder, alarms):
-    """The score on the last year alone, which bore only on the clues' weights, the policy and the threshold."""
-    (later := folder / "later").mkdir(exist_ok=True)
-    flows, bursts = pd.read_csv(folder / "flows.csv"), pd.read_csv(folder / "bursts.csv")
-    flows[pd.to_datetime(flows.time) >= TUNED_UNTIL - trial.QUIET].to_csv(later / "flows.csv", index=False)
-    counted = pd.to_datetime(bursts.start) >= TUNED_UNTIL
-    bursts[counted].to_csv(later / "bursts.csv", index=False)
-    for burst in bursts[~counted].itertuples():
-        earlier = (alarms.district == burst.district) & (alarms.raised_at <= pd.Timestamp(burst.end) + DAY)
-        alarms = alarms[~earlier]
-    return trial.score(later, alarms)
-
-
-def estimates(folder, alarms):
+def estimates(trial, alarms):
     """Of the bursts found: the median error of the flow, and how often the range holds the true volume."""
     errors, held = [], []
-    for burst in pd.read_csv(folder / "bursts.csv", parse_dates=["start", "end"]).itertuples():
-        its = alarms[(alarms.district == burst.district) & alarms.raised_at.between(burst.start, burst.start + DAY)]
+    for burst in trial.bursts.itertuples():
+        its = alarms[(alarms.district == burst.district) & alarms.raised_at.between(burst.start, burst.start + IN_TIME)]
         if len(its):
             errors.append(abs(its.flow_lps.iloc[0] / burst.lps - 1))
             volume_m3 = burst.lps * (burst.end - burst.start).total_seconds() / 1000
@@ -47,19 +35,18 @@ def estimates(folder, alarms):
 
 
 def run_trial(home, seed, with_epr):
-    trial, folder, site = scorer("burst_trial"), home / f"trial{seed}", f"trial{seed}"
-    trial.make(trial.read_bwdf(), folder, seed)
-    burstwatch("ingest", folder / "flows.csv", "--site", site, "--tz", "Europe/Rome")
+    trial, site = add_bursts(bwdf_flows(), seed), f"trial{seed}"
+    burstwatch("ingest", trial.export(home / f"{site}.csv"), "--site", site, "--tz", "Europe/Rome")
     rows = []
     for method in ("default", "epr")[: 1 + with_epr]:
         cost = burstwatch("replay", "--site", site, *([] if method == "default" else ["--methods", method]))
         alarms = sql(ALARMS.format(site))
-        later = {f"later_{key}": value for key, value in later_part(trial, folder, alarms).items()}
+        later = trial.score(alarms, since=TUNED_UNTIL)
         rows.append(
             {"method": method, "seed": seed}
-            | trial.score(folder, alarms)
-            | estimates(folder, alarms)
-            | {key: later[key] for key in ("later_found", "later_median_h", "later_other")}
+            | trial.score(alarms)
+            | estimates(trial, alarms)
+            | {f"later_{key}": later[key] for key in ("found", "median_h", "other")}
             | {"cpu_s": cost.cpu_s}
         )
     return rows

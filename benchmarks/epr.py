@@ -12,8 +12,9 @@ from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.optimize import minimize
 from threadpoolctl import threadpool_limits
 
+from benchmarks.added_bursts import bwdf_flows
 from benchmarks.harness import print_summary, print_table, real_data, timed
-from benchmarks.product import burstwatch, scorer, scratch_home, sql
+from benchmarks.product import burstwatch, scratch_home, sql
 from burstwatch.detect.epr import formula, search
 from burstwatch.detect.epr.inputs import Sources, ranges, scaled
 from burstwatch.detect.history import History, Signal
@@ -69,7 +70,7 @@ def cpu_timed(work, *arguments):
 
 
 def compare_searches():
-    flows = scorer("burst_trial").read_bwdf().iloc[: 75 * WEEK_H]
+    flows = bwdf_flows().iloc[: 75 * WEEK_H]
     start = to_hour(flows.index[0])
     clock = Clock.between(start, start + len(flows), "Europe/Rome")
     signals = {name: Signal.of(flows[name].to_numpy(), clock) for name in flows}

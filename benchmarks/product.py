@@ -1,6 +1,5 @@
 """Running the product as its user does, on a database of its own."""
 
-import importlib.util
 import io
 import os
 import subprocess
@@ -10,11 +9,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 
 import pandas as pd
 
-from benchmarks.harness import real_data
 from burstwatch.store.embedded import EmbeddedServer
 
 
@@ -48,11 +45,3 @@ def sql(query: str) -> pd.DataFrame:
     table = pd.read_csv(io.BytesIO(done.stdout))
     times = [name for name in table if name == "time" or name.endswith("_at")]
     return table.assign(**{name: pd.to_datetime(table[name], utc=True, format="ISO8601") for name in times})
-
-
-def scorer(name: str) -> ModuleType:
-    """One of the scoring scripts that lie beside the real data."""
-    spec = importlib.util.spec_from_file_location(name, real_data().resolve().parent / "tools" / f"{name}.py")
-    assert spec and spec.loader
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    return module

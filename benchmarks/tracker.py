@@ -12,12 +12,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.crews import battledim_score, searches
 from benchmarks.harness import HERE, output_path, print_summary, print_table, real_data
-from benchmarks.product import burstwatch, scorer, scratch_home, sql
+from benchmarks.product import burstwatch, scratch_home, sql
 from benchmarks.tracker_bristol import bristol
 from burstwatch.hydraulics.inp import read_network
-from burstwatch.locate.mains import pipe_distances_m
-from burstwatch.site.defaults import SEARCH_RADIUS_M
 from burstwatch.track.sudden import SHORTEST_H
 
 FERNWICK = """
@@ -53,7 +52,7 @@ sensors = {{loggers = 30}}
 
 
 def ltown() -> dict[str, float]:
-    folder, tool = real_data() / "ltown", scorer("score_ltown")
+    folder = real_data() / "ltown"
     burstwatch("site", folder / "site.toml")
     burstwatch("ingest", folder / "scada_2018.csv.gz", folder / "scada_2019.csv.gz", "--site", "ltown")
     started, cost = time.perf_counter(), burstwatch("replay", "--site", "ltown")
@@ -64,15 +63,16 @@ def ltown() -> dict[str, float]:
 
     leaks = pd.read_csv(folder / "truth" / "leaks.csv", parse_dates=["start", "end"])
     leaks[["start", "end"]] = leaks[["start", "end"]].apply(lambda times: times.dt.tz_localize("UTC"))
-    lost_m3 = pd.read_csv(folder / "truth" / "leak_flows_m3h.csv.gz", index_col=0).sum()
-    leaks = leaks.assign(sudden=leaks.type == "abrupt", lost_m3=lost_m3[leaks["pipe"]].to_numpy())
+    leak_m3h = pd.read_csv(folder / "truth" / "leak_flows_m3h.csv.gz", index_col=0, parse_dates=True).tz_localize("UTC")
+    leaks = leaks.assign(sudden=leaks.type == "abrupt", lost_m3=leak_m3h.sum()[leaks["pipe"]].to_numpy())
     found = _found(folder / "L-TOWN.inp", leaks)
     print_table("Each leak of both years", found)
-    scores = {year: tool.score(sent.astype(str), folder / "truth", year) for year in ("2018", "2019")}
+    earned = partial(battledim_score, read_network(folder / "L-TOWN.inp"), leaks, leak_m3h)
+    scores = {year: earned(sent, year) for year in (2018, 2019)}
     print_table("By the competition's rule", [{"year": year} | score for year, score in scores.items()])
     first = sql("select distinct on (alarm_id) time, pipe from dispatches order by alarm_id, time")
-    return {key: scores["2019"][key] for key in ("share", "found", "false", "sent", "median_m")} | {
-        "first_crews_share": tool.score(first.astype(str), folder / "truth", "2019", lambda _: None)["share"],
+    return {key: scores[2019][key] for key in ("share", "found", "false", "sent", "median_m")} | {
+        "first_crews_share": earned(first, 2019)["share"],
         "sudden_h": found[found.sudden & (found.start.dt.year == 2019)].hours.fillna(np.inf).median(),
         "volume_error": found.volume_error.abs().median(),
         "alarms": len(alarms),
@@ -133,19 +133,16 @@ def ky17(home: Path) -> dict[str, float]:
 
 def _found(inp: Path, leaks: pd.DataFrame) -> pd.DataFrame:
     """Each leak with the first dispatch within reach of it while it ran. A dispatch finds one leak at the most."""
-    network, leaks = read_network(inp), leaks[["pipe", "start", "end", "sudden", "lost_m3"]].reset_index(drop=True)
-    leaks[["hours", "metres", "volume_error"]], leaks.attrs["false"] = np.nan, 0
-    apart_m = pipe_distances_m(network, network.links(leaks["pipe"]))
-    query = "select time, pipe, lost_m3 from dispatches left join alarms on id = alarm_id order by time"
-    for sent in sql(query).itertuples():
-        metres = pd.Series(apart_m[:, network.links([sent.pipe])[0]])
-        near = metres[(metres <= SEARCH_RADIUS_M) & (leaks.start <= sent.time) & ~(leaks.end < sent.time)]
-        leaks.attrs["false"] += near.empty
-        if not (fresh := near[leaks.metres.isna()]).empty:
-            leak = leaks.loc[fresh.idxmin()]
-            hours, error = (sent.time - leak.start) / pd.Timedelta(hours=1), sent.lost_m3 / leak.lost_m3 - 1
-            leaks.loc[leak.name, ["hours", "metres", "volume_error"]] = hours, fresh.min(), error
-    return leaks
+    sent = sql("select time, pipe, lost_m3 from dispatches left join alarms on id = alarm_id")
+    crews = searches(read_network(inp), leaks, sent)
+    finds = crews.dropna(subset="leak").set_index("leak").reindex(leaks.index)
+    found = leaks[["pipe", "start", "end", "sudden", "lost_m3"]].assign(
+        hours=(finds.time - leaks.start) / pd.Timedelta(hours=1),
+        metres=finds.metres,
+        volume_error=finds.lost_m3 / leaks.lost_m3 - 1,
+    )
+    found.attrs["false"] = int(crews.false.sum())
+    return found
 
 
 def main() -> None:
