@@ -60,13 +60,13 @@ class Case:
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
-    """The best of several runs."""
-    best = np.inf
+    """The median of several runs."""
+    seconds = []
     for _ in range(repeats):
         start = time.process_time()
         work()
-        best = min(best, time.process_time() - start)
-    return best
+        seconds.append(time.process_time() - start)
+    return float(np.median(seconds))
 
 
 def spread(count: int, among: int) -> Indices:
@@ -196,7 +196,7 @@ def sensitivity_row(case: Case) -> dict[str, Any]:
     adjoint_s = cpu_seconds(lambda: sensitivities(solver, state, loads, case.sensors, start=base), repeats=20)
     sample = spread(min(len(junctions), 200), len(junctions)).tolist()
     with open_epanet(case, hours=1) as project:
-        epanet_s = cpu_seconds(lambda: [epanet_run(project, case, 0, node) for node in sample], repeats=2)
+        epanet_s = cpu_seconds(lambda: [epanet_run(project, case, 0, node) for node in sample], repeats=3)
     epanet_s *= len(junctions) / len(sample)
     each_node = replace(loads, leaks=Leaks(junctions[:, None], case.coefficients[0, :, None]))
     kernel_s = cpu_seconds(lambda: solver.read(state, each_node, case.sensors, start=base))
@@ -218,10 +218,13 @@ def main(names: list[str]) -> None:
         libraries[name], derivatives[name] = library_row(case), sensitivity_row(case)
     print_table(
         f"Burst libraries: CPU time for each scenario of {HOURS} hours. The kernel's is the sum over its "
-        f"{Solver(case.network).threads} threads, at a tolerance of {LIBRARY_TOLERANCE_M:g} m",
+        f"{Solver(case.network).threads} threads, at a tolerance of {LIBRARY_TOLERANCE_M:g} m. "
+        "It holds the tanks at their levels without the burst, and the peers move them",
         list(libraries.values()),
     )
-    print_table(f"Sensitivities of {SENSORS} sensors to a leak at every junction", list(derivatives.values()))
+    print_table(
+        f"Sensitivities of {SENSORS} sensors to a leak at every junction: median times", list(derivatives.values())
+    )
     headline = "ky4" if "ky4" in names else names[0]
     print_summary(
         vs_epanet=libraries[headline]["vs_epanet"],

@@ -33,30 +33,48 @@ def unseen_bursts(day, nodes, rng, resistance_error=0.0, sizes=4):
 
 
 def trial(network, sensors, passes, published=False, sizes=6, noise_m=0.0, wrong=0.0):
-    """Each axis's error in metres and the error in L/s, and the CPU seconds of library and training."""
+    """The errors of bursts at any junction, those of bursts at the nodes trained on, and the CPU seconds."""
     rng, day, candidates = np.random.default_rng(1), Day(network, sensors), forks(network, len(network.junctions))
+
+    def measured(nodes):
+        bursts = unseen_bursts(day, nodes, rng, wrong)
+        return replace(bursts, change_m=bursts.change_m + rng.normal(0, noise_m, bursts.change_m.shape))
+
     start = time.process_time()
     library = simulate_library(day, HOURS, candidates.nodes, np.geomspace(0.5, 30, sizes), wrong, 6 if wrong else 1)
     examples, noise = sample(library, EXAMPLES, rng), max(noise_m, EXACT_M) ** 2 * np.eye(len(sensors))
-    test = unseen_bursts(day, candidates.nodes, rng, wrong)
-    change_m = test.change_m + rng.normal(0, noise_m, test.change_m.shape)
+    at_candidates = measured(candidates.nodes)
     if noise_m:
         examples = examples.noisy(noise, rng)
     if published:
-        answer = regress(mlp.fit_published(network, examples, passes), change_m)
-        point, flow_lps = answer[:, :2], answer[:, 2]
+        weights = mlp.fit_published(network, examples, passes)
     else:
         weights = mlp.fit_chooser(candidates, examples, noise, passes)
-        probability, flow_lps = mlp.choose(weights, candidates, change_m, test.noise_level)
-        point = network.coordinates[candidates.nodes[probability.argmax(axis=1)]]
-    error_m = FOOT_M * np.abs(point - network.coordinates[test.node])
-    return error_m, np.abs(flow_lps - test.flow_lps), time.process_time() - start
+    cpu_s = time.process_time() - start
+
+    def errors(test):
+        """In metres on each axis, and in L/s."""
+        if published:
+            answer = regress(weights, test.change_m)
+            point, flow_lps = answer[:, :2], answer[:, 2]
+        else:
+            probability, flow_lps = mlp.choose(weights, candidates, test.change_m, test.noise_level)
+            point = network.coordinates[candidates.nodes[probability.argmax(axis=1)]]
+        return FOOT_M * np.abs(point - network.coordinates[test.node]), np.abs(flow_lps - test.flow_lps)
+
+    return errors(measured(network.junctions)), errors(at_candidates), cpu_s
 
 
-def figures(error_m, error_lps, cpu_s):
-    """Distances are on the worse axis."""
+def shares(error_m, error_lps):
+    """As in the paper, each axis is counted by itself. The lower share is given."""
     within = {f"within_{m}m": (error_m <= m).mean(axis=0).min() for m in (100, 500)}
-    return within | {"within_2lps": (error_lps <= 2).mean(), "cpu_s": cpu_s}
+    return within | {"within_2lps": (error_lps <= 2).mean()}
+
+
+def figures(anywhere, at_candidates, cpu_s):
+    """`all_` is over every junction, as a user's bursts are. The rest are at the nodes trained on, as in the paper."""
+    overall = shares(*anywhere) | {"straight_100m": (np.hypot(*anywhere[0].T) <= 100).mean()}
+    return {f"all_{key}": share for key, share in overall.items()} | shares(*at_candidates) | {"cpu_s": cpu_s}
 
 
 def proposed_nodes(network, count):
@@ -110,11 +128,13 @@ def main():
     print_table("Studies, with less training", [{"study": name} | figures(*run) for name, run in studies.items()])
 
     figure, (place, size) = plt.subplots(1, 2, figsize=(12, 5), layout="constrained")
-    for name, (error_m, error_lps, _) in (runs | studies).items():
+    for name, ((error_m, error_lps), *_) in (runs | studies).items():
         width = 2.5 if name in runs else 1.0
         place.ecdf(error_m.max(axis=1), label=name, linewidth=width)
         size.ecdf(error_lps, linewidth=width)
-    place.set(xlim=(0, 1500), xlabel="Error on the worse axis (m)", ylabel="Share of bursts", title="Place")
+    place.set(
+        xlim=(0, 1500), xlabel="Error on the worse axis (m)", ylabel="Share of all junctions' bursts", title="Place"
+    )
     size.set(xlim=(0, 4), xlabel="Error (L/s)", title="Size")
     place.legend()
     figure.savefig(output_path("mlp.png"))

@@ -130,7 +130,9 @@ def real_months(data: Path) -> tuple[float, float]:
             rows.append({"district": name, **{key: test["rejected"].sum() for key, test in tests.items()}})
     by_district = pd.DataFrame(rows).groupby("district", sort=False)
     table = by_district.mean().assign(months=by_district.size(), worst_same=by_district["same month"].max())
-    print_table("BWDF: hours of 24 rejected at 1 % (the paper: 0, then 11)", table.reset_index().to_dict("records"))
+    print_table("BWDF: hours of 24 rejected at 1 %", table.reset_index().to_dict("records"))
+    # A district's inflow holds its leakage, so it is what the paper calls consumption, and not its request.
+    print("The paper, for consumption: 6 in the same month (5 in its text), and 2 in the next, generated ten times.")
     print(f"The real month itself, against the next: {table['real against next'].median():.1f}")
     return table["same month"].median(), table["next month"].median()
 

@@ -67,7 +67,11 @@ def pamapur():
 
 
 def score_locators(grid, loggers, bursts):
-    """Rows for the default and for arrival times. `bursts` are of (x and y, flow, heads at the loggers)."""
+    """Rows for the default and for arrival times. `bursts` are of (x and y, flow, heads at the loggers).
+
+    `pipe_error_m` is to the middle of the first pipe, which is the place that `locate` prints. `point_error_m` is to
+    the best point of the search grid, which compares with the paper but is shown to no user.
+    """
     matcher, xy, middles = Matcher(grid, loggers), positions(grid), midpoints(grid.steady.network)
     ways = {"default": matcher.match, "arrivals": lambda front: by_arrivals(grid, loggers, front)}
     for name, locate in ways.items():
@@ -81,18 +85,23 @@ def score_locators(grid, loggers, bursts):
                 misses = [xy[verdict.best] - place, middles[on_pipes(grid, verdict)[0].argmax()] - place]
                 flow_error = abs(verdict.flow_m3s[verdict.best] / flow_m3s - 1)
                 found.append([*np.hypot(*np.transpose(misses)), flow_error, verdict.doubt is not None])
-        error_m, pipe_m, flow_error, doubted = np.transpose(found)
+        point_m, pipe_m, flow_error, doubted = np.transpose(found)
         yield {
             "method": name,
             "sensors": len(loggers),
-            "error_m": error_m.mean(),
+            "pipe_error_m": pipe_m.mean(),
+            "worst_tenth_m": np.quantile(pipe_m, 0.9),
+            "point_error_m": point_m.mean(),
             "flow_error_%": 100 * flow_error.mean(),
-            "worst_tenth_m": np.quantile(error_m, 0.9),
-            "pipe_middle_m": pipe_m.mean(),
             "unlocated": len(bursts) - len(found),
             "doubted": int(doubted.sum()),
             "cpu_s": (time.process_time() - start) / len(bursts),
         }
+
+
+def default_row(table):
+    """With 8 loggers, as the paper's best result has."""
+    return next(row for row in table if (row["method"], row["sensors"]) == ("default", 8))
 
 
 def paper():
@@ -117,8 +126,12 @@ def paper():
         others += score_locators(grid, grid.node_of[nodes[rows[count]]], bursts)
     print_table(f"The paper's networks on pamapur, {len(testing)} test bursts, an exact model and no noise", networks)
     print_table("The other locators on the same bursts", others)
-    default_m = {row["sensors"]: row["error_m"] for row in others if row["method"] == "default"}
-    return {"mean_error_m": default_m[8], "library_gb": library.waves.rise_m.nbytes / 1e9}  # the paper's best has 8
+    default = default_row(others)
+    return {
+        "mean_error_m": default["point_error_m"],
+        "mean_pipe_error_m": default["pipe_error_m"],
+        "library_gb": library.waves.rise_m.nbytes / 1e9,
+    }
 
 
 def errors():
@@ -130,7 +143,7 @@ def errors():
         for row in score_locators(grid, grid.node_of[nodes[kept]], [(*truth, heads[kept]) for *truth, heads in bursts])
     ]
     print_table(f"{TRIALS} bursts anywhere along the mains, under {ERRORS}", table)
-    return {"noisy_error_m": next(row["error_m"] for row in table if row["sensors"] == 8)}
+    return {"noisy_error_m": default_row(table)["pipe_error_m"]}
 
 
 def peers_python():
