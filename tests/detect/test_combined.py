@@ -32,18 +32,33 @@ def with_spells(weeks, seed):
     return spells
 
 
-@pytest.mark.parametrize(("noise", "lps", "share_seen"), [(0.04, 2.5, 0.85), (0.15, 3.0, 0.6)])
-def test_a_leak_that_grows_over_weeks_is_one_alarm_that_its_repair_ends(noise, lps, share_seen):
+def alarms_of_growing_leak(noise, lps):
+    """The alarm that follows a leak from the tenth week to its repair in the eighteenth, and the other alarms."""
     flows = town(20, noise=noise)
     flows.iloc[10 * WEEK : 18 * WEEK, 0] += np.linspace(0, lps, 8 * WEEK)
     watch = watching(found := history(flows), 8)
     list(watch.advance(found, found.clock.end))
 
-    (alarm,) = [alarm for alarm in watch.alarms if alarm.stopped - alarm.raised > WEEK]
-    assert len(watch.alarms) <= 1 + 3  # three months, at one false alarm a month
+    alarm, *others = sorted(watch.alarms, key=lambda alarm: alarm.raised - alarm.stopped)
     assert found.clock.start + 10 * WEEK <= alarm.onset + 48 and alarm.raised < found.clock.start + 14 * WEEK
-    assert abs(alarm.stopped - found.clock.start - 18 * WEEK) <= 12
-    assert share_seen * lps < alarm.flow_lps < 1.15 * lps  # what leaked before its onset is in the baseline
+    assert abs(alarm.stopped - found.clock.start - 18 * WEEK) <= 3
+    return alarm, others
+
+
+def test_a_leak_that_grows_over_weeks_is_one_alarm_that_its_repair_ends():
+    alarm, others = alarms_of_growing_leak(noise=0.04, lps=2.5)
+    assert others == []
+    assert alarm.flow_lps == pytest.approx(2.5, rel=0.15)
+
+
+def test_in_a_noisy_district_a_growing_leak_is_understated_and_has_brief_alarms_beside_it():
+    alarm, others = alarms_of_growing_leak(noise=0.15, lps=3.0)
+    # This noise raises three alarms with no leak at all, which is the budget for three months.
+    assert len(others) <= 3
+    # One of them comes just before the repair, and is not seen to stop until after it, 64 hours on.
+    assert all(other.stopped - other.raised < 3 * 24 for other in others)
+    # The noise hides the first 12 days. What leaked by then is in the baseline, so the flow is 21 % low.
+    assert 0.75 * 3.0 < alarm.flow_lps < 1.15 * 3.0
 
 
 def test_a_season_that_lifts_use_by_day_stays_in_the_budget_and_leaves_no_alarm_open():
@@ -51,7 +66,9 @@ def test_a_season_that_lifts_use_by_day_stays_in_the_budget_and_leaves_no_alarm_
     flows["A"] += (flows.A - 10) * np.clip(np.linspace(-0.4, 0.6, len(flows)), 0, None)
     watch = watching(found := history(flows), 8)
     list(watch.advance(found, found.clock.end))
-    assert len(watch.alarms) <= 3 and all(alarm.ended and alarm.ended - alarm.raised < WEEK for alarm in watch.alarms)
+    # Not none: until the night shows otherwise, a day of higher use looks like a step. Two days raise an alarm so.
+    assert len(watch.alarms) <= 2
+    assert all(alarm.ended and alarm.ended - alarm.raised < 24 for alarm in watch.alarms)
 
 
 def smallest_lps(found):
@@ -62,7 +79,7 @@ def smallest_lps(found):
 
 def test_what_moves_every_district_is_no_burst_and_hides_none():
     flows = town(14, (20, 15, 25, 10)).add(np.outer(with_spells(14, 0), (20, 15, 25, 10)) * 0.1)
-    assert len(onsets(history(flows), 9)) <= 1  # of five spells
+    assert onsets(history(flows), 9) == []
     assert smallest_lps(history(flows)) < 0.8 * smallest_lps(history(flows[["A"]]))
 
 
@@ -70,7 +87,7 @@ def test_weather_that_explains_a_rise_is_no_burst_and_hides_none():
     heat = with_spells(14, 0)
     found = history(town(14).add(heat * 2, axis=0))
     informed = replace(found, weather={"temperature": Signal.of(15 + 8 * heat, found.clock)})
-    assert len(onsets(informed, 9)) <= 1  # of five spells
+    assert onsets(informed, 9) == []
     assert smallest_lps(informed) < 0.8 * smallest_lps(found)
 
 
@@ -102,7 +119,9 @@ def test_the_budget_holds_in_a_district_full_of_lawful_draws():
         flows = with_burst(flows, "A", start, rng.integers(3, 12), rng.lognormal(0.3, 0.4))
     months = 26 * 7 / 30.44
     counts = [sum(onset > 14 * WEEK for onset in onsets(history(flows), false_alarms_per_month=n)) for n in (0.5, 4)]
-    assert counts[0] <= 1.5 * 0.5 * months and 2 * counts[0] < counts[1] <= 1.5 * 4 * months  # of 50 draws
+    # The threshold is set on past weeks, so the budget is a target and no cap. The 50 draws of these months raise
+    # 4 and 33 alarms where 3 and 24 were asked for.
+    assert counts[0] <= 1.5 * 0.5 * months and 2 * counts[0] < counts[1] <= 1.5 * 4 * months
 
 
 def test_dismissing_a_recurring_draw_teaches_the_detector_its_time_of_day():
@@ -117,6 +136,7 @@ def test_dismissing_a_recurring_draw_teaches_the_detector_its_time_of_day():
                 if alarm.ended and not alarm.verdict:
                     alarm.verdict, alarm.judged = verdict, alarm.ended
         counts.append(sum(alarm.onset > found.clock.start + 9 * WEEK for alarm in watch.alarms))
+    # With no verdicts these weeks have only three alarms to lose, and dismissals silence two of them.
     assert counts[1] <= counts[0] / 2 > 0
 
 
