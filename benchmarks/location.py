@@ -128,32 +128,35 @@ def summary(rows):
 
 
 def main():
-    twin, rng = Twin(), np.random.default_rng(1)
-    cases = {
-        "Twin, 2019": twin.sudden(2019),
-        "Twin, 2018": twin.sudden(2018),
-        "Planted in the twin": twin.planted(PLANTED, rng),
-        "Simulated hydrant tests": hydrant_tests(HYDRANT_TESTS, rng),
-    }
-    figure, axes = plt.subplots(1, len(cases), figsize=(16, 4.5), layout="constrained", sharey=True)
+    rng, cases = np.random.default_rng(1), {}
+    if (real_data() / "ltown" / "scada_2018.csv.gz").exists():
+        twin = Twin()
+        cases = {
+            "Twin, 2019": twin.sudden(2019),
+            "Twin, 2018": twin.sudden(2018),
+            "Planted in the twin": twin.planted(PLANTED, rng),
+        }
+    else:
+        print("The L-Town twin is absent, so only the hydrant tests are run.")
+    cases["Simulated hydrant tests"] = hydrant_tests(HYDRANT_TESTS, rng)
+    figure, axes = plt.subplots(1, len(cases), figsize=(16, 4.5), layout="constrained", sharey=True, squeeze=False)
     default = []
-    for (title, events), axis in zip(cases.items(), axes, strict=True):
+    for (title, events), axis in zip(cases.items(), axes[0], strict=True):
         by_method = dict(tuple(answers(events).groupby("method", sort=False)))
         print_table(title, [{"method": method} | summary(rows) for method, rows in by_method.items()])
         default.append(summary(by_method[DEFAULT]))
         for method, rows in by_method.items():
             axis.ecdf(rows.error_m, label=method)
         axis.set(title=title, xlim=(0, 1000), xlabel="First pipe to the leak, along the mains (m)")
-    axes[0].set(ylabel="Share of leaks")
-    axes[0].legend()
+    axes[0, 0].set(ylabel="Share of leaks")
+    axes[0, 0].legend()
     figure.savefig(output_path("location.png"))
-    reported, _, planted, hydrants = default
-    print_summary(
-        within_300m=reported["within_300m"],
-        median_m=reported["median_m"],
-        held_by_80=planted["held"],
-        hydrant_median_m=hydrants["median_m"],
-    )
+    *in_twin, hydrants = default
+    figures = {}
+    if in_twin:
+        reported, _, planted = in_twin
+        figures = {key: reported[key] for key in ("within_300m", "median_m")} | {"held_by_80": planted["held"]}
+    print_summary(**figures, hydrant_median_m=hydrants["median_m"])
 
 
 if __name__ == "__main__":
