@@ -5,7 +5,7 @@ from datetime import datetime
 from prefect import flow
 
 from burstwatch.flows.sites import HOURLY_TIMEOUT_S, for_sites
-from burstwatch.jobs import locating
+from burstwatch.jobs.watch import locating
 
 
 @flow(name="burstwatch-refresh", timeout_seconds=HOURLY_TIMEOUT_S)

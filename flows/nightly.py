@@ -9,7 +9,8 @@ from prefect import flow, get_run_logger
 from burstwatch.errors import NothingToDoError
 from burstwatch.flows.cluster import spread, task_runner
 from burstwatch.flows.sites import LONG_TIMEOUT_S, for_sites
-from burstwatch.jobs import report, retention, trial
+from burstwatch.jobs.operate import report, retention
+from burstwatch.jobs.simulate import trial
 from burstwatch.store.connection import connect
 
 

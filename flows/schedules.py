@@ -17,8 +17,9 @@ from burstwatch import settings
 from burstwatch.flows.locating import refresh_flow
 from burstwatch.flows.nightly import nightly_flow
 from burstwatch.flows.watching import inbox_flow, score_flow, train_flow
-from burstwatch.jobs import inbox, notify
-from burstwatch.jobs.recipients import Recipient, recipients
+from burstwatch.jobs.load import inbox
+from burstwatch.jobs.operate import notify
+from burstwatch.jobs.operate.recipients import Recipient, recipients
 from burstwatch.progress import log
 from burstwatch.store.connection import connect
 from burstwatch.store.runs import in_words

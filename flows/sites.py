@@ -2,18 +2,15 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any
 
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from sqlalchemy import Connection
 
 from burstwatch.errors import NothingToDoError
-from burstwatch.jobs.watch import measured_sites
+from burstwatch.jobs.watch.scoring import Job, measured_sites
 from burstwatch.progress import log
 from burstwatch.store.connection import connect
-
-Job = Callable[[Connection, str, Any], str]
 
 # A flow that hangs would keep its site's lock and one of the runner's slots. The next run goes on from what is stored.
 HOURLY_TIMEOUT_S, LONG_TIMEOUT_S = 2 * 3600, 12 * 3600

@@ -2,7 +2,7 @@
 
 from alembic import context
 
-from burstwatch.store.tables import SCHEMA
+from burstwatch.store.columns import SCHEMA
 
 context.configure(context.config.attributes["connection"], version_table="version", version_table_schema=SCHEMA)
 context.run_migrations()

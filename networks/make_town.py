@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 from burstwatch.hydraulics.inp import parse_network
 from burstwatch.site.assets import Asset
-from burstwatch.site.file import DistrictSection
+from burstwatch.site.file import DistrictSection, Settings
 from burstwatch.site.sensors import SensorEntry
 from burstwatch.synthesis.files import write_town
 from burstwatch.synthesis.instruments import spread_out
@@ -143,7 +143,7 @@ def make_town() -> Town:
     districts = {
         name: DistrictSection.model_validate({"inflow": f"Q_{name}", **extras.get(name, {})}) for name in meters
     }
-    return Town(network, TIMEZONE, sensors, districts, drawing.assets, {"currency": "£"})
+    return Town(network, TIMEZONE, sensors, districts, drawing.assets, Settings(currency="£"))
 
 
 if __name__ == "__main__":

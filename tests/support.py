@@ -5,7 +5,7 @@ import pandas as pd
 
 from burstwatch.detect.history import History, Signal
 from burstwatch.exports.options import ReadOptions
-from burstwatch.jobs.ingest import ingest_readings
+from burstwatch.jobs.load.ingest import ingest_readings
 from burstwatch.series.clock import Clock, to_hour
 
 MONDAY = pd.Timestamp("2024-01-01", tz="UTC")

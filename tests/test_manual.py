@@ -17,6 +17,7 @@ from burstwatch import settings
 from burstwatch.cli import app
 from burstwatch.detect.methods import DETECTORS
 from burstwatch.locate.methods import LOCATORS
+from burstwatch.methods import METHODS
 from burstwatch.site.file import SiteFile
 from burstwatch.synthesis.scenario import Scenario
 from burstwatch.tomlfile import keys_of
@@ -119,6 +120,11 @@ def test_the_example_of_a_new_detector_keeps_the_contract():
     contract.test_gaps_in_the_district_and_in_its_peers_call_no_burst(detector)
     contract.test_a_flow_that_never_varies_calls_no_burst(detector, 5.0)
     contract.test_it_declines_three_days_of_history(detector)
+
+
+def test_the_table_of_methods_is_the_registrys():
+    rows = [f"| `{method.name}` | {method.does} | {', '.join(method.needs)} |" for method in METHODS]
+    assert re.findall(r"^\| `.*", (ROOT / "docs/methods.md").read_text(encoding="utf-8"), re.M) == rows
 
 
 def commands_and_options(group):

@@ -8,26 +8,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from burstwatch.detect.alarm import Alarm
-from burstwatch.detect.combined import FALSE_ALARMS_PER_MONTH
+from burstwatch.alarms.incident import Alarm
 from burstwatch.detect.history import History, Signal, neighbours
-from burstwatch.detect.methods import Methods
 from burstwatch.detect.protocol import Level
-from burstwatch.detect.watch import MIN_HISTORY_H, Scored, Watch, training_hours
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.readings import read_readings
-from burstwatch.jobs.balance import DECIMALS
+from burstwatch.jobs.load.balance import DECIMALS
+from burstwatch.methods import detectors
 from burstwatch.progress import log, progress
 from burstwatch.series import quality
 from burstwatch.series.balance import sudden_rise, water_balance
 from burstwatch.series.clock import DAY_H, HOUR_US, Clock, to_instant, to_time
 from burstwatch.series.hourly import covered_until, latest_step_us
 from burstwatch.series.trace import Trace
-from burstwatch.site.file import FEWEST_FALSE_ALARMS, MOST_FALSE_ALARMS
+from burstwatch.site.file import DEFAULTS, FEWEST_FALSE_ALARMS, MOST_FALSE_ALARMS
 from burstwatch.site.names import checked_timezone
 from burstwatch.store.connection import connect
 from burstwatch.store.query import read_only
+from burstwatch.watch import MIN_HISTORY_H, Scored, Watch, training_hours
 
 ALARM_COLUMNS = ("district", "raised_at", "onset_at", "ended_at", "flow_lps", "probability", "methods", "reason")
 SCORE_COLUMNS = ("district", "method", "time", "observed", "expected", "band_top", "threshold", "level")
@@ -63,7 +62,7 @@ def read_flows(path: str | Path, timezone: str, **options: Any) -> pd.DataFrame:
 
 
 def find_bursts(
-    flows: pd.DataFrame, false_alarms_per_month: float = FALSE_ALARMS_PER_MONTH, methods: Sequence[str] = ()
+    flows: pd.DataFrame, false_alarms_per_month: float = DEFAULTS.false_alarms_per_month, methods: Sequence[str] = ()
 ) -> Findings:
     """Go through flows in L/s as if live, as `burstwatch replay` does, with each column as a district.
 
@@ -71,7 +70,7 @@ def find_bursts(
     """
     if not FEWEST_FALSE_ALARMS <= false_alarms_per_month <= MOST_FALSE_ALARMS:
         raise BurstwatchError(f"Give false_alarms_per_month from {FEWEST_FALSE_ALARMS} to {MOST_FALSE_ALARMS}.")
-    chosen = Methods.named(methods, {"false_alarms_per_month": false_alarms_per_month})
+    chosen = detectors(methods, false_alarms_per_month=false_alarms_per_month)
     traces = _checked_traces(flows)
     zone = flows.index.tz
     spans = {name: _covered(trace) for name, trace in traces.items()}

@@ -16,7 +16,7 @@ with daily as (
         and (alarm.verdict = 'confirmed' or (alarm.verdict is null and not alarm.withdrawn))
     group by alarm.id, 2
     having not exists (select from store.leak where leak.alarm_id = alarm.id)
-        and not exists (select from store.echo where echo.alarm_id = alarm.id)
+        and not exists (select from store.duplicate where duplicate.alarm_id = alarm.id)
     union all
     select leak.alarm_id, day, hours, leak_day.flow_lps, leak_day.margin_lps, 0
     from store.leak_day

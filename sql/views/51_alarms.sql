@@ -12,8 +12,8 @@ select
         select distinct method from (
             select 'tracker' where leak.id is not null
             union all
-            select unnest(other.methods) from store.echo join store.alarm other on other.id = echo.alarm_id
-            where echo.leak_id = leak.id
+            select unnest(other.methods) from store.duplicate join store.alarm other on other.id = duplicate.alarm_id
+            where duplicate.leak_id = leak.id
         ) seen (method) where method <> all(alarm.methods) order by 1
     ) as methods,               -- The methods that saw it. The first raised it.
     coalesce(alarm.verdict, case
@@ -42,4 +42,4 @@ cross join lateral (
         coalesce(leak.margin_lps, alarm.margin_lps) as margin_lps
 ) state
 where alarm.verdict is not null
-    or (not alarm.withdrawn and not exists (select from store.echo where echo.alarm_id = alarm.id));
+    or (not alarm.withdrawn and not exists (select from store.duplicate where duplicate.alarm_id = alarm.id));

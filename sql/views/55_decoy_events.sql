@@ -1,4 +1,4 @@
--- What happened in a scenario that may look like a burst and is none: lawful draws and sensors' faults.
+-- What happened in a scenario that may look like a burst and is none: legitimate uses and sensors' faults.
 create or replace view decoy_events as
 select
     site.name as site,  -- The simulated site's name.

@@ -3,7 +3,8 @@ from datetime import date
 import pandas as pd
 import psutil
 
-from burstwatch.jobs import districts, trial, watch
+from burstwatch.jobs.simulate import trial
+from burstwatch.jobs.watch import districts, scoring
 from tests.flows.processes import listening
 from tests.jobs.test_watch import assert_same, rows
 from tests.support import load, select, town, with_burst
@@ -25,7 +26,7 @@ def test_worker_processes_write_the_rows_of_a_serial_run(prefect, db, cli, tmp_p
     for site in ("serial", "town"):
         load(db, tmp_path, flows, site=site)
     cli("site", site_file(tmp_path))
-    watch.score(db, "serial")
+    scoring.score(db, "serial")
     trial.try_detectors(db, "village", date(2024, 6, 1))
     serial_trial = trial_rows()
 

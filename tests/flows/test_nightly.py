@@ -1,6 +1,6 @@
 from datetime import date
 
-from burstwatch.jobs import trial
+from burstwatch.jobs.simulate import trial
 from tests.support import load, select, town
 from tests.synthesis.villages import site_file
 

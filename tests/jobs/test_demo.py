@@ -3,8 +3,8 @@ import re
 import pandas as pd
 import pytest
 
-from burstwatch.jobs.demo import SITE
-from burstwatch.jobs.report import report_path
+from burstwatch.jobs.operate.report import report_path
+from burstwatch.jobs.simulate.demo import SITE
 from tests.support import load, select, town
 
 

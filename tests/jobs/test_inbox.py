@@ -6,9 +6,9 @@ import time
 import pandas as pd
 import pytest
 
-from burstwatch.jobs import inbox as job
-from burstwatch.jobs.arriving import PATIENCE, has_arrived
-from burstwatch.jobs.watch import replay, score
+from burstwatch.jobs.load import inbox as job
+from burstwatch.jobs.load.arriving import PATIENCE, has_arrived
+from burstwatch.jobs.watch.scoring import replay, score
 from tests.jobs.test_watch import assert_same, rows
 from tests.support import HOUR, export, load, select, town, with_burst
 

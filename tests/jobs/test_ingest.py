@@ -4,8 +4,8 @@ import pytest
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.options import ReadOptions
-from burstwatch.jobs import balance, ingest
-from burstwatch.jobs.ingest import ingest_readings
+from burstwatch.jobs.load import balance, ingest
+from burstwatch.jobs.load.ingest import ingest_readings
 from tests.support import HOUR, MONDAY, load, select, town
 
 

@@ -3,9 +3,9 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
-from burstwatch.jobs import network_watch
-from burstwatch.jobs.locating import locate_alarms
-from burstwatch.jobs.network_detectors import network_detectors
+from burstwatch.jobs.watch import network
+from burstwatch.jobs.watch.events import detectors_of
+from burstwatch.jobs.watch.locating import locate_alarms
 from burstwatch.store import sites
 from burstwatch.store.runs import recorded
 from tests.locate.grid import LOGGERS, START, error_m, make_site, readings
@@ -67,11 +67,14 @@ def test_mistakes_get_one_sentence(cli, db, tmp_path):
     select(db, "update store.sensor set element = 'nowhere' where name = 'n05'")
     assert "'nowhere', which is no node" in cli("locate", "--site", "grid", "--onset", at(30), code=2).err
     with db.begin():
-        assert [len(network_detectors(db, sites.load(db, name))) for name in ("bare", "grid")] == [0, 1]
+        assert [detectors_of(db, sites.load(db, name)).scoring[-1].name for name in ("bare", "grid")] == [
+            "combined",
+            "correlation",
+        ]
 
 
 def test_a_site_with_too_many_gauges_to_track_still_gets_its_crew(cli, db, tmp_path, monkeypatch):
-    monkeypatch.setattr(network_watch, "MOST_GAUGES", 10)
+    monkeypatch.setattr(network, "MOST_GAUGES", 10)
     make_site(cli, tmp_path, readings(ONSET + 12, 3600, [("n43", 4.0, ONSET, None)]))
 
     assert "has 11 gauges" in cli("score", "--site", "grid").err

@@ -2,8 +2,9 @@ import logging
 
 import pytest
 
-from burstwatch.jobs import notify, watch
-from burstwatch.jobs.recipients import recipients
+from burstwatch.jobs.operate import notify
+from burstwatch.jobs.operate.recipients import recipients
+from burstwatch.jobs.watch import scoring
 from tests.locate.grid import make_site, readings
 from tests.mailserver import MailServer
 from tests.support import load, select, town, with_burst
@@ -46,8 +47,8 @@ def test_a_replay_sends_nothing_even_if_score_has_to_finish_it(db, cli, hook, tm
         load(db, tmp_path, flows, site=site)
     cli("replay", "--site", "whole")
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(watch, "_watch_districts", _killed)
-        watch.replay(db, "killed")
+        patch.setattr(scoring, "_watch_districts", _killed)
+        scoring.replay(db, "killed")
     cli("score")
     assert len(select(db, "select 1 from alarms")) == 2
     assert hook.messages == [] and select(db, "select 1 from notifications").empty
@@ -61,8 +62,8 @@ def test_a_replay_sends_nothing_even_if_score_has_to_finish_it(db, cli, hook, tm
 def test_a_job_killed_after_raising_an_alarm_leaves_it_to_the_next(db, cli, hook, tmp_path, flows, monkeypatch, rerun):
     load(db, tmp_path, flows)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(watch, "watch_network", _killed)
-        watch.score(db, "town")
+        patch.setattr(scoring, "watch_network", _killed)
+        scoring.score(db, "town")
     assert select(db, "select 1 from notifications").empty
     cli(*rerun)
     cli("notify")

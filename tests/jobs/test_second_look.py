@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.jobs import watch
-from burstwatch.jobs.watch import score
+from burstwatch.jobs.watch import scoring
+from burstwatch.jobs.watch.scoring import score
 from burstwatch.store.connection import connect
 from burstwatch.store.locks import Lock, locked
 from tests.support import load, select, town, with_burst
@@ -73,9 +73,9 @@ def test_a_district_that_fails_stops_no_other_and_a_replay_mends_it(db, cli, hoo
 
 
 def test_a_site_that_another_job_holds_is_given_up_and_the_next_is_scored(db, tmp_path, monkeypatch):
-    monkeypatch.setattr(watch, "PATIENCE_S", 1)
+    monkeypatch.setattr(scoring, "PATIENCE_S", 1)
     for site in ("held", "town"):
         load(db, tmp_path, town(3), site=site)
     with connect() as other, locked(other, Lock.WATCH, 1), pytest.raises(BurstwatchError, match="held: Another job"):
-        list(watch.for_sites(db, score, None, None))
+        list(scoring.for_sites(db, score, None, None))
     assert list(select(db, "select distinct site from scores").site) == ["town"]

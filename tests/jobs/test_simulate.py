@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from burstwatch.jobs import simulate, towns
+from burstwatch.jobs.simulate import generating, towns
 from burstwatch.synthesis import generate
 from burstwatch.synthesis.files import read_scenario
 from tests.support import load, select, town, with_burst
@@ -103,7 +103,7 @@ def test_a_failure_leaves_the_former_site_and_no_files(db, cli, scenario, tmp_pa
     with pytest.raises(OSError, match="No space"):
         cli("simulate", scenario(LINK + "days = 2"))
     assert len(select(db, "select 1 from readings")) == 72
-    monkeypatch.setattr(simulate, "write_simulation", lambda *given: fail((given[2] / "half.csv").touch()))
+    monkeypatch.setattr(generating, "write_simulation", lambda *given: fail((given[2] / "half.csv").touch()))
     assert "No space" in cli("simulate", tmp_path / "made.toml", "--out", tmp_path / "to" / "out", code=2).err
     assert not list((tmp_path / "to").iterdir())
 

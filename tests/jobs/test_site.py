@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.jobs.site import apply_site_file
+from burstwatch.jobs.load.site import apply_site_file
 from tests.support import load, select, town
 
 INP = """

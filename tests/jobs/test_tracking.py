@@ -6,7 +6,7 @@ import pytest
 
 from burstwatch.hydraulics.inp import parse_network
 from burstwatch.hydraulics.operations import open_operations
-from burstwatch.store import clues, sites
+from burstwatch.store import hints, sites
 from tests.locate.grid import INP, LOGGERS, NETWORK, START, error_m, make_site, readings
 from tests.support import select
 
@@ -31,7 +31,7 @@ def views(db):
 
 def known(db):
     with db.begin():
-        return clues.load(db, sites.load(db, "grid"), START, START + timedelta(hours=HOURS))
+        return hints.load(db, sites.load(db, "grid"), START, START + timedelta(hours=HOURS))
 
 
 def assert_same(found, expected):
@@ -55,7 +55,7 @@ def test_each_leak_is_one_alarm_with_its_water_alike_live_and_in_replay(cli, db,
     assert list(alarms.lost_m3) == pytest.approx([3.6 * 4 * 300, 3.6 * 2 * (HOURS - 790)], rel=0.05)
     assert select(db, "select sum(best_m3) from lost_volume_daily").iat[0, 0] == pytest.approx(alarms.lost_m3.sum())
     assert [error_m(pipe, node) for pipe, (node, *_) in zip(sent["pipe"], LEAKS, strict=True)] == [0, 0]
-    assert error_m(next(clue for clue in known(db) if clue.source == "location").pipes[0], "n43") == 0
+    assert error_m(next(hint for hint in known(db) if hint.source == "location").pipes[0], "n43") == 0
 
     cli("alarm", "confirm", alarms.id[1])
     live = views(db)
@@ -121,5 +121,5 @@ def test_a_districts_later_alarm_is_hidden_and_a_logged_repair_is_evidence(cli, 
     assert alarm.stopped_at == pd.Timestamp(at(700))
     assert alarm.lost_m3 == pytest.approx(sum(0.36 * (700 - hour) for hour in range(200, 600, 12)), rel=0.1)
     assert select(db, "select sum(best_m3) from lost_volume_daily").iat[0, 0] == pytest.approx(alarm.lost_m3)
-    assert {clue.source for clue in known(db)} == {"alarm", "repair"}
-    assert [clue.pipes for clue in known(db) if clue.source == "repair"] == [["n31_n41"]]
+    assert {hint.source for hint in known(db)} == {"alarm", "repair"}
+    assert [hint.pipes for hint in known(db) if hint.source == "repair"] == [["n31_n41"]]

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from burstwatch.hydraulics.inp import read_network
-from burstwatch.jobs.transients import locate_traces
-from burstwatch.locate.mains import node_distances_m
+from burstwatch.jobs.watch.transients import locate_traces
+from burstwatch.observed.mains import node_distances_m
 from burstwatch.store import runs, sites
 from tests import support
 from tests.support import MONDAY, select
@@ -139,7 +139,7 @@ def test_a_wave_joins_the_flow_alarm_even_after_a_replay(db, cli, load, tmp_path
 
 
 def test_the_hourly_job_does_not_load_the_solvers():
-    check = "import sys, burstwatch.jobs.transients; sys.exit('burstwatch.transient.grid' in sys.modules)"
+    check = "import sys, burstwatch.jobs.watch.transients; sys.exit('burstwatch.transient.grid' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
 
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.jobs.verdict import judge_alarm
-from burstwatch.jobs.watch import replay, score, train
+from burstwatch.jobs.watch.scoring import replay, score, train
+from burstwatch.jobs.watch.verdict import judge_alarm
 from burstwatch.store import results
 from tests.support import HOUR, MONDAY, load, select, town, with_burst
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from burstwatch.hydraulics.inp import parse_network
 from burstwatch.hydraulics.operations import open_operations
-from burstwatch.locate.mains import pipe_distances_m
-from burstwatch.locate.protocol import Event, Gauge
-from burstwatch.locate.shelf import MemoryShelf
+from burstwatch.observed.cache import ModelCache
+from burstwatch.observed.event import Event, Gauge
+from burstwatch.observed.mains import pipe_distances_m
 from burstwatch.series.trace import Trace
 
 SIDE, BLOCK_M = 6, 150
@@ -28,7 +28,7 @@ INP = "\n".join(
         *(f"n{x}{y} {x * BLOCK_M} {y * BLOCK_M}" for x, y in CELLS),
     ]
 )
-NETWORK, SHELF = parse_network(INP), MemoryShelf()
+NETWORK, SHELF = parse_network(INP), ModelCache()
 
 
 def readings(steps, step_s, bursts=(), seed=0, inlet_walk_m=0.0, shut=None, inp=INP):
@@ -62,7 +62,7 @@ def event(table, onset, **more):
     for name, value in table.items():
         trace = Trace.unchecked(time_us, value.to_numpy())[value.notna().to_numpy()]
         gauges.append(Gauge(name, "flow", "main", trace) if name == "Q" else Gauge(name, "pressure", name, trace))
-    return Event(NETWORK, gauges, int(time_us[onset]), int(time_us[-1]) + 1, shelf=SHELF, **more)
+    return Event(NETWORK, gauges, int(time_us[onset]), int(time_us[-1]) + 1, cache=SHELF, **more)
 
 
 def pipes_at(node):

@@ -3,12 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from burstwatch.alarms.dispatch import SURE
 from burstwatch.locate.change import UNSEEN, change_at
-from burstwatch.locate.crews import SURE, best_search
 from burstwatch.locate.methods import LOCATORS
-from burstwatch.locate.protocol import DEFAULT, NoEvidenceError
+from burstwatch.locate.protocol import DEFAULT
 from burstwatch.locate.steps import span_us
+from burstwatch.observed.event import NoEvidenceError
+from burstwatch.observed.places import best_search
 from burstwatch.series.trace import Quality
+from burstwatch.site.file import DEFAULTS, Settings
 from tests.locate.grid import BLOCK_M, NETWORK, error_m, event, pipes_at, readings
 
 STEADY = [name for name, locator in LOCATORS.items() if locator.span_us is span_us]  # the rest read pressure waves
@@ -69,7 +72,7 @@ def test_a_hydrant_test_is_found_with_no_end_given_and_another_in_its_history():
     assert "came back after 6 minutes" in found.notes[0]
     assert error_m(found.ranked[0], "n24") == 0
     assert found.flow_lps[found.ranked[0]] == pytest.approx(5.0, rel=0.3)
-    assert best_search(case.network, found, {}).probability >= SURE
+    assert best_search(case.network, found, DEFAULTS).probability >= SURE
 
 
 def test_an_onset_that_is_two_minutes_early_does_no_harm():
@@ -106,7 +109,7 @@ def test_two_sensors_are_too_few_for_correlation_but_not_for_the_default(burst):
     case = event(burst[["n05", "n53"]], WEEK)
     with pytest.raises(NoEvidenceError, match="needs 3"):
         LOCATORS["correlation"].locate(case)
-    assert best_search(case.network, LOCATORS[DEFAULT].locate(case), {"search_radius_m": 100}).probability < SURE
+    assert best_search(case.network, LOCATORS[DEFAULT].locate(case), Settings(search_radius_m=100)).probability < SURE
 
 
 def test_the_alarms_district_is_preferred_where_the_sensors_cannot_tell():

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.neural_network import MLPClassifier
 
-from burstwatch.locate import perceptron
-from burstwatch.locate.mains import forks, midpoints, pipe_distances_m, spread
+from burstwatch import perceptron
 from burstwatch.locate.placement import propose
 from burstwatch.locate.scans import Thresholds, best_correlation, best_split, distinct, equal_split
+from burstwatch.observed.mains import forks, midpoints, pipe_distances_m, spread
 from tests.locate.grid import BLOCK_M, NETWORK
 
 

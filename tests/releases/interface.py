@@ -5,6 +5,7 @@ import inspect
 import json
 import re
 import sys
+from collections.abc import Mapping
 from typing import get_args
 
 from pydantic import BaseModel
@@ -60,7 +61,7 @@ def _keys(annotation, path):
 
 
 def _python(thing, path):
-    if isinstance(thing, dict):
+    if isinstance(thing, Mapping):
         yield path, list(thing), []
     elif inspect.isfunction(thing) or (inspect.isclass(thing) and not issubclass(thing, BaseException)):
         given = [one for one in inspect.signature(thing).parameters.values() if "VAR" not in one.kind.name]

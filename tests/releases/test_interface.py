@@ -16,7 +16,7 @@ DOCUMENTED = (
     *("BurstwatchError", "Findings", "find_bursts", "query", "read_flows"),
     *("detect.methods.DETECTORS", "detect.protocol.Detector", "locate.methods.LOCATORS", "locate.protocol.Locator"),
     *("exports.options.ReadOptions", "exports.readings.read_readings", "series.quality.check"),
-    *("hydraulics.network.PressureDriven", "hydraulics.state.State", "transient.locators.WAVE_LOCATORS"),
+    *("hydraulics.network.PressureDriven", "hydraulics.state.State", "detect.watch.Watch"),
 )
 
 

@@ -175,5 +175,5 @@ def test_the_same_work_stores_the_same_keys(stored, upgraded, new_database, cli,
     cli("score", "--until", at(STOPS).isoformat())
     with connect() as db:
         then, now = stored_keys(upgraded), stored_keys(db)
-    assert {"track.state/leaks/course/onset", "alarm.vigil/baseline/flow_lps", "site.settings/country"} < then
+    assert {"track.state/leaks/course/onset", "alarm.repair_test/baseline/flow_lps", "site.settings/country"} < then
     assert then - now == set()

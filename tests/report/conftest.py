@@ -2,8 +2,8 @@
 
 import pytest
 
-from burstwatch.jobs.site import apply_site_file
-from burstwatch.jobs.watch import replay
+from burstwatch.jobs.load.site import apply_site_file
+from burstwatch.jobs.watch.scoring import replay
 from burstwatch.store.connection import connect
 from tests.report.hamlet import FILES, PLACES
 from tests.support import load, select, town, with_burst

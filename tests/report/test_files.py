@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.jobs import report as job
+from burstwatch.jobs.operate import report as job
 from burstwatch.report.files import write_whole
 from tests.report.hamlet import FILES, SCRIPT
 from tests.support import load, select, town

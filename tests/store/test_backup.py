@@ -6,7 +6,7 @@ import zipfile
 
 import pytest
 
-from burstwatch.jobs.watch import score
+from burstwatch.jobs.watch.scoring import score
 from burstwatch.store import schema, timescale
 from burstwatch.store.connection import connect, connect_as_is
 from burstwatch.store.embedded import EmbeddedServer

@@ -9,7 +9,7 @@ import pytest
 from sqlalchemy import event
 
 import burstwatch.store
-from burstwatch.jobs.watch import replay, score
+from burstwatch.jobs.watch.scoring import replay, score
 from burstwatch.store import retention, sites, timescale
 from burstwatch.store.connection import connect
 from burstwatch.store.snapshot import snapshot

@@ -1,7 +1,7 @@
 import pandas as pd
 
-from burstwatch.jobs.retention import prune
-from burstwatch.jobs.watch import replay
+from burstwatch.jobs.operate.retention import prune
+from burstwatch.jobs.watch.scoring import replay
 from tests.support import HOUR, load, select, town
 
 

@@ -8,10 +8,10 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 import burstwatch.store
-from burstwatch.jobs.watch import replay
+from burstwatch.jobs.watch.scoring import replay
 from burstwatch.store import timescale
+from burstwatch.store.columns import SCHEMA, metadata
 from burstwatch.store.connection import connect
-from burstwatch.store.tables import SCHEMA, metadata
 from tests.support import load, select, town
 
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from burstwatch.hydraulics.inp import parse_network
 from burstwatch.track import saved, tracker
-from burstwatch.track.clues import Clue, Prior
-from burstwatch.track.findings import findings
+from burstwatch.track.findings import remarks
+from burstwatch.track.hints import Hint, Prior
 from burstwatch.track.leak import Course
 from tests.locate.grid import BLOCK_M, INP, NETWORK, error_m, pipes_at, readings
 from tests.track.following import FIRST, follow, follow_on
@@ -18,7 +18,7 @@ BURST = [("n43", 4.0, 600, None)]
 
 
 def found(followed, kind):
-    return {row.element: row.value for row in findings(followed.rig, followed.track) if row.kind == kind}
+    return {row.element: row.value for row in remarks(followed.layout, followed.track) if row.kind == kind}
 
 
 def assert_only_the_burst_got_a_crew(followed):
@@ -150,21 +150,21 @@ def test_calibration_names_a_pipe_that_is_shut_and_a_logger_that_is_offset():
 def test_it_makes_no_difference_how_the_hours_arrive(stride):
     table = readings(16 * 24, 3600, [("n43", 4.0, 250, 330)])
     whole, pieces = follow(table), follow(table, stride=stride)
-    assert saved.packed(whole.rig, whole.track)[0] == saved.packed(pieces.rig, pieces.track)[0]
+    assert saved.packed(whole.layout, whole.track)[0] == saved.packed(pieces.layout, pieces.track)[0]
     assert whole.crews == pieces.crews != []
 
 
 def test_other_methods_and_logged_repairs_weigh_on_the_place_and_the_stop():
-    rig, weight = follow(readings(tracker.FIRST_H, 3600)).rig, np.zeros(len(NETWORK.link_names))
+    layout, weight = follow(readings(tracker.FIRST_H, 3600)).layout, np.zeros(len(NETWORK.link_names))
     weight[pipes_at("n43")] = 1
     named, running, stopped = (
-        np.isin(np.arange(len(rig.place_names)), pipes_at("n43")),
+        np.isin(np.arange(len(layout.place_names)), pipes_at("n43")),
         Course(50, True, False),
         Course(50, True, False, 300),
     )
 
     def gain(course, source, hour):
-        return Prior(rig, [50], [Clue(source, 400, hour, weight)]).of(course) - Prior(rig, [50], []).of(course)
+        return Prior(layout, [50], [Hint(source, 400, hour, weight)]).of(course) - Prior(layout, [50], []).of(course)
 
     assert gain(running, "location", 52)[named].min() > 2 > 0 > gain(running, "location", 52)[~named].max()
     assert gain(stopped, "repair", 310)[named].min() > 10
@@ -175,8 +175,8 @@ def test_other_methods_and_logged_repairs_weigh_on_the_place_and_the_stop():
 def test_a_districts_alarm_times_a_burst_that_noisy_loggers_would_show_only_later():
     table = readings(MONTH, 3600, [("n43", 1.5, 600, None)])
     table.iloc[:, :-1] += np.random.default_rng(0).normal(0, 0.06, (MONTH, 10))
-    alarm = Clue("alarm", FIRST + 603, FIRST + 600, np.zeros(len(NETWORK.link_names)))
-    (alone,), (told,) = follow(table).alarms, follow(table, clues=[alarm]).alarms
+    alarm = Hint("alarm", FIRST + 603, FIRST + 600, np.zeros(len(NETWORK.link_names)))
+    (alone,), (told,) = follow(table).alarms, follow(table, hints=[alarm]).alarms
 
     assert told.course == Course(FIRST + 600, True, False)
     assert FIRST + 605 == told.raised < alone.raised
@@ -185,8 +185,8 @@ def test_a_districts_alarm_times_a_burst_that_noisy_loggers_would_show_only_late
 def test_a_model_that_fits_poorly_says_so_and_follows_only_what_a_district_raised():
     table = readings(MONTH, 3600, [("n43", 12.0, 600, None)])
     table.iloc[:, :-1] += np.random.default_rng(0).normal(0, 1.0, (MONTH, 10))
-    alarm = Clue("alarm", FIRST + 603, FIRST + 600, np.zeros(len(NETWORK.link_names)))
-    alone, told = follow(table), follow(table, clues=[alarm])
+    alarm = Hint("alarm", FIRST + 603, FIRST + 600, np.zeros(len(NETWORK.link_names)))
+    alone, told = follow(table), follow(table, hints=[alarm])
 
     assert found(alone, "misfit") == {"model": pytest.approx(0.67, rel=0.2)}  # the median of that noise
     assert max(leak.evidence for leak in alone.track.known.leaks) > 100
@@ -217,11 +217,11 @@ def test_a_calibration_that_has_gone_astray_begins_anew_and_keeps_its_alarms():
 def test_a_review_that_cannot_be_solved_loses_no_leak(monkeypatch):
     real = tracker.review
 
-    def review(rig, known, snapshots, now, *more, **named):
+    def review(layout, known, snapshots, now, *more, **named):
         if 500 < now - FIRST < 590:
             known.leaks.clear()
             raise np.linalg.LinAlgError
-        return real(rig, known, snapshots, now, *more, **named)
+        return real(layout, known, snapshots, now, *more, **named)
 
     monkeypatch.setattr(tracker, "review", review)
     assert len(follow(readings(MONTH, 3600, [("n14", 2.0, 230, None), *BURST])).alarms) == 2

@@ -11,10 +11,10 @@ from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.network import PressureDriven
 from burstwatch.hydraulics.solver import Solver
 from burstwatch.site.assets import Asset
-from burstwatch.transient.grid import build_grid
+from burstwatch.site.file import DEFAULTS
+from burstwatch.transient.grid import build_grid, wave_speeds_m_s
 from burstwatch.transient.hammer import Burst, Closure, hammer
 from burstwatch.transient.steady import likest_hour, steady_at
-from burstwatch.transient.wave_speeds import wave_speeds_m_s
 from tests.transient.mains import SMOOTH, model, town
 
 
@@ -143,7 +143,7 @@ def test_what_cannot_be_done_is_refused():
 
 def test_wave_speeds_come_from_the_site_or_else_from_the_materials():
     network, assets = town(), {"H00": Asset("PVC"), "H01": Asset("ductile iron"), "H02": Asset("wood")}
-    pvc, iron, *rest = wave_speeds_m_s(network, assets, {})[network.links(["H00", "H01", "H02", "H03"])]
+    pvc, iron, *rest = wave_speeds_m_s(network, assets, DEFAULTS)[network.links(["H00", "H01", "H02", "H03"])]
     assert 300 < pvc < 450 and 1150 < iron < 1400 and rest == [1200, 1200]
     assert set(wave_speeds_m_s(network, assets, {"wave_speed_m_s": 900})) == {900}
 
@@ -165,8 +165,8 @@ def test_the_loggers_heads_choose_the_hour_whose_pumps_are_running():
 def test_the_first_plateau_of_the_bergant_rig(real_data):
     pipes = "P R J 37.23 22.1 0.0015; OUT K O 1 22.1 0.0015"
     valves = "V J K 22.1 FCV 0.537"  # 1.4 m/s
-    rig = model("D-W", junctions="J 2.03 0; K 2.03 0", reservoirs="R 22; O 2.03", pipes=pipes, valves=valves)
-    grid, waves = run(rig, shut("V", 0, 0.009), ["J"], 0.08, speed=1319, step_s=2e-4)
+    layout = model("D-W", junctions="J 2.03 0; K 2.03 0", reservoirs="R 22; O 2.03", pipes=pipes, valves=valves)
+    grid, waves = run(layout, shut("V", 0, 0.009), ["J"], 0.08, speed=1319, step_s=2e-4)
     measured = pd.read_csv(real_data / "transients/bergant_severe_valve_trace_reference.csv", comment="#").to_numpy()
     plateau_kpa = np.median(measured[(measured[:, 0] > 0.02) & (measured[:, 0] < 0.05), 1])
     assert G * (grid.steady.pressure_m[0] + waves.rise_m[0, 0, 175]) == pytest.approx(plateau_kpa, rel=0.1)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from burstwatch import settings
+from burstwatch.cli.run import on_database
 from burstwatch.csvfile import write_csv
 from burstwatch.errors import BurstwatchError
 
@@ -63,7 +64,7 @@ def upgrade() -> None:
 @db_commands.command()
 def backup(file: Path) -> None:
     """Write the whole database to a new file, while jobs go on."""
-    from burstwatch.jobs.backup import back_up
+    from burstwatch.jobs.operate.backup import back_up
     from burstwatch.store.connection import connect_as_is
 
     with connect_as_is() as db:
@@ -73,7 +74,7 @@ def backup(file: Path) -> None:
 @db_commands.command()
 def restore(file: Path) -> None:
     """Fill an empty database from a backup. Either may have TimescaleDB."""
-    from burstwatch.jobs import backup
+    from burstwatch.jobs.operate import backup
     from burstwatch.store.connection import connect_as_is
 
     with connect_as_is() as db:
@@ -84,10 +85,8 @@ def restore(file: Path) -> None:
 def analyst(name: str) -> None:
     """Make a role that can only read the views. Prints its URL; a role that exists gets a new password."""
     from burstwatch.store.analysts import admit
-    from burstwatch.store.connection import connect
 
-    with connect() as db:
-        print(admit(db, name))
+    print(on_database(admit, name))
 
 
 def _require_embedded() -> None:

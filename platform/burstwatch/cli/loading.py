@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from burstwatch.cli.run import on_database
 from burstwatch.csvfile import write_csv
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.options import Contents, ReadOptions
@@ -62,11 +63,9 @@ def ingest(
     """Load exports. If one is refused, none loads."""
     options = _read_options(context)
     _require(*files)
-    from burstwatch.jobs import loading
-    from burstwatch.store.connection import connect
+    from burstwatch.jobs.load import loading
 
-    with connect() as db:
-        print(loading.ingest(db, files, site, tz, options, contents))
+    print(on_database(loading.ingest, files, site, tz, options, contents))
 
 
 @app.command()
@@ -108,11 +107,9 @@ def preview(
 def site(file: Annotated[Path, Argument(metavar="FILE.toml")]) -> None:
     """Create or update a site from its file."""
     _require(file)
-    from burstwatch.jobs.site import apply_site_file
-    from burstwatch.store.connection import connect
+    from burstwatch.jobs.load.site import apply_site_file
 
-    with connect() as db:
-        print(apply_site_file(db, file))
+    print(on_database(apply_site_file, file))
 
 
 @app.command()

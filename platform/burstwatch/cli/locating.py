@@ -7,13 +7,15 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from burstwatch.cli.run import on_database
 from burstwatch.cli.watching import parse_time
 from burstwatch.csvfile import write_csv
+from burstwatch.methods import DEFAULT, LOCATING
 
 app = typer.Typer()
 
 SiteName = Annotated[str, Option(metavar="NAME")]
-METHODS = "combined (the default), likelihood, correlation, mlp, mlp_published, or transient for high-rate traces."
+METHODS = f"One of {', '.join(LOCATING)}. Default: {DEFAULT}."
 
 
 @app.command()
@@ -28,23 +30,19 @@ def locate(
     """Say where something that began at a time is. Prints the likeliest pipes as CSV, best first."""
     start, end = parse_time(onset, "--onset"), parse_time(until, "--until")
     assert start
-    from burstwatch.jobs import locating
-    from burstwatch.locate.pipes import Candidate
-    from burstwatch.store.connection import connect
+    from burstwatch.jobs.watch import locating
+    from burstwatch.observed.places import Candidate
 
-    with connect() as db:
-        pipes = locating.locate(db, site, start, end, method)
+    pipes = on_database(locating.locate, site, start, end, method)
     write_csv([[column.name for column in fields(Candidate)], *map(astuple, pipes)], sys.stdout)
 
 
 @app.command()
 def calibrated(site: SiteName) -> None:
     """Print the site's calibrated EPANET file. It has the resistances, demands and shut pipes that were learned."""
-    from burstwatch.jobs.tracking import calibrated_model
-    from burstwatch.store.connection import connect
+    from burstwatch.jobs.watch.tracking import calibrated_model
 
-    with connect() as db:
-        sys.stdout.write(calibrated_model(db, site))
+    sys.stdout.write(on_database(calibrated_model, site))
 
 
 @app.command()
@@ -52,8 +50,6 @@ def place_sensors(
     site: SiteName, count: Annotated[int, Option(min=1, metavar="N", help="How many to add to those there are.")]
 ) -> None:
     """Propose junctions for pressure loggers. The best is first, each with the location error to expect."""
-    from burstwatch.jobs import placing
-    from burstwatch.store.connection import connect
+    from burstwatch.jobs.watch import placing
 
-    with connect() as db:
-        write_csv([placing.COLUMNS, *placing.place_sensors(db, site, count)], sys.stdout)
+    write_csv([placing.COLUMNS, *on_database(placing.place_sensors, site, count)], sys.stdout)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from burstwatch.cli.run import on_database
 from burstwatch.errors import BurstwatchError
 
 app = typer.Typer()
@@ -21,12 +22,9 @@ def report(
         raise BurstwatchError("--out holds the report of one site: name it with --site.")
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise BurstwatchError(f"A browser would not open {out} as a page: give --out a name that ends in .html.")
-    from burstwatch.jobs.report import refresh_reports, write_report
-    from burstwatch.store.connection import connect
+    from burstwatch.jobs.operate.report import refresh_reports, write_report
 
-    with connect() as db:
-        for summary in [write_report(db, site, out)] if site else refresh_reports(db):
-            print(summary)
+    print(on_database(write_report, site, out) if site else "\n".join(on_database(refresh_reports)))
 
 
 @app.command()
@@ -35,8 +33,6 @@ def geojson(
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the layers; made if it is new.")],
 ) -> None:
     """Write GeoJSON layers for QGIS. They are the network, sensors, alarms and candidate pipes."""
-    from burstwatch.jobs.report import write_geojson
-    from burstwatch.store.connection import connect
+    from burstwatch.jobs.operate.report import write_geojson
 
-    with connect() as db:
-        print(write_geojson(db, site, out))
+    print(on_database(write_geojson, site, out))

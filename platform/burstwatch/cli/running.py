@@ -5,11 +5,13 @@ import signal
 import sys
 from dataclasses import asdict
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from burstwatch import settings
+from burstwatch.cli.run import on_database
 from burstwatch.csvfile import write_csv
 from burstwatch.errors import BurstwatchError
 from burstwatch.progress import log
@@ -20,7 +22,7 @@ app = typer.Typer()
 @app.command()
 def demo() -> None:
     """Find, locate and cost the bursts of a simulated town. Your own sites are left alone."""
-    from burstwatch.jobs.demo import QUERY, run_demo
+    from burstwatch.jobs.simulate.demo import QUERY, run_demo
     from burstwatch.store.connection import connect
     from burstwatch.store.query import read_only
 
@@ -36,8 +38,8 @@ def demo() -> None:
 def serve(port: Annotated[int, typer.Option(min=1, max=65535, help="Of the local Prefect server.")] = 4200) -> None:
     """Load the inbox, run the schedules and send notifications. Prefect is local, or PREFECT_API_URL's."""
     from burstwatch.flows.server import prefect_server
-    from burstwatch.jobs.inbox import open_inbox
-    from burstwatch.jobs.recipients import recipients
+    from burstwatch.jobs.load.inbox import open_inbox
+    from burstwatch.jobs.operate.recipients import recipients
     from burstwatch.store.connection import connect
 
     # A mistake in the settings is better named now than an hour on.
@@ -57,11 +59,9 @@ def serve(port: Annotated[int, typer.Option(min=1, max=65535, help="Of the local
 @app.command()
 def inbox() -> None:
     """Load the files that have arrived in the inbox, once. `serve` does so all the time."""
-    from burstwatch.jobs.inbox import load_inbox
-    from burstwatch.store.connection import connect
+    from burstwatch.jobs.load.inbox import load_inbox
 
-    with connect() as db:
-        done = load_inbox(db)
+    done = on_database(load_inbox)
     print("\n".join(done.lines) or f"No whole file waits in {settings.inbox()}.")
     done.check()
 
@@ -73,25 +73,22 @@ def notify(
     retry: Annotated[bool, typer.Option("--retry", help="Also send those that failed too often.")] = False,
 ) -> None:
     """Send the waiting notifications now. `serve`, `score` and `train` do so by themselves."""
-    from burstwatch.jobs import notify
-    from burstwatch.jobs.recipients import required_recipients
-    from burstwatch.store.connection import connect
+    from burstwatch.jobs.operate import notify
+    from burstwatch.jobs.operate.recipients import required_recipients
 
     if test + discard + retry > 1:
         raise BurstwatchError("--test, --discard and --retry do different things: give one of them.")
     if discard:
-        with connect() as db:
-            print(f"Notifications discarded: {notify.discard(db)}.")
+        print(f"Notifications discarded: {on_database(notify.discard)}.")
         return
     to = required_recipients()
     if test:
         tried = [recipient.send("Burstwatch test", "Alarms will arrive here.") for recipient in to]
         sent, errors = tried.count(None), [failure.text for failure in tried if failure]
     else:
-        with connect() as db:
-            if retry:
-                notify.retry(db)
-            sent, errors = notify.deliver(db, to, only_due=False)
+        if retry:
+            on_database(notify.retry)
+        sent, errors = on_database(partial(notify.deliver, only_due=False), to)
     print(f"Notifications sent: {sent}.")
     if errors:
         raise BurstwatchError(f"Not all were taken ({'; '.join(errors)}): check BURSTWATCH_NOTIFY, or try later.")
@@ -103,11 +100,9 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Say what ran, what failed and what is stale. Exit code 1 if anything needs somebody."""
-    from burstwatch.jobs import status
-    from burstwatch.store.connection import connect
+    from burstwatch.jobs.operate import status
 
-    with connect() as db:
-        found = status.status(db, timedelta(hours=stale_hours))
+    found = on_database(status.status, timedelta(hours=stale_hours))
     if as_json:
         print(json.dumps(asdict(found), indent=2, default=datetime.isoformat))
     else:

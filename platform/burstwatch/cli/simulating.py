@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from burstwatch.cli.run import on_database
 from burstwatch.csvfile import write_csv
 from burstwatch.errors import BurstwatchError
 
@@ -40,10 +41,10 @@ def simulate(
     out: Annotated[Path | None, Option(metavar="DIR", help="Write CSV into this new folder instead.")] = None,
 ) -> None:
     """Generate a scenario's readings and labelled bursts. They become a simulated site in the database."""
-    from burstwatch.jobs import simulate as job
+    from burstwatch.jobs.simulate import generating
     from burstwatch.store.connection import connect
 
-    print(job.simulate(file, out, connect))
+    print(generating.simulate(file, out, connect))
 
 
 @app.command()
@@ -56,11 +57,9 @@ def split(
 ) -> None:
     """Split a month's inflow into demand, leakage and bursts. Prints CSV, a row for each hour."""
     first = _month(month, "--month")
-    from burstwatch.jobs.inflow import split_month
-    from burstwatch.store.connection import connect
+    from burstwatch.jobs.simulate.inflow import split_month
 
-    with connect() as db:
-        _print(split_month(db, site, district, first, users, litres))
+    _print(on_database(split_month, site, district, first, users, litres))
 
 
 @app.command()
@@ -74,18 +73,14 @@ def compare(
 ) -> None:
     """Test a generated month against a measured one. Prints CSV, a t-test for each district and hour of the day."""
     measured, fitted_on = _month(month, "--month"), _month(fit, "--fit") if fit else None
-    from burstwatch.jobs.inflow import compare_month
-    from burstwatch.store.connection import connect
+    from burstwatch.jobs.simulate.inflow import compare_month
 
-    with connect() as db:
-        _print(compare_month(db, site, district, measured, fitted_on, scenario, seed))
+    _print(on_database(compare_month, site, district, measured, fitted_on, scenario, seed))
 
 
 @app.command()
 def trial(site: SiteName) -> None:
     """Find how small a burst each detector would catch. It uses a simulated copy of the site, as `serve` does."""
-    from burstwatch.jobs.trial import try_detectors
-    from burstwatch.store.connection import connect
+    from burstwatch.jobs.simulate.trial import try_detectors
 
-    with connect() as db:
-        print(try_detectors(db, site))
+    print(on_database(try_detectors, site))

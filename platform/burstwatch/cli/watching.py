@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from burstwatch.cli.run import on_database
 from burstwatch.errors import BurstwatchError
+from burstwatch.methods import DETECTING
 
 app = typer.Typer()
 alarm = typer.Typer(help="Record what the crew found.", no_args_is_help=True)
@@ -14,6 +16,7 @@ app.add_typer(alarm, name="alarm")
 
 AnySite = Annotated[str | None, Option(metavar="NAME", help="The site. Default: every site.")]
 Until = Annotated[str | None, Option(metavar="TIME", help="See only readings before this. Default: now.")]
+METHODS = f"Use only these, and let each raise alarms: {', '.join(DETECTING)}."
 AlarmId = Annotated[int, Argument(metavar="ID")]
 Note = Annotated[str | None, Option(help="A few words to keep with the alarm.")]
 
@@ -44,14 +47,15 @@ def score(site: AnySite = None, until: Until = None) -> None:
 
 
 def _for_sites(job: str, site: str | None, until: datetime | None) -> None:
-    from burstwatch.jobs import notify, watch
-    from burstwatch.jobs.recipients import recipients
+    from burstwatch.jobs.operate import notify
+    from burstwatch.jobs.operate.recipients import recipients
+    from burstwatch.jobs.watch import scoring
     from burstwatch.store.connection import connect
 
     to = recipients()
     with connect() as db:
         try:
-            for summary in watch.for_sites(db, getattr(watch, job), site, until):
+            for summary in scoring.for_sites(db, getattr(scoring, job), site, until):
                 print(summary)
         except BurstwatchError:
             notify.deliver(db, to)  # the other districts' alarms
@@ -64,15 +68,13 @@ def replay(
     site: Annotated[str, Option(metavar="NAME")],
     start: Annotated[str | None, Option("--from", metavar="TIME", help="Default: the beginning.")] = None,
     until: Annotated[str | None, Option("--to", metavar="TIME", help="Default: the last reading.")] = None,
-    methods: Annotated[str, Option(metavar="A,B", help="Use only these detectors, and let each raise alarms.")] = "",
+    methods: Annotated[str, Option(metavar="A,B", help=METHODS)] = "",
 ) -> None:
     """Train and score through history as if live. This replaces what was found for that time before."""
     times = parse_time(start, "--from"), parse_time(until, "--to")
-    from burstwatch.jobs import watch
-    from burstwatch.store.connection import connect
+    from burstwatch.jobs.watch import scoring
 
-    with connect() as db:
-        print(watch.replay(db, site, *times, methods.replace(",", " ").split()))
+    print(on_database(scoring.replay, site, *times, methods.replace(",", " ").split()))
 
 
 @alarm.command()
@@ -88,8 +90,6 @@ def dismiss(alarm_id: AlarmId, note: Note = None) -> None:
 
 
 def _judge(alarm_id: int, verdict: str, note: str | None) -> None:
-    from burstwatch.jobs.verdict import judge_alarm
-    from burstwatch.store.connection import connect
+    from burstwatch.jobs.watch.verdict import judge_alarm
 
-    with connect() as db:
-        print(judge_alarm(db, alarm_id, verdict, note))
+    print(on_database(judge_alarm, alarm_id, verdict, note))

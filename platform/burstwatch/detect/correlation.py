@@ -33,7 +33,7 @@ SIZE = 3  # of `burst_sizes_lps`: 8 L/s in a town
 @dataclass(frozen=True, eq=False)
 class Correlation:
     network: Network
-    nodes: Mapping[str, str]  # by sensor
+    loggers: Mapping[str, str]  # the node of each
     false_alarms_per_month: float
     name = "correlation"
     _per_lps: dict[int, Array] = field(default_factory=dict)
@@ -43,11 +43,11 @@ class Correlation:
         working = [
             name
             for name, signal in history.pressures.items()
-            if name in self.nodes and np.isfinite(signal.value[-WEEK_H:]).mean() >= WORKING_SHARE
+            if name in self.loggers and np.isfinite(signal.value[-WEEK_H:]).mean() >= WORKING_SHARE
         ]
         if len(working) < FEWEST_SENSORS:
             return None
-        conditions = {"nodes": {name: self.nodes[name] for name in working}, "rate": self.false_alarms_per_month}
+        conditions = {"nodes": {name: self.loggers[name] for name in working}, "rate": self.false_alarms_per_month}
         if previous and now < previous.parameters["refit_hour"] and conditions == previous.parameters["conditions"]:
             return previous
         residuals = _residuals(history, working)
@@ -73,7 +73,7 @@ class Correlation:
     def score(self, fit: Fit, history: History) -> Scores:
         """The flows are the usual one plus the burst that best fits the pressures, or that would reach each line."""
         names = [
-            name for name in fit.parameters["conditions"]["nodes"] if name in history.pressures and name in self.nodes
+            name for name in fit.parameters["conditions"]["nodes"] if name in history.pressures and name in self.loggers
         ]
         hour, residuals = history.clock.hour_of_day, _residuals(history, names)
         correlation, scale_lps = np.full((2, len(history)), np.nan)
@@ -103,9 +103,9 @@ class Correlation:
     def _library(self, names: list[str], hour: int) -> Array:
         """Rows of the change at these sensors for each L/s of a burst at this hour."""
         if hour not in self._per_lps:
-            change_m, flow_lps = signatures(Day(self.network, self.network.nodes(self.nodes.values())), hour, [SIZE])
+            change_m, flow_lps = signatures(Day(self.network, self.network.nodes(self.loggers.values())), hour, [SIZE])
             self._per_lps[hour] = distinct(change_m[0] / np.maximum(flow_lps[0], 1e-6)[:, None])
-        return self._per_lps[hour][:, [list(self.nodes).index(name) for name in names]]
+        return self._per_lps[hour][:, [list(self.loggers).index(name) for name in names]]
 
     def _simulate(self, names: list[str], residuals: Array) -> tuple[Array, Array]:
         """The best correlations (hour, run) of days with no leak, and of days with one as large as the noise."""

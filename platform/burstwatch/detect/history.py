@@ -11,6 +11,7 @@ from burstwatch.series.clock import Clock
 from burstwatch.series.usual import usual
 
 MOST_PEERS = 32  # so that the work for a district does not grow with the site
+OUTCOMES = ("confirmed", "dismissed", "passed", "held")  # of past alarms
 
 
 @dataclass(frozen=True)

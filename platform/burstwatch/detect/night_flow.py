@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from burstwatch.arrays import Array, Mask
+from burstwatch.arrays import MAD_TO_SIGMA, Array, Mask
 from burstwatch.detect.history import History
 from burstwatch.detect.protocol import NO_BURST, Fit, Level, Scores, judge
 from burstwatch.detect.weeks import ANOMALY_SIGMAS, METER_ERROR
@@ -16,7 +16,6 @@ NIGHTS = 7
 MIN_NIGHTS = 3
 TRAINING_H = 12 * WEEK_H
 ALARM_SIGMAS = 2.5
-MAD_TO_SIGMA = 1.4826
 
 
 class NightFlow:

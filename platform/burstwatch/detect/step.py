@@ -18,7 +18,7 @@ TAIL = 3 * 1.2**2  # the errors follow Student's distribution with 3 degrees of 
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepTest:
     """For each hour, the burst that would best explain the forecast's errors so far."""
 
     evidence: Array  # the log of the Bayes factor for a burst, summed over the onsets
@@ -27,12 +27,12 @@ class Steps:
     size_lps: Array
 
 
-def find_steps(ahead: Forecast, hour_of_day: Indices, mean_lps: float) -> Steps:
+def find_steps(ahead: Forecast, hour_of_day: Indices, mean_lps: float) -> StepTest:
     total, best, age_h, size = _scan(
         ahead.error, ahead.sigma, ahead.signature, hour_of_day, SHARES * mean_lps, _prior()
     )
     total = np.maximum(total, 1e-9)
-    return Steps(np.log(total), age_h, best / total, np.maximum(size, 1e-9))
+    return StepTest(np.log(total), age_h, best / total, np.maximum(size, 1e-9))
 
 
 @cache

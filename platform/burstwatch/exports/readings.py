@@ -43,7 +43,7 @@ class SensorSeries:
 
 
 @dataclass(frozen=True)
-class Readings:
+class ExportedSeries:
     series: tuple[SensorSeries, ...]
     notes: tuple[str, ...]
     settled: ReadOptions  # what the file's evidence proved, for the site to remember
@@ -55,7 +55,7 @@ def read_readings(
     timezone: str,
     known: Mapping[str, KnownSensor] = MappingProxyType({}),
     remembered: ReadOptions = NO_OPTIONS,
-) -> Readings:
+) -> ExportedSeries:
     """Read a file, archive or folder. `known` and `remembered` settle only what the file and `options` leave open."""
     notes = Notes()
     export = read_export(path, options, remembered, find_zone(timezone), notes)
@@ -65,7 +65,7 @@ def read_readings(
     for name in list(sensors):
         kind, parts = sensors.pop(name)
         series.append(_series(name, kind, parts, options.kind, known.get(name), remembered.kind, notes))
-    return Readings(tuple(series), notes.lines(), export.settled)
+    return ExportedSeries(tuple(series), notes.lines(), export.settled)
 
 
 def _sensors(

@@ -9,7 +9,7 @@ import numpy as np
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.measures import KnownSensor
 from burstwatch.exports.options import ReadOptions
-from burstwatch.exports.readings import Readings, SensorSeries, read_readings
+from burstwatch.exports.readings import ExportedSeries, SensorSeries, read_readings
 from burstwatch.words import listing, quoted
 
 KINDS = ("pressure", "head")
@@ -25,7 +25,7 @@ class _TraceOptions(ReadOptions):
         return True
 
 
-def read_traces(path: Path, options: ReadOptions, timezone: str, known: Mapping[str, KnownSensor]) -> Readings:
+def read_traces(path: Path, options: ReadOptions, timezone: str, known: Mapping[str, KnownSensor]) -> ExportedSeries:
     """A series for each unbroken run of each logger's readings, in metres."""
     if path.is_file() and path.stat().st_size > MOST_BYTES:
         raise BurstwatchError(f"{path.name} is over the limit of {MOST_BYTES >> 20} MB for traces: export it in parts.")

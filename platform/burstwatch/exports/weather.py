@@ -12,7 +12,7 @@ from burstwatch.exports.clock_changes import find_zone
 from burstwatch.exports.export import read_export
 from burstwatch.exports.notes import Notes
 from burstwatch.exports.options import NO_OPTIONS, ReadOptions
-from burstwatch.exports.readings import Readings, SensorSeries
+from burstwatch.exports.readings import ExportedSeries, SensorSeries
 from burstwatch.exports.repeats import joined, tidy
 from burstwatch.exports.units import INCH_M
 from burstwatch.series.clock import DAY_H, HOUR_S, HOUR_US
@@ -43,7 +43,7 @@ RAIN_UNIT = re.compile(  # at the header's end, as in `Rain (0.1 mm)`, `rain_in`
 
 def read_weather(
     path: Path | str, options: ReadOptions, timezone: str, remembered: ReadOptions = NO_OPTIONS
-) -> Readings:
+) -> ExportedSeries:
     """The series `temperature` in °C and `rain` in mm an hour, each from the first column that is named for it."""
     notes = Notes()
     export = read_export(path, options, remembered, find_zone(timezone), notes)
@@ -56,7 +56,7 @@ def read_weather(
     if not series:
         found = listing(map(quoted, headers))
         raise BurstwatchError(f"{Path(path).name} has only {found}: head its columns Temperature (°C) and Rain (mm).")
-    return Readings(tuple(series), notes.lines(), export.settled)
+    return ExportedSeries(tuple(series), notes.lines(), export.settled)
 
 
 def _header(channel: Channel) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from burstwatch.arrays import Array
 from burstwatch.hydraulics.quantities import change_flows, change_pressures, change_settings, is_about, valves_of_kind
-from burstwatch.hydraulics.sections import LINK_SECTIONS, Row, Sections, is_number
+from burstwatch.hydraulics.sections import LINK_SECTIONS, InpRow, Sections, is_number
 from burstwatch.hydraulics.units import FOOT_M, PRESSURES_PER_FOOT, US_FLOWS_PER_CFS, pressure_per_foot
 
 LEAST_SPAN = 0.1  # from the minimum to the required pressure, in the file's unit; it is also the default span
@@ -78,20 +78,20 @@ def _pressure_unit(sections: Sections) -> str:
 def _set_option(sections: Sections, start: str, *fields: str) -> None:
     """Put a row of these fields, if any, in place of the options that begin with `start`."""
     kept = [row for row in sections.of("OPTIONS") if not row.says(start)]
-    sections.rows["OPTIONS"] = [*kept, Row(0, fields)] if fields else kept
+    sections.rows["OPTIONS"] = [*kept, InpRow(0, fields)] if fields else kept
 
 
-def _disables_control(row: Row) -> bool:
+def _disables_control(row: InpRow) -> bool:
     return row.fields[-1].upper() == "DISABLED"
 
 
-def _disables_rule(row: Row) -> bool:
+def _disables_rule(row: InpRow) -> bool:
     return row.says("DISABLED")
 
 
 def _drop_disabled(sections: Sections) -> None:
     sections.rows["CONTROLS"] = [row for row in sections.of("CONTROLS") if not _disables_control(row)]
-    rules: list[list[Row]] = [[]]
+    rules: list[list[InpRow]] = [[]]
     for row in sections.of("RULES"):
         if row.says("RULE"):
             rules.append([])
@@ -120,7 +120,7 @@ def _expand_status_ranges(sections: Sections) -> None:
     sections.rows["STATUS"] = rows
 
 
-def _closes_pump(row: Row, sections: Sections) -> bool:
+def _closes_pump(row: InpRow, sections: Sections) -> bool:
     return row.says("", "CLOSED") and any(pump.name == row.name for pump in sections.of("PUMPS"))
 
 

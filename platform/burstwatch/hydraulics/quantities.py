@@ -5,7 +5,7 @@ A field that is missing or is no number stays as it is, and EPANET judges it.
 
 from collections.abc import Callable
 
-from burstwatch.hydraulics.sections import Row, Sections, is_number
+from burstwatch.hydraulics.sections import InpRow, Sections, is_number
 
 Change = Callable[[float], float]
 
@@ -45,13 +45,13 @@ def change_flows(sections: Sections, change: Change) -> None:
     _change(sections, "RULES", 4, change, lambda row: row.says("", "SYSTEM", "DEMAND"))
 
 
-def is_about(clause: Row, *attributes: str) -> bool:
+def is_about(clause: InpRow, *attributes: str) -> bool:
     """Whether a rule's clause, such as IF JUNCTION 7 PRESSURE BELOW 20, tests or sets one of these."""
     return clause.word(3).upper().startswith(attributes)
 
 
 def _change(
-    sections: Sections, section: str, field: int, change: Change, chosen: Callable[[Row], bool] = lambda _: True
+    sections: Sections, section: str, field: int, change: Change, chosen: Callable[[InpRow], bool] = lambda _: True
 ) -> None:
     sections.rows[section] = [
         row.with_field(field, f"{change(float(row.word(field))):.10g}")

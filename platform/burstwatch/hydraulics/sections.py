@@ -29,7 +29,7 @@ FIELD = re.compile(r'"[^"]*"|\S+')
 
 
 @dataclass(frozen=True)
-class Row:
+class InpRow:
     line: int  # in the user's file
     fields: tuple[str, ...]
     comment: str = ""
@@ -46,17 +46,17 @@ class Row:
         """Whether the first fields begin in these ways, in any case. EPANET matches its keywords so."""
         return all(self.word(field).upper().startswith(start) for field, start in enumerate(starts))
 
-    def with_field(self, field: int, value: str) -> "Row":
+    def with_field(self, field: int, value: str) -> "InpRow":
         return replace(self, fields=(*self.fields[:field], value, *self.fields[field + 1 :]))
 
 
 @dataclass(frozen=True)
 class Sections:
-    rows: dict[str, list[Row]]
+    rows: dict[str, list[InpRow]]
     notes: list[str]
     headings: set[str]  # all that the file has, kept or not
 
-    def of(self, *sections: str) -> Iterator[Row]:
+    def of(self, *sections: str) -> Iterator[InpRow]:
         for section in sections:
             yield from self.rows[section]
 
@@ -108,7 +108,7 @@ def _split(text: str) -> Sections:
             sections.headings.add(section)
             unknown = None if heading[:4] in known else f"The section [{heading}] on line {number} was left out."
         elif section in sections.rows:
-            sections.rows[section].append(Row(number, fields, comment.strip()))
+            sections.rows[section].append(InpRow(number, fields, comment.strip()))
         elif unknown:
             sections.notes.append(unknown)
             unknown = None
@@ -140,7 +140,7 @@ def _update_old_pumps(sections: Sections) -> None:
         elif len(numbers) == 2 or len(numbers) >= 5:
             pairs = numbers if len(numbers) == 2 else (numbers[0], "0", *numbers[1:5])
             points = zip(pairs[1::2], pairs[::2], strict=True)
-            sections.rows["CURVES"] += [Row(row.line, (curve, flow, head)) for flow, head in points]
+            sections.rows["CURVES"] += [InpRow(row.line, (curve, flow, head)) for flow, head in points]
             sections.rows["PUMPS"][index] = replace(row, fields=(*ends, "HEAD", curve))
 
 
@@ -154,8 +154,8 @@ def _fold_long_patterns(sections: Sections) -> None:
 
 def _keep_placed(sections: Sections, section: str, owners: tuple[str, ...]) -> None:
     names = {row.name for row in sections.of(*owners)}
-    kept: list[Row] = []
-    stray: list[Row] = []
+    kept: list[InpRow] = []
+    stray: list[InpRow] = []
     for row in sections.of(section):
         usable = row.name in names and len(row.fields) >= 3 and all(map(is_number, row.fields[1:3]))
         (kept if usable else stray).append(row)

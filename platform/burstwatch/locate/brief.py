@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from burstwatch.arrays import Array, Mask
+from burstwatch.arrays import MAD_TO_SIGMA, Array, Mask
 from burstwatch.locate.steps import Steps, filled
 from burstwatch.series.clock import MINUTE_US
 
@@ -12,7 +12,6 @@ UNDONE_SHARE = 0.6  # of the opening jump, which the closing one takes back
 SAME_SHAPE = 0.8  # the cosine between them
 ONSET_SLACK_STEPS = 3  # a field log's clock and the loggers' may differ by this much
 COARSE_US = 5 * MINUTE_US
-MAD_TO_SIGMA = 1.4826
 
 
 def duration(steps: Steps) -> range | None:

@@ -13,10 +13,12 @@ from burstwatch.arrays import Array, Indices
 from burstwatch.hydraulics.solution import Sensors
 from burstwatch.hydraulics.state import State
 from burstwatch.locate import brief
-from burstwatch.locate.protocol import Event, NoEvidenceError
-from burstwatch.locate.running import FACTORS, Running, inlet_effects, model_demand_m3s
-from burstwatch.locate.steps import HEAD_KINDS, Steps, believed, tabulate
+from burstwatch.locate.operation import FACTORS, MeasuredRun
+from burstwatch.locate.steps import Steps, believed, tabulate
 from burstwatch.locate.usual import forecast
+from burstwatch.observed.event import Event, NoEvidenceError
+from burstwatch.observed.model import inlet_effects, model_demand_m3s
+from burstwatch.observed.sensors import HEAD_KINDS
 from burstwatch.series.clock import DAY_H, HOUR_US, MINUTE_US
 
 BRIEF_US = 2 * HOUR_US  # an end is looked for this long after the onset
@@ -61,7 +63,7 @@ class Change:
 def change_at(event: Event) -> Change:
     network = event.network
     steps, notes = _steps(event)
-    running = Running.of(network, steps)
+    running = MeasuredRun.of(network, steps)
     steps, after = running.steps, running.steps.after
     if not steps.heads.any():
         raise NoEvidenceError("No working pressure sensor is at a junction that the model supplies: place one there.")

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from burstwatch.arrays import Array
+from burstwatch.arrays import Array, Arrays
 from burstwatch.locate.change import change_at
 from burstwatch.locate.library import Day, burst_sizes_lps
-from burstwatch.locate.mains import every_junction
 from burstwatch.locate.pipes import along_pipes, posterior
-from burstwatch.locate.protocol import Event, Location, NoEvidenceError
 from burstwatch.locate.scans import FEWEST_SENSORS, patterns
-from burstwatch.locate.shelf import Arrays
 from burstwatch.locate.steps import span_us
+from burstwatch.observed.event import Event, NoEvidenceError
+from burstwatch.observed.mains import every_junction
+from burstwatch.observed.places import Location
 from burstwatch.progress import progress
 from burstwatch.series.clock import DAY_H
 
@@ -24,7 +24,7 @@ SHARPNESS = 2.0  # a node's likelihood is the unexplained share to the minus thi
 LEAST_UNEXPLAINED = 0.01  # a wrong model leaves this much
 
 
-class Correlation:
+class CorrelationLocator:
     name = "correlation"
     span_us = staticmethod(span_us)
 
@@ -74,5 +74,5 @@ def _library(event: Event, day: Day, hour: int) -> tuple[Array, Array]:
         shape = (change_m / peak_m).astype(np.float16)
         return {"shape": shape, "peak_m": peak_m.astype(np.float32), "flow_lps": flow_lps.astype(np.float32)}
 
-    library = event.shelf.fetch("correlation_library", day.conditions | {"hour": hour}, simulate)
+    library = event.cache.fetch("correlation_library", day.conditions | {"hour": hour}, simulate)
     return library["shape"] * library["peak_m"], library["flow_lps"]

@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from burstwatch.arrays import Array, Indices
+from burstwatch.arrays import Array, Arrays, Indices
 from burstwatch.locate.library import Day, between_sizes
 from burstwatch.locate.scans import draw
-from burstwatch.locate.shelf import Arrays
 
 EMITTER_EXPONENT = 1.18
 NOISE_LEVELS = (0.05, 3.0)  # the examples' noise is between these multiples of the usual, since a site's is not known

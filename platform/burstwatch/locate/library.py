@@ -12,7 +12,7 @@ from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.sensitivity import sensitivities
 from burstwatch.hydraulics.solution import Sensors
 from burstwatch.hydraulics.state import State
-from burstwatch.locate.running import LPS, as_read, inlet_effects, model_day, model_demand_m3s, solver_for
+from burstwatch.observed.model import LPS, as_read, inlet_effects, model_day, model_demand_m3s, solver_for
 from burstwatch.series.clock import DAY_H
 
 LEAST_PRESSURE_M = 5.0  # for sizing a burst at a node where the model has next to none

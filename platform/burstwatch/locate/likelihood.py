@@ -14,11 +14,12 @@ from burstwatch.hydraulics.sensitivity import sensitivities
 from burstwatch.hydraulics.state import Mode, State
 from burstwatch.locate.change import UNSEEN, Change, change_at
 from burstwatch.locate.library import between_sizes, burst_sizes_lps, simulate_bursts
-from burstwatch.locate.mains import every_junction
 from burstwatch.locate.pipes import pipe_prior
-from burstwatch.locate.protocol import Event, Location
-from burstwatch.locate.running import LPS, solver_for
 from burstwatch.locate.steps import span_us
+from burstwatch.observed.event import Event
+from burstwatch.observed.mains import every_junction
+from burstwatch.observed.model import LPS, solver_for
+from burstwatch.observed.places import Location
 
 MOST_SPOTS = 1500
 PERIODS = 3  # an event's steps are sorted by load into this many, with one snapshot each

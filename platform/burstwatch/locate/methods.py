@@ -1,16 +1,7 @@
-"""The locators of routine readings by name. A new method is one file, and one line here."""
+"""The locators of routine readings, by name. One that is put in here can be named too."""
 
-from burstwatch.locate.combined import Combined
-from burstwatch.locate.correlation import Correlation
-from burstwatch.locate.likelihood import Likelihood
-from burstwatch.locate.mlp import Mlp
-from burstwatch.locate.protocol import Locator
+from collections import ChainMap
 
-_ALL: tuple[Locator, ...] = (
-    Combined(),
-    Likelihood(),
-    Correlation(),
-    Mlp(),
-    Mlp("mlp_published", published=True),
-)
-LOCATORS = {locator.name: locator for locator in _ALL}
+from burstwatch.methods import ADDED_LOCATORS, LOCATING, TRACES
+
+LOCATORS = ChainMap(ADDED_LOCATORS, {name: one.make() for name, one in LOCATING.items() if TRACES not in one.needs})

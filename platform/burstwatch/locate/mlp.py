@@ -8,17 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burstwatch.arrays import Array, Indices
+from burstwatch.arrays import Array, Arrays, Indices
 from burstwatch.hydraulics.network import Network
 from burstwatch.locate.change import Change, change_at
 from burstwatch.locate.examples import NOISE_LEVELS, Examples, sample, simulate_library
 from burstwatch.locate.library import Day, burst_sizes_lps
-from burstwatch.locate.mains import Spots, every_junction, forks, midpoints
-from burstwatch.locate.perceptron import classify, fit_classifier, fit_regressor, regress
 from burstwatch.locate.pipes import along_pipes, posterior
-from burstwatch.locate.protocol import Event, Location, NoEvidenceError
-from burstwatch.locate.shelf import Arrays
 from burstwatch.locate.steps import span_us
+from burstwatch.observed.event import Event, NoEvidenceError
+from burstwatch.observed.mains import Spots, every_junction, forks, midpoints
+from burstwatch.observed.places import Location
+from burstwatch.perceptron import classify, fit_classifier, fit_regressor, regress
 from burstwatch.progress import log
 from burstwatch.series.clock import DAY_H
 
@@ -72,12 +72,12 @@ class Mlp:
         def train() -> Arrays:
             log.info("Training the %s network for %d hours from %02d:00.", self.name, length, first)
             rng, noise = np.random.default_rng(0), usual_noise(day, hours)
-            examples = sample(event.shelf.fetch("mlp_library", conditions, simulate), EXAMPLES, rng).noisy(noise, rng)
+            examples = sample(event.cache.fetch("mlp_library", conditions, simulate), EXAMPLES, rng).noisy(noise, rng)
             if self.published:
                 return fit_published(network, examples, PASSES)
             return fit_chooser(forks(network, MOST_CANDIDATES), examples, noise, PASSES)
 
-        return event.shelf.fetch(f"{self.name}_weights", conditions, train)
+        return event.cache.fetch(f"{self.name}_weights", conditions, train)
 
 
 def usual_noise(day: Day, hours: Indices) -> Array:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from burstwatch.arrays import Array, Indices
 from burstwatch.hydraulics.network import Network
 from burstwatch.locate.library import Day, burst_sizes_lps
-from burstwatch.locate.mains import every_junction, node_distances_m
+from burstwatch.observed.mains import every_junction, node_distances_m
 from burstwatch.progress import progress
 
 MOST_BURSTS, MOST_PLACES = 300, 300

@@ -8,17 +8,16 @@ import numpy as np
 import pandas as pd
 
 from burstwatch.arrays import Array, Indices, Mask
-from burstwatch.locate.protocol import Event, Gauge, NoEvidenceError
-from burstwatch.series.clock import DAY_H, EPOCH, HOUR_US, MINUTE_US, WEEK_H
+from burstwatch.observed.event import Event, Gauge, NoEvidenceError
+from burstwatch.observed.sensors import DRY_M, HEAD_KINDS
+from burstwatch.series.clock import DAY_H, HOUR_US, MINUTE_US, WEEK_H, seconds_of_week
 from burstwatch.series.trace import Quality, Trace
 
-HEAD_KINDS = ("pressure", "head")
 STEPS_US = MINUTE_US * np.array([1, 2, 5, 10, 15, 30, 60])
 HISTORY_STEPS = WEEK_H
 EVENT_STEPS = DAY_H  # a longer event takes longer steps
 LONGEST_EVENT_US = 2 * DAY_H * HOUR_US  # by then the usual values, which come from before the onset, have gone stale
 FEWEST_BEFORE = 2
-DRY_M = 0.5  # a logger that reads less is off the main
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +52,6 @@ def span_us(onset_us: int, until_us: int | None) -> range:
     """A week before the onset, and a day after it unless the user says otherwise."""
     end_us = onset_us + DAY_H * HOUR_US if until_us is None else min(until_us, onset_us + LONGEST_EVENT_US)
     return range(onset_us - HISTORY_STEPS * HOUR_US, end_us)
-
-
-def seconds_of_week(time_us: Indices, timezone: str) -> Indices:
-    """Since Monday began on the site's clock."""
-    local = pd.to_datetime(time_us, unit="us", utc=True).tz_convert(timezone).tz_localize(None)
-    seconds = local.to_numpy().astype("datetime64[s]").astype(np.int64)
-    return (seconds + EPOCH.weekday() * DAY_H * 3600) % (WEEK_H * 3600)
 
 
 def believed(event: Event) -> list[Gauge]:

@@ -26,14 +26,14 @@ SHRINK_STEPS = 2.0  # the covariance is drawn towards its diagonal, as if by thi
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class Expected:
     value: Array  # (step after the onset, series)
     error: Array  # between those steps, for a series of unit noise with no gaps
     covariance: Array  # between the series, of the error in their means over the steps at which they were read
     noise: Array  # the variance of each series from step to step
 
 
-def forecast(steps: Steps, series: Array, drivers: Array) -> Forecast:
+def forecast(steps: Steps, series: Array, drivers: Array) -> Expected:
     """`series` (NaN where not read) and `drivers`, which they may follow, have a row for each step."""
     before, after, read = ~steps.after, steps.after, np.isfinite(series)
     level = np.nanmean(series[before], axis=0)
@@ -48,16 +48,15 @@ def forecast(steps: Steps, series: Array, drivers: Array) -> Forecast:
         weights = cho_solve((root, True), kernel[np.ix_(known, after)])
         value[:, column] = level[column] + series[known, column] @ weights
         contrast[known, column] = -weights @ contrast[after, column]
-        innovations[known, column] = solve_triangular(root, series[known, column], lower=True) / np.sqrt(
-            known.sum() - 1
-        )
+        whitened = solve_triangular(root, series[known, column], lower=True)
+        innovations[known, column] = whitened / np.sqrt(known.sum() - 1)
 
     noise = innovations.T @ innovations
     shrink = SHRINK_STEPS / (SHRINK_STEPS + before.sum()) * max(1.0, series.shape[1] / before.sum())
     noise += min(shrink, 1.0) * (np.diag(np.diag(noise)) - noise)
     cross = kernel[np.ix_(before, after)]
     error = kernel[np.ix_(after, after)] - cross.T @ np.linalg.solve(kernel[np.ix_(before, before)], cross)
-    return Forecast(value, error, noise * (contrast.T @ kernel @ contrast), np.diag(noise))
+    return Expected(value, error, noise * (contrast.T @ kernel @ contrast), np.diag(noise))
 
 
 def _kernels(steps: Steps, drivers: Array) -> list[Array]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from burstwatch.arrays import Array
-from burstwatch.report.facts import Alarm, District, Facts, Row
+from burstwatch.report.facts import DistrictSeries, Facts, ReportedAlarm, Row
 from burstwatch.report.wording import Local, figure, percent
 from burstwatch.series.clock import DAY_H, Clock, to_hour
 
@@ -37,7 +37,7 @@ def wall_ms(instant: datetime, local: Local) -> int:
     return pd.Timestamp(instant.astimezone(local.zone).replace(tzinfo=None)).value // 1_000_000
 
 
-def _lost_lps(alarms: Sequence[Alarm], clock: Clock) -> dict[str | None, Array]:
+def _lost_lps(alarms: Sequence[ReportedAlarm], clock: Clock) -> dict[str | None, Array]:
     """For each district, the flow of its alarms in each hour."""
     lost_lps: dict[str | None, Array] = defaultdict(lambda: np.zeros(len(clock)))
     hours = np.arange(clock.start, clock.end)
@@ -50,7 +50,7 @@ def _lost_lps(alarms: Sequence[Alarm], clock: Clock) -> dict[str | None, Array]:
     return lost_lps
 
 
-def _district(district: District, lost_lps: Array) -> dict[str, Any]:
+def _district(district: DistrictSeries, lost_lps: Array) -> dict[str, Any]:
     known = district.flow_lps[np.isfinite(district.flow_lps)]
     usual_lps = max(float(np.median(np.abs(known))) if len(known) else 0, 1)
     decimals = max(DIGITS - 1 - int(np.log10(usual_lps)), 0)
@@ -68,7 +68,7 @@ def _listed(values: Array, decimals: int) -> list[float | None]:
     return np.where(np.isfinite(values), values.round(decimals), np.array(None)).tolist()
 
 
-def _alarm(alarm: Alarm, local: Local) -> dict[str, Any]:
+def _alarm(alarm: ReportedAlarm, local: Local) -> dict[str, Any]:
     row = alarm.row
     stopped_at = row["stopped_at"] or row["ended_at"]
     return {key: row[key] for key in ("id", "district", "status", "reason")} | {

@@ -6,12 +6,13 @@ from datetime import date, datetime
 from typing import Any
 
 from burstwatch.arrays import Array
+from burstwatch.site.file import Settings
 
 Row = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Alarm:
+class ReportedAlarm:
     row: Row  # alarms, with `rank` of open_alarms, and `hours_gained` of alarm_outcomes
     candidates: Sequence[Row]  # alarm_locations: its latest answer by any method, best first
     doubt: str | None  # why the sensors cannot tell the place, if so
@@ -33,7 +34,7 @@ class Assets:
 
 
 @dataclass(frozen=True)
-class District:
+class DistrictSeries:
     """Its series run to the end of the report, and are NaN where nothing is known."""
 
     row: Row  # districts, with `smallest_lps` of detection_limits and `ili` of leakage_index
@@ -48,13 +49,13 @@ class Facts:
     site: str
     timezone: str
     simulated: bool
-    settings: Mapping[str, Any]
+    settings: Settings
     written_at: datetime
     read_until: datetime  # the site's latest reading, which is the report's "now"
     today: date  # the local day of that reading
     since: datetime  # from when flows and past alarms are shown
-    alarms: Sequence[Alarm]  # the open ones by rank, then the others, latest first
-    districts: Sequence[District]
+    alarms: Sequence[ReportedAlarm]  # the open ones by rank, then the others, latest first
+    districts: Sequence[DistrictSeries]
     losses: Sequence[Row]  # lost_volume_daily
     log: Sequence[Row]  # log_entries
     assets: Assets

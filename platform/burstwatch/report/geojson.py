@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from burstwatch.arrays import Array
-from burstwatch.report.facts import Alarm, Assets, Row
+from burstwatch.report.facts import Assets, ReportedAlarm, Row
 from burstwatch.report.mains import Mains
 from burstwatch.site.coordinates import to_lon_lat
 
@@ -16,7 +16,7 @@ DECIMALS = 7  # of a degree, a centimetre
 Feature = tuple[Array | None, Row]  # a point or a line on the model's map, and its properties
 
 
-def layers(assets: Assets, alarms: Sequence[Alarm], crs: str | None) -> dict[str, str]:
+def layers(assets: Assets, alarms: Sequence[ReportedAlarm], crs: str | None) -> dict[str, str]:
     """The text of each file by its name: in longitude and latitude, or without `crs` in the model's coordinates."""
     mains = Mains(assets)
     features: dict[str, Iterable[Feature]] = {
@@ -33,7 +33,7 @@ def layers(assets: Assets, alarms: Sequence[Alarm], crs: str | None) -> dict[str
     return {f"{name}.geojson": _collection(name, layer, crs) for name, layer in features.items()}
 
 
-def _alarm(alarm: Alarm) -> Feature:
+def _alarm(alarm: ReportedAlarm) -> Feature:
     """At the middle of its search, or else of its likeliest pipe."""
     place = alarm.dispatch or next(iter(alarm.candidates), {})
     point = None if place.get("x") is None else np.array([place["x"], place["y"]])

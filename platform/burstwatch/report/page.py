@@ -5,6 +5,7 @@ import hashlib
 import json
 from base64 import b64encode
 from importlib.resources import files
+from zoneinfo import ZoneInfo
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -18,7 +19,7 @@ SCRIPTS = ("plot.js", "charts.js", "map.js", "page.js")
 
 
 def render(facts: Facts) -> str:
-    local = wording.Local.of(facts.timezone, facts.settings)
+    local = wording.Local(ZoneInfo(facts.timezone), facts.settings)
     numbers = chart_numbers(facts, local) | {"map": map_numbers(facts)}
     packed = gzip.compress(json.dumps(numbers, separators=(",", ":"), allow_nan=False).encode(), 6, mtime=0)
     scripts = [
@@ -32,20 +33,12 @@ def render(facts: Facts) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {
-        "figure": wording.figure,
-        "whole": wording.whole,
-        "percent": wording.percent,
-        "counted": counted,
-        "duration": wording.duration,
-        "time": local.time,
-        "day": local.day,
-        "money": local.money,
-        "cost": local.cost,
-    }
+    templates.filters |= {name: getattr(wording, name) for name in ("figure", "whole", "percent", "duration")}
+    templates.filters |= {name: getattr(local, name) for name in ("time", "day", "money", "cost")}
+    templates.filters["counted"] = counted
     return templates.get_template("page.html").render(
         facts=facts,
-        price=local.price_per_m3,
+        price=facts.settings.water_price_per_m3,
         running=[alarm for alarm in facts.alarms if alarm.is_open],
         past=[alarm for alarm in facts.alarms if not alarm.is_open],
         awaiting=summary.awaiting_verdict(facts),

@@ -20,7 +20,7 @@ def map_numbers(facts: Facts) -> dict[str, Any] | None:
         return None
     points = np.vstack(list(mains.lines.values()))
     decimals = DIGITS - int(np.ceil(np.log10(np.ptp(points, axis=0).max() or 1)))
-    crs = facts.settings.get("crs")
+    crs = facts.settings.crs
     stretch = float(np.cos(np.radians(points[:, 1].mean()))) if crs and is_in_degrees(crs) else 1.0
     scales = [
         np.hypot(*(np.diff(line, axis=0) * (stretch, 1)).T).sum() / length_m

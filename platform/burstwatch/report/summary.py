@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 
 from burstwatch.arrays import Array
-from burstwatch.report.facts import Alarm, District, Facts, Row
+from burstwatch.report.facts import DistrictSeries, Facts, ReportedAlarm, Row
 from burstwatch.report.wording import Local, duration
 from burstwatch.words import listing
 
@@ -21,7 +21,7 @@ MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
-class Standing:
+class DistrictLine:
     """A district's line in the table."""
 
     row: Row
@@ -38,13 +38,13 @@ def recent_losses(facts: Facts) -> list[Row]:
     return [loss for loss in facts.losses if loss["day"] > facts.today - timedelta(days=RECENT_DAYS)]
 
 
-def awaiting_verdict(facts: Facts) -> list[Alarm]:
+def awaiting_verdict(facts: Facts) -> list[ReportedAlarm]:
     """The costliest of the alarms that have just ended, of which nobody has said what the crew found."""
     ended = [a for a in facts.alarms if a.row["status"] == "ended" and facts.read_until - a.row["ended_at"] < LATELY]
     return sorted(ended, key=lambda alarm: -alarm.row["lost_m3"])[:MOST_LATELY]
 
 
-def standings(facts: Facts) -> list[Standing]:
+def standings(facts: Facts) -> list[DistrictLine]:
     """Those that lose most now come first, and then those whose night flow has risen most."""
     running = [alarm.row for alarm in facts.alarms if alarm.is_open]
     counts = Counter(alarm["district"] for alarm in running)
@@ -55,7 +55,7 @@ def standings(facts: Facts) -> list[Standing]:
         last = next((float(night) for night in nights[:-3:-1] if np.isfinite(night)), None)  # today's may be to come
         usual = _median(nights[USUAL_NIGHTS])
         lines.append(
-            Standing(
+            DistrictLine(
                 row=district.row,
                 open_alarms=counts[name],
                 open_lps=open_lps.get(name, 0),
@@ -87,7 +87,7 @@ def warnings(facts: Facts, local: Local) -> list[str]:
     return found
 
 
-def _is_watched(district: District, facts: Facts) -> bool:
+def _is_watched(district: DistrictSeries, facts: Facts) -> bool:
     scored_until = district.row["scored_until"]
     return scored_until is not None and facts.read_until - scored_until < BEHIND
 

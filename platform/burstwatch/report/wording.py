@@ -1,13 +1,11 @@
 """Figures and times as the page writes them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import Any
 from zoneinfo import ZoneInfo
 
 from burstwatch.series.clock import DAY_H
-from burstwatch.site.defaults import WATER_PRICE_PER_M3
+from burstwatch.site.file import Settings
 from burstwatch.words import counted
 
 NONE = "–"
@@ -44,13 +42,7 @@ class Local:
     """The wording that depends on the site."""
 
     zone: ZoneInfo
-    price_per_m3: float
-    currency: str
-
-    @classmethod
-    def of(cls, timezone: str, settings: Mapping[str, Any]) -> "Local":
-        price_per_m3 = settings.get("water_price_per_m3", WATER_PRICE_PER_M3)
-        return cls(ZoneInfo(timezone), price_per_m3, settings.get("currency", ""))
+    settings: Settings
 
     def time(self, instant: datetime | None) -> str:
         return f"{self.day(instant)}, {instant.astimezone(self.zone):%H:%M}" if instant else NONE
@@ -60,7 +52,8 @@ class Local:
 
     def money(self, amount: str) -> str:
         """A sign goes before the amount, and a code after it."""
-        return f"{amount}\u00a0{self.currency}" if self.currency.isalpha() else f"{self.currency}{amount}"
+        currency = self.settings.currency or ""
+        return f"{amount}\u00a0{currency}" if currency.isalpha() else f"{currency}{amount}"
 
     def cost(self, volume_m3: float) -> str:
-        return self.money(whole(volume_m3 * self.price_per_m3))
+        return self.money(whole(volume_m3 * self.settings.water_price_per_m3))

@@ -93,3 +93,10 @@ class Clock:
             raise IndexError(f"hours {start} to {end} lie outside {self.start} to {self.end}")
         part = slice(start - self.start, end - self.start)
         return Clock(start, self.hour_of_day[part], self.day[part], self.weekday[part], self.holiday[part])
+
+
+def seconds_of_week(time_us: Indices, timezone: str) -> Indices:
+    """Since Monday began on the site's clock."""
+    local = pd.to_datetime(time_us, unit="us", utc=True).tz_convert(timezone).tz_localize(None)
+    seconds = local.to_numpy().astype("datetime64[s]").astype(np.int64)
+    return (seconds + EPOCH.weekday() * DAY_H * 3600) % (WEEK_H * 3600)

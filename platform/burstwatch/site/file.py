@@ -54,7 +54,33 @@ class DistrictSection(Section):
 ROLE_KINDS = {"inflow": "flow", "outflow": "flow", "metered": "flow", "storage": "level", "pressure": "pressure"}
 
 
-class SiteFile(Section):
+class Settings(Section):
+    """What a site file can set, with the defaults. Money is in the utility's own currency."""
+
+    country: Annotated[str, AfterValidator(checked_country)] | None = None
+    false_alarms_per_month: Annotated[float, Field(ge=FEWEST_FALSE_ALARMS, le=MOST_FALSE_ALARMS)] = 1.0
+    search_radius_m: PositiveFloat = 300.0  # along the mains
+    water_price_per_m3: PositiveFloat = 0.8
+    visit_cost: PositiveFloat = 500.0  # of sending a crew to search
+    revisit_days: PositiveFloat = 365.0  # a leak that still runs so long after its crew gets another
+    currency: Annotated[Name, Field(max_length=8)] | None = None
+    crs: Annotated[str, AfterValidator(checked_crs)] | None = None
+    wave_speed_m_s: Annotated[float, Field(ge=100, le=1500)] | None = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """Those that the file gave. Only they are stored."""
+        return self.model_dump(include=set(Settings.model_fields), exclude_unset=True, exclude_none=True)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        """For users' locators that were written when settings were a mapping."""
+        return self.given.get(name, default)
+
+
+DEFAULTS = Settings()
+
+
+class SiteFile(Settings):
     """Paths are relative to the file."""
 
     name: Name
@@ -62,20 +88,4 @@ class SiteFile(Section):
     network: FilePath | None = None
     sensors: FilePath | None = None
     assets: FilePath | None = None
-    country: Annotated[str, AfterValidator(checked_country)] | None = None
-    false_alarms_per_month: Annotated[float, Field(ge=FEWEST_FALSE_ALARMS, le=MOST_FALSE_ALARMS)] | None = None
-    search_radius_m: PositiveFloat | None = None
-    water_price_per_m3: PositiveFloat | None = None
-    visit_cost: PositiveFloat | None = None
-    revisit_days: PositiveFloat | None = None
-    currency: Annotated[Name, Field(max_length=8)] | None = None
-    crs: Annotated[str, AfterValidator(checked_crs)] | None = None
-    wave_speed_m_s: Annotated[float, Field(ge=100, le=1500)] | None = None
     districts: dict[Name, DistrictSection] = Field(default_factory=dict)
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The settings that the file gives. A default lives in `defaults`, or with the one module that uses it."""
-        return self.model_dump(
-            exclude={"name", "timezone", "network", "sensors", "assets", "districts"}, exclude_none=True
-        )

@@ -1,75 +1,115 @@
-"""Alarms, the water that each lost, and what the operator made of them."""
+"""Alarms, with their tracked leaks, their lost water and their crews. No other module writes them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
-from datetime import datetime
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Row, delete, func, insert, select, update
+from sqlalchemy import Connection, Row, delete, exists, func, insert, select, update
+from sqlalchemy.dialects.postgresql import insert as upsert
 
-from burstwatch.detect.alarm import Alarm, Vigil
+from burstwatch.alarms.incident import Alarm, Incident, RepairTest, TrackedLeak
 from burstwatch.detect.baseline import Baseline
-from burstwatch.detect.policy import SAME_ALARM_H
-from burstwatch.detect.watch import Model, Scored
 from burstwatch.errors import BurstwatchError
+from burstwatch.methods import TRANSIENT
+from burstwatch.observed.places import Search
 from burstwatch.series.clock import HOUR_US, to_hour, to_time
 from burstwatch.store import tables
 from burstwatch.store.bulk import copy_in
+from burstwatch.store.cache import StoredCache
+from burstwatch.store.leak_tables import duplicate, leak, leak_day
+from burstwatch.store.location_tables import dispatch
 from burstwatch.store.runs import Run
-from burstwatch.store.sites import District
+from burstwatch.store.sites import District, Site
+from burstwatch.store.transient_tables import wave
+from burstwatch.watch import Fitted, Scored
 
-ALARM = tables.alarm.c
+ALARM, LEAK, DISTRICT, LOSS = tables.alarm.c, leak.c, tables.district.c, tables.loss.c
 LARGEST_ID = 2**31 - 1
+TIMES, NUMBERS = ("raised", "onset", "stopped", "ended"), ("flow_lps", "margin_lps", "probability", "run_id")
+OF_ALARM = ("methods", "reason", "withdrawn")
+OF_LEAK = ("number", "merged_into", "sudden", "pipe", "x", "y", "growth_lps_a_day", "evidence")
+# These keys are in users' databases, so they never change.
+TEST_KEYS, BASELINE_KEYS = ("since", "least_lps", "stopping"), ("flow_lps", "sigma_lps", "margin_lps")
 
 
-def load(db: Connection, district: District, withdrawn: bool = False) -> list[Alarm]:
-    query = select(tables.alarm).where(ALARM.district_id == district.id, ALARM.withdrawn == withdrawn)
-    return [_alarm(row) for row in db.execute(query.order_by(ALARM.raised_at))]
+def load(db: Connection, site: Site, district: District | None = None) -> list[Alarm]:
+    """In the order raised, the withdrawn ones too. Tracked leaks come only with the whole site's."""
+    query = select(tables.alarm, DISTRICT.name).outerjoin(tables.district).order_by(ALARM.raised_at, ALARM.id)
+    rows = db.execute(query.where(ALARM.district_id == district.id if district else ALARM.site_id == site.id))
+    found = {row.id: _alarm(row) for row in rows}
+    if not district:
+        mine = LEAK.site_id == site.id
+        for row in db.execute(select(leak, DISTRICT.name).outerjoin(tables.district).where(mine)):
+            found[row.alarm_id].leak = TrackedLeak(**_fields(row, OF_LEAK, "reviewed"))
+        for alarm_id, number in db.execute(select(duplicate.c.alarm_id, LEAK.number).join(leak).where(mine)):
+            found[alarm_id].duplicate_of = number
+    return list(found.values())
 
 
-def save(db: Connection, district: District, scored: Scored, models: Mapping[str, Model], run: Run) -> None:
-    """Store the alarms that were open in these hours, and give the new ones their ids."""
-    loss = tables.loss.c
-    for alarm, hours in scored.losses.items():
-        row = _row(alarm)
-        is_new = alarm.raised > scored.start
-        if is_new:
-            row |= {"site_id": district.site_id, "district_id": district.id}
-            row |= {"model_id": models[alarm.methods[0]].id, "run_id": run.id}
-        if alarm.id is None:
-            alarm.id = db.execute(insert(tables.alarm).returning(ALARM.id), row).scalar_one()
-        else:
-            db.execute(update(tables.alarm).where(ALARM.id == alarm.id), row)
+@contextmanager
+def editing(db: Connection, site: Site, run: Run, district: District | None = None) -> Iterator[list[Alarm]]:
+    """Load the alarms, and afterwards store those that have changed or been added."""
+    alarms = load(db, site, district)
+    before = {alarm: (_alarm_row(alarm), _leak_row(alarm), alarm.duplicate_of) for alarm in alarms}
+    yield alarms
+    for alarm in alarms:
+        row, leak_row, _ = before.get(alarm, ({}, {}, None))
+        if _alarm_row(alarm) != row:
+            _save(db, site, alarm, run)
+        if _leak_row(alarm) != leak_row:
+            _save_leak(db, site, alarm, run, is_new=not leak_row)
+    for alarm in (alarm for alarm in before if alarm.duplicate_of != before[alarm][2]):
+        db.execute(delete(duplicate).where(duplicate.c.alarm_id == alarm.id))
+        if alarm.duplicate_of is not None:
+            leak_id = select(LEAK.id).where(LEAK.site_id == site.id, LEAK.number == alarm.duplicate_of)
+            db.execute(insert(duplicate).values(alarm_id=alarm.id, leak_id=leak_id.scalar_subquery()))
+
+
+def save(db: Connection, site: Site, district: District, step: Scored, models: Mapping[str, Fitted], run: Run) -> None:
+    """Store a district's alarms that were open in these hours, and give the new ones their ids."""
+    for alarm, hours in step.losses.items():
+        is_new = alarm.raised > step.start
+        origin = {"district_id": district.id, "model_id": models[alarm.methods[0]].id} if is_new else {}
+        _save(db, site, alarm, run, **origin)
         if hours:
-            outdated = loss.time >= to_time(0 if is_new else min(hours))
-            db.execute(delete(tables.loss).where(loss.alarm_id == alarm.id, outdated))
-            flow_lps, sigma_lps = np.array(list(hours.values())).T
-            time = np.array(list(hours)) * HOUR_US
-            copy_in(
-                db, tables.loss, [{"alarm_id": alarm.id, "time": time, "flow_lps": flow_lps, "sigma_lps": sigma_lps}]
-            )
+            outdated = LOSS.time >= to_time(0 if is_new else min(hours))
+            db.execute(delete(tables.loss).where(LOSS.alarm_id == alarm.id, outdated))
+            flows = dict(zip(("flow_lps", "sigma_lps"), np.array(list(hours.values())).T, strict=True))
+            copy_in(db, tables.loss, [{"alarm_id": alarm.id, "time": np.array(list(hours)) * HOUR_US, **flows}])
 
 
-def withdraw_from(db: Connection, district: District, hour: int) -> int:
-    """Withdraw the alarms raised after this hour, and return the hour from which they can be raised again.
-
-    An alarm's state is kept only as it stands now, so one that was open at `hour` goes back to before it was raised.
-    """
-    for alarm in reversed(load(db, district)):
-        if alarm.ended is None or alarm.ended >= hour:
-            hour = min(hour, alarm.raised - 1)
-    now = select(tables.district.c.scored_until).where(tables.district.c.id == district.id).scalar_subquery()
-    later = (ALARM.district_id == district.id) & (ALARM.raised_at > to_time(hour))
-    ended = {"ended_at": func.coalesce(ALARM.ended_at, now), "stopped_at": func.coalesce(ALARM.stopped_at, now)}
-    db.execute(update(tables.alarm).where(later).values(withdrawn=True, vigil=None, **ended))
-    return hour
+def drop_withdrawn(db: Connection, site: Site, district: District | None, before: int) -> None:
+    """Delete the withdrawn alarms of a district, or of none, that a replay has passed. A verdict keeps one."""
+    mine = (ALARM.site_id == site.id) & (ALARM.district_id == (district.id if district else None))
+    passed = ALARM.withdrawn & ALARM.verdict.is_(None) & (ALARM.raised_at < to_time(before))
+    db.execute(delete(tables.alarm).where(mine, passed))
 
 
-def drop_withdrawn(db: Connection, district: District, scored_until: int) -> None:
-    """Delete the withdrawn alarms that scoring has passed without raising, except those with a verdict."""
-    passed = ALARM.withdrawn & ALARM.verdict.is_(None) & (ALARM.raised_at < to_time(scored_until - SAME_ALARM_H))
-    db.execute(delete(tables.alarm).where(ALARM.district_id == district.id, passed))
+def forget_waves(db: Connection, former: Sequence[Row[Any]]) -> None:
+    """Take back what these deleted waves did. An alarm that has no wave left goes, unless it has a verdict."""
+    joined = update(tables.alarm).where(ALARM.id.in_([old.flow_alarm_id for old in former]))
+    db.execute(joined.values(methods=func.array_remove(ALARM.methods, TRANSIENT)))
+    is_baseless = ALARM.verdict.is_(None) & ~exists().where(wave.c.alarm_id == ALARM.id)
+    db.execute(delete(tables.alarm).where(ALARM.id.in_([old.alarm_id for old in former]), is_baseless))
+
+
+def raising_flows(db: Connection, site: Site, hours: range) -> dict[int | None, float]:
+    """The flow that raised each of the districts' alarms of these hours."""
+    variance = LOSS.sigma_lps * LOSS.sigma_lps
+    query = select(ALARM.id, func.sum(LOSS.flow_lps / variance) / func.sum(1 / variance)).join(tables.loss)
+    during = ALARM.raised_at.between(to_time(hours.start), to_time(hours.stop - 1)) & (LOSS.time < ALARM.raised_at)
+    return {row[0]: float(row[1]) for row in db.execute(query.where(ALARM.site_id == site.id, during).group_by("id"))}
+
+
+def dispatched(db: Connection, site: Site) -> Sequence[Any]:
+    return db.execute(select(dispatch).where(dispatch.c.site_id == site.id)).all()
+
+
+def send_crew(db: Connection, site: Site, alarm: Alarm, method: str, hour: int, to: Search, by: StoredCache) -> None:
+    row = {"alarm_id": alarm.id, "site_id": site.id, "time": to_time(hour), "method": method}
+    db.execute(upsert(dispatch).on_conflict_do_nothing(), row | asdict(to) | by.origin)
 
 
 def site_of(db: Connection, alarm_id: int) -> tuple[int, str]:
@@ -89,32 +129,60 @@ def judge(db: Connection, alarm_id: int, verdict: str, note: str | None) -> None
     db.execute(this.values(note=func.coalesce(note, ALARM.note)))
 
 
-def _row(alarm: Alarm) -> dict[str, Any]:
-    times = {name: getattr(alarm, name) for name in ("raised", "onset", "stopped", "ended")}
-    return (
-        {f"{name}_at": None if hour is None else to_time(hour) for name, hour in times.items()}
-        | {name: getattr(alarm, name) for name in ("flow_lps", "margin_lps", "methods", "probability", "reason")}
-        | {"vigil": asdict(alarm.vigil) if alarm.vigil else None, "withdrawn": False}
-    )
+def _save(db: Connection, site: Site, alarm: Alarm, run: Run, **more: object) -> None:
+    alarm.run_id = alarm.run_id or run.id
+    row = _alarm_row(alarm) | more
+    if alarm.id is None:
+        alarm.id = db.execute(insert(tables.alarm).returning(ALARM.id), row | {"site_id": site.id}).scalar_one()
+    else:
+        db.execute(update(tables.alarm).where(ALARM.id == alarm.id), row)
+
+
+def _save_leak(db: Connection, site: Site, alarm: Alarm, run: Run, is_new: bool) -> None:
+    if not (tracked := alarm.leak):
+        db.execute(delete(leak).where(LEAK.alarm_id == alarm.id))
+        return
+    tracked.run_id = tracked.run_id or run.id
+    district = site.districts.get(tracked.district or "")
+    row = _leak_row(alarm) | {"site_id": site.id, "alarm_id": alarm.id, "district_id": district and district.id}
+    statement = insert(leak) if is_new else update(leak).where(LEAK.alarm_id == alarm.id)
+    leak_id = db.execute(statement.values(row).returning(LEAK.id)).scalar_one()
+    if tracked.days is not None:  # only the days that differ are written
+        columns, mine = ("day", "hours", "flow_lps", "margin_lps"), leak_day.c.leak_id == leak_id
+        stored = {tuple(row) for row in db.execute(select(*leak_day.c[columns]).where(mine))}
+        days = {tuple(day[name] for name in columns): day for day in tracked.days}
+        db.execute(delete(leak_day).where(mine, leak_day.c.day.in_([day for day, *_ in stored - days.keys()])))
+        if new := [{**days[key], "leak_id": leak_id} for key in days if key not in stored]:
+            db.execute(insert(leak_day), new)
+
+
+def _row(incident: Incident, names: Sequence[str], *times: str) -> dict[str, Any]:
+    hours = {f"{name}_at": getattr(incident, name) for name in (*TIMES, *times)}
+    row = {name: getattr(incident, name) for name in (*NUMBERS, *names)}
+    return row | {name: hour and to_time(hour) for name, hour in hours.items()}
+
+
+def _fields(row: Row[Any], names: Sequence[str], *times: str) -> dict[str, Any]:
+    instants = {name: getattr(row, f"{name}_at") for name in (*TIMES, *times)}
+    fields = {name: getattr(row, name) for name in (*NUMBERS, *names)} | {"district": row.name}
+    return fields | {name: time and to_hour(time) for name, time in instants.items()}
+
+
+def _leak_row(alarm: Alarm) -> dict[str, Any]:
+    return _row(alarm.leak, OF_LEAK, "reviewed") if alarm.leak else {}
+
+
+def _alarm_row(alarm: Alarm) -> dict[str, Any]:
+    state = None
+    if (test := alarm.repair_test) and not alarm.ended:
+        baseline = {key: getattr(test.baseline, key) for key in BASELINE_KEYS}
+        state = {key: getattr(test, key) for key in TEST_KEYS} | {"baseline": baseline}
+    return _row(alarm, OF_ALARM) | {"repair_test": state}
 
 
 def _alarm(row: Row[Any]) -> Alarm:
-    def hour(time: datetime | None) -> int | None:
-        return to_hour(time) if time else None
-
-    state = None if row.ended_at else row.vigil
-    return Alarm(
-        to_hour(row.raised_at),
-        to_hour(row.onset_at),
-        row.flow_lps,
-        row.margin_lps,
-        row.methods,
-        row.reason,
-        Vigil(**state | {"baseline": Baseline(**state["baseline"])}) if state else None,
-        row.probability,
-        hour(row.stopped_at),
-        hour(row.ended_at),
-        row.verdict,
-        hour(row.judged_at),
-        row.id,
-    )
+    alarm = Alarm(**_fields(row, (*OF_ALARM, "id", "verdict"), "judged"))
+    if (state := row.repair_test) and not alarm.ended:
+        baseline = Baseline(**{key: state["baseline"][key] for key in BASELINE_KEYS})
+        alarm.repair_test = RepairTest(baseline, **{key: state[key] for key in TEST_KEYS})
+    return alarm

@@ -17,10 +17,10 @@ from sqlalchemy import Connection, text
 from burstwatch.errors import BurstwatchError
 from burstwatch.progress import log, progress
 from burstwatch.store import schema, timescale
+from burstwatch.store.columns import SCHEMA
 from burstwatch.store.connection import driver
 from burstwatch.store.locks import Lock, lock_transaction
 from burstwatch.store.snapshot import snapshot
-from burstwatch.store.tables import SCHEMA
 
 Advance = Callable[[float], None]
 

@@ -26,14 +26,6 @@ where status <> 'ok' and origin = 'measured'
 order by site, sensor"""
 
 
-def latest_runs(db: Connection, jobs: Sequence[str]) -> Sequence[Row[Any]]:
-    """Of each job at each site, the last run that is over, and then any later one that is not."""
-    return db.execute(text(LATEST_RUNS), {"jobs": list(jobs)}).all()
-
-
-def districts(db: Connection) -> Sequence[Row[Any]]:
-    return db.execute(text(DISTRICTS)).all()
-
-
-def sick_sensors(db: Connection) -> Sequence[Row[Any]]:
-    return db.execute(text(SICK_SENSORS)).all()
+def survey(db: Connection, jobs: Sequence[str]) -> list[Sequence[Row[Any]]]:
+    """Each job's last run that is over at each site, and any later one; the districts; and the sick sensors."""
+    return [db.execute(text(query), {"jobs": list(jobs)}).all() for query in (LATEST_RUNS, DISTRICTS, SICK_SENSORS)]

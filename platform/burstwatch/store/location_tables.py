@@ -1,64 +1,54 @@
 """The tables of where bursts are: the locators' models, each answer that they gave, and the crews sent."""
 
-from sqlalchemy import Column, Double, Integer, LargeBinary, Table, Text, UniqueConstraint
+from sqlalchemy import Column, Double, Integer, LargeBinary, Text, UniqueConstraint
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
-from burstwatch.store.tables import Instant, _id, _part_of, _required, _run_id, metadata
+from burstwatch.store.columns import Instant, identity, optional, part_of, required, run_id, table
 
-location_model = Table(
+location_model = table(
     "location_model",
-    metadata,
-    _id(),
-    _part_of("network"),
-    _required("kind", Text),
-    _required("digest", Text),  # of the conditions, which are too long for an index
-    _required("conditions", JSONB),
-    _required("arrays", LargeBinary),  # NumPy's .npz
-    _run_id(),
+    identity(),
+    part_of("network"),
+    required(Text, "kind"),
+    required(Text, "digest"),  # of the conditions, which are too long for an index
+    required(JSONB, "conditions"),
+    required(LargeBinary, "arrays"),  # NumPy's .npz
+    run_id(),
     UniqueConstraint("network_id", "kind", "digest"),
 )
 
-location = Table(
+location = table(
     "location",
-    metadata,
-    _id(),
-    _part_of("alarm"),
-    _required("alarm_run_id", Integer),  # a replay raises the alarm in another run, which outdates this
-    _required("method", Text),
-    _required("located_at", Instant),
-    Column("doubt", Text),
-    _part_of("network"),
-    _required("model_ids", ARRAY(Integer)),
-    _run_id(),
+    identity(),
+    part_of("alarm"),
+    required(Integer, "alarm_run_id"),  # a replay raises the alarm in another run, which outdates this
+    required(Text, "method"),
+    required(Instant, "located_at"),
+    optional(Text, "doubt"),
+    part_of("network"),
+    required(ARRAY(Integer), "model_ids"),
+    run_id(),
     UniqueConstraint("alarm_id", "method", "located_at"),
 )
 
-located_pipe = Table(
+located_pipe = table(
     "located_pipe",
-    metadata,
-    _part_of("location", primary_key=True),
+    part_of("location", primary_key=True),
     Column("rank", Integer, primary_key=True),
-    _required("pipe", Text),
-    Column("x", Double),
-    Column("y", Double),
-    _required("flow_lps", Double),
-    _required("probability", Double),
+    required(Text, "pipe"),
+    optional(Double, "x", "y"),
+    required(Double, "flow_lps", "probability"),
 )
 
-dispatch = Table(
+dispatch = table(
     "dispatch",
-    metadata,
     Column("alarm_id", Integer, primary_key=True),  # no foreign key: a dispatch outlives an alarm that a replay deletes
     Column("time", Instant, primary_key=True),
-    _part_of("site"),
-    _required("method", Text),
-    _required("pipe", Text),
-    Column("x", Double),
-    Column("y", Double),
-    _required("radius_m", Double),
-    _required("probability", Double),
-    _required("flow_lps", Double),
-    _part_of("network"),
-    _required("model_ids", ARRAY(Integer)),
-    _run_id(),
+    part_of("site"),
+    required(Text, "method", "pipe"),
+    optional(Double, "x", "y"),
+    required(Double, "radius_m", "probability", "flow_lps"),
+    part_of("network"),
+    required(ARRAY(Integer), "model_ids"),
+    run_id(),
 )

@@ -26,15 +26,12 @@ def save(db: Connection, site: Site, file: str, network: Network, assets: Mappin
     if current and current.digest == digest:
         return current.version
     version = current.version + 1 if current else 1
-    row = {
-        "site_id": site.id,
-        "version": version,
-        "digest": digest,
-        "file": file,
-        "inp": network.text,
-        "run_id": run.id,
+    row = {"site_id": site.id, "version": version, "digest": digest, "file": file, "inp": network.text}
+    key = {
+        "network_id": db.execute(
+            insert(tables.network).values(run_id=run.id, **row).returning(tables.network.c.id)
+        ).scalar_one()
     }
-    key = {"network_id": db.execute(insert(tables.network).returning(tables.network.c.id), row).scalar_one()}
     db.execute(insert(tables.node), [key | node for node in _nodes(network)])
     db.execute(insert(tables.link), [key | link for link in _links(network, assets)])
     return version
@@ -43,6 +40,10 @@ def save(db: Connection, site: Site, file: str, network: Network, assets: Mappin
 def load(db: Connection, site: Site) -> Network | None:
     text = db.scalar(_current(site, tables.network.c.inp))
     return _parsed(text) if text else None
+
+
+def exists(db: Connection, site: Site) -> bool:
+    return db.scalar(_current(site, tables.network.c.id)) is not None
 
 
 def current_id(db: Connection, site: Site) -> int:
@@ -56,6 +57,13 @@ def assign_districts(db: Connection, site: Site, links: Mapping[str, list[str]])
     db.execute(current.values(district=None))
     for district, names in links.items():
         db.execute(current.where(link.name.in_(names)).values(district=district))
+
+
+def link_districts(db: Connection, network_id: int) -> dict[str, str]:
+    """The district of each link that lies in one."""
+    link = tables.link.c
+    query = select(link.name, link.district).where(link.network_id == network_id, link.district.is_not(None))
+    return {row.name: row.district for row in db.execute(query)}
 
 
 def assets(db: Connection, site: Site) -> dict[str, Asset]:

@@ -1,48 +1,43 @@
 """The tables of unattended running: work that is owed, kept where no crash can lose it."""
 
-from sqlalchemy import Column, Index, Integer, PrimaryKeyConstraint, Table, Text, UniqueConstraint, func, text
+from sqlalchemy import Index, Integer, PrimaryKeyConstraint, Text, UniqueConstraint, func, text
 
-from burstwatch.store.tables import Instant, _id, _part_of, _required, metadata
+from burstwatch.store.columns import Instant, identity, optional, part_of, required, table
 
 # Hours whose balance has changed since they could first have been scored.
-correction = Table(
+correction = table(
     "correction",
-    metadata,
-    _id(),
-    _part_of("district", index=True),
-    _required("since", Instant),
-    _required("until", Instant),
+    identity(),
+    part_of("district", index=True),
+    required(Instant, "since", "until"),
 )
 
-notification = Table(
+notification = table(
     "notification",
-    metadata,
-    _id(),
-    _part_of("site"),
-    _required("alarm_id", Integer),  # no foreign key: what was sent outlives an alarm that a replay deletes
-    Column("dispatched_at", Instant),  # null for the alarm's own message
-    _required("title", Text),
-    _required("body", Text),
-    _required("status", Text),  # waiting, delivered, failed, discarded, or replayed for one that is never to be sent
-    _required("queued_at", Instant, server_default=func.clock_timestamp()),
-    _required("attempts", Integer, server_default="0"),
-    Column("delivered_at", Instant),
-    Column("error", Text),
+    identity(),
+    part_of("site"),
+    required(Integer, "alarm_id"),  # no foreign key: what was sent outlives an alarm that a replay deletes
+    optional(Instant, "dispatched_at"),  # null for the alarm's own message
+    required(Text, "title", "body"),
+    required(Text, "status"),  # waiting, delivered, failed, discarded, or replayed for one that is never to be sent
+    required(Instant, "queued_at", server_default=func.clock_timestamp()),
+    required(Integer, "attempts", server_default="0"),
+    optional(Instant, "delivered_at"),
+    optional(Text, "error"),
     UniqueConstraint("alarm_id", "dispatched_at"),
     Index("notification_of_alarm", "alarm_id", unique=True, postgresql_where=text("dispatched_at is null")),
     Index("notification_waiting", "id", postgresql_where=text("status = 'waiting'")),
 )
 
-delivery = Table(
+delivery = table(
     "delivery",
-    metadata,
-    _part_of("notification"),
-    _required("digest", Text),  # tells the recipient from others, and gives away no password
-    _required("recipient", Text),
-    _required("status", Text),  # waiting, delivered, failed or discarded
-    _required("attempts", Integer, server_default="0"),
-    _required("due_at", Instant, server_default=func.now()),
-    Column("delivered_at", Instant),
-    Column("error", Text),
+    part_of("notification"),
+    required(Text, "digest"),  # tells the recipient from others, and gives away no password
+    required(Text, "recipient"),
+    required(Text, "status"),  # waiting, delivered, failed or discarded
+    required(Integer, "attempts", server_default="0"),
+    required(Instant, "due_at", server_default=func.now()),
+    optional(Instant, "delivered_at"),
+    optional(Text, "error"),
     PrimaryKeyConstraint("notification_id", "digest"),
 )

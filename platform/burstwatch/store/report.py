@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import Connection, text
 
 from burstwatch.arrays import Array
-from burstwatch.report.facts import Alarm, Assets, District, Row
+from burstwatch.report.facts import Assets, DistrictSeries, ReportedAlarm, Row
 from burstwatch.series.clock import to_time
 
 BAND_METHODS = ("combined", "epr", "epr_published", "envelope")  # the first that scored a district gives its band
@@ -89,7 +89,7 @@ order by time, id
 """
 
 
-def alarms(db: Connection, site: str, since: datetime, most_pipes: int) -> list[Alarm]:
+def alarms(db: Connection, site: str, since: datetime, most_pipes: int) -> list[ReportedAlarm]:
     """The open alarms by rank, and then those that ended since then, latest first."""
     rows = _rows(db, ALARMS, site=site, since=since)
     ids = [row["id"] for row in rows]
@@ -102,7 +102,9 @@ def alarms(db: Connection, site: str, since: datetime, most_pipes: int) -> list[
     daily_lps: dict[int, dict[date, float]] = defaultdict(dict)
     for loss in _rows(db, DAILY_FLOWS, ids=ids):
         daily_lps[loss["alarm_id"]][loss["day"]] = loss["flow_lps"]
-    return [Alarm(row, pipes[n], doubts.get(n), sent.get(n), daily_lps[n]) for n, row in zip(ids, rows, strict=True)]
+    return [
+        ReportedAlarm(row, pipes[n], doubts.get(n), sent.get(n), daily_lps[n]) for n, row in zip(ids, rows, strict=True)
+    ]
 
 
 def assets(db: Connection, site: str) -> Assets:
@@ -113,7 +115,9 @@ def districts(db: Connection, site: str) -> list[Row]:
     return _rows(db, DISTRICTS, site=site)
 
 
-def district_series(db: Connection, site: str, row: Row, hours: range, first_day: date, last_day: date) -> District:
+def district_series(
+    db: Connection, site: str, row: Row, hours: range, first_day: date, last_day: date
+) -> DistrictSeries:
     key = {"site": site, "district": row["district"]}
     span = key | {"start": to_time(hours.start), "end": to_time(hours.stop)}
     (flow_lps,) = _series(db, FLOWS, len(hours), span)
@@ -122,7 +126,7 @@ def district_series(db: Connection, site: str, row: Row, hours: range, first_day
         if np.isfinite(expected_lps).any():
             break
     (night_lps,) = _series(db, NIGHTS, (last_day - first_day).days + 1, key | {"start": first_day, "last": last_day})
-    return District(row, flow_lps, expected_lps, band_top_lps, night_lps)
+    return DistrictSeries(row, flow_lps, expected_lps, band_top_lps, night_lps)
 
 
 def losses(db: Connection, site: str) -> list[Row]:

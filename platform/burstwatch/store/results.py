@@ -6,12 +6,12 @@ import numpy as np
 from sqlalchemy import Connection, delete, func, insert, select, update
 
 from burstwatch.detect.protocol import Fit
-from burstwatch.detect.watch import Model, Scored
 from burstwatch.series.clock import HOUR_US, to_hour, to_time
 from burstwatch.store import tables
 from burstwatch.store.bulk import copy_in
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District
+from burstwatch.watch import Fitted, Scored
 
 
 def scored_until(db: Connection, district: District) -> int | None:
@@ -26,18 +26,18 @@ def first_scored(db: Connection, district: District) -> int | None:
 
 def latest_models(
     db: Connection, district: District, methods: Sequence[str], by: int | None = None
-) -> dict[str, Model]:
+) -> dict[str, Fitted]:
     """Each method's latest model, or the latest that there was `by` an hour."""
     model, found = tables.model.c, {}
     for method in methods:
         query = select(tables.model).where(model.district_id == district.id, model.method == method)
         query = query if by is None else query.where(model.trained_until <= to_time(by))
         if row := db.execute(query.order_by(model.trained_until.desc()).limit(1)).one_or_none():
-            found[method] = Model(Fit(row.parameters, row.description, row.cod), to_hour(row.trained_until), row.id)
+            found[method] = Fitted(Fit(row.parameters, row.description, row.cod), to_hour(row.trained_until), row.id)
     return found
 
 
-def save_models(db: Connection, district: District, models: Mapping[str, Model], run: Run) -> None:
+def save_models(db: Connection, district: District, models: Mapping[str, Fitted], run: Run) -> None:
     """Store new models, and give each its id."""
     for method, model in models.items():
         statement = insert(tables.model).returning(tables.model.c.id)
@@ -45,7 +45,7 @@ def save_models(db: Connection, district: District, models: Mapping[str, Model],
         model.id = db.execute(statement, row | vars(model.fit) | {"run_id": run.id}).scalar_one()
 
 
-def save_scores(db: Connection, district: District, scored: Scored, models: Mapping[str, Model], run: Run) -> None:
+def save_scores(db: Connection, district: District, scored: Scored, models: Mapping[str, Fitted], run: Run) -> None:
     batches = []
     for method, scores in scored.scores.items():
         first = scored.end - len(scores.level)

@@ -1,67 +1,54 @@
 """The tables of simulated sites: how each was made, its truth, and what the detectors made of it."""
 
-from sqlalchemy import BigInteger, Column, Date, Double, ForeignKey, Integer, Table, Text
+from sqlalchemy import BigInteger, Column, Date, Double, ForeignKey, Integer, Text
 from sqlalchemy.dialects.postgresql import JSONB
 
-from burstwatch.store.tables import Instant, _id, _part_of, _required, _run_id, metadata
+from burstwatch.store.columns import Instant, identity, optional, part_of, required, run_id, table
 
-scenario = Table(
+scenario = table(
     "scenario",
-    metadata,
-    _id(),
-    _part_of("site", unique=True),  # the simulated site that holds its readings
+    identity(),
+    part_of("site", unique=True),  # the simulated site that holds its readings
     Column("tested_site_id", ForeignKey("site.id", ondelete="SET NULL")),  # set by the nightly trial alone
-    _required("seed", BigInteger),
-    _required("parameters", JSONB),
-    _run_id(),
+    required(BigInteger, "seed"),
+    required(JSONB, "parameters"),
+    run_id(),
 )
 
-scenario_burst = Table(
+scenario_burst = table(
     "scenario_burst",
-    metadata,
-    _part_of("scenario", primary_key=True),
+    part_of("scenario", primary_key=True),
     Column("burst", Integer, primary_key=True),
-    _required("started_at", Instant),
-    Column("ended_at", Instant),
-    Column("district", Text),
-    _required("pipe", Text),
-    _required("node", Text),
-    Column("x", Double),
-    Column("y", Double),
-    Column("flow_lps", Double),
-    _required("lost_m3", Double),
-    _required("grow_days", Double),
-    _required("crack", Text),
-    _required("crack_mm", Double),
-    _required("area_mm2", Double),
-    _required("slope_mm2_per_m", Double),
+    required(Instant, "started_at"),
+    optional(Instant, "ended_at"),
+    optional(Text, "district"),
+    required(Text, "pipe", "node"),
+    optional(Double, "x", "y", "flow_lps"),
+    required(Double, "lost_m3", "grow_days"),
+    required(Text, "crack"),
+    required(Double, "crack_mm", "area_mm2", "slope_mm2_per_m"),
 )
 
-scenario_decoy = Table(
+scenario_decoy = table(
     "scenario_decoy",
-    metadata,
-    _id(),
-    _part_of("scenario", index=True),
-    _required("kind", Text),
-    _required("started_at", Instant),
-    Column("ended_at", Instant),
-    Column("district", Text),
-    Column("node", Text),
-    Column("flow_lps", Double),
-    Column("sensor", Text),
+    identity(),
+    part_of("scenario", index=True),
+    required(Text, "kind"),
+    required(Instant, "started_at"),
+    optional(Instant, "ended_at"),
+    optional(Text, "district", "node"),
+    optional(Double, "flow_lps"),
+    optional(Text, "sensor"),
 )
 
-trial = Table(
+trial = table(
     "trial",
-    metadata,
-    _part_of("district", primary_key=True),
+    part_of("district", primary_key=True),
     Column("day", Date, primary_key=True),
     Column("method", Text, primary_key=True),
-    _required("bursts", Integer),
-    _required("caught", Integer),
-    Column("smallest_lps", Double),
-    Column("median_delay_h", Double),
-    _required("false_per_month", Double),
+    required(Integer, "bursts", "caught"),
+    optional(Double, "smallest_lps", "median_delay_h"),
+    required(Double, "false_per_month"),
     Column("scenario_id", ForeignKey("scenario.id", ondelete="SET NULL"), index=True),
-    _run_id(),
+    run_id(),
 )

@@ -7,8 +7,8 @@ from psycopg import sql
 from sqlalchemy import Connection, text
 
 from burstwatch.errors import BurstwatchError
+from burstwatch.store.columns import SCHEMA
 from burstwatch.store.locks import Lock, lock_transaction
-from burstwatch.store.tables import SCHEMA
 from burstwatch.store.timescale import compress_and_aggregate, make_hypertables
 
 MIGRATIONS = files("burstwatch.migrations")

@@ -11,7 +11,9 @@ from sqlalchemy import Connection, delete, select, text, update
 from sqlalchemy.dialects.postgresql import insert
 
 from burstwatch.errors import BurstwatchError
+from burstwatch.observed.sensors import HEAD_KINDS, NETWORK_KINDS
 from burstwatch.series.clock import to_hour
+from burstwatch.site.file import Settings
 from burstwatch.store import tables
 from burstwatch.store.locks import Lock, lock_transaction
 from burstwatch.store.timescale import among
@@ -55,10 +57,20 @@ class Site:
     name: str
     timezone: str
     origin: str
-    settings: Mapping[str, Any]
+    settings: Settings
     read_options: Mapping[str, Any]
     sensors: Mapping[str, Sensor]
     districts: Mapping[str, District]  # those that are watched, in order of name
+
+    @property
+    def placed(self) -> dict[str, tuple[str, str]]:
+        """The kind and element of each sensor that has a place on the network."""
+        return {name: (s.kind, s.element) for name, s in self.sensors.items() if s.kind in NETWORK_KINDS and s.element}
+
+    @property
+    def loggers(self) -> dict[str, str]:
+        """The node of each pressure sensor that has one."""
+        return {name: node for name, (kind, node) in self.placed.items() if kind in HEAD_KINDS}
 
 
 def names(db: Connection, origin: str | None = None) -> list[str]:
@@ -72,7 +84,8 @@ def find(db: Connection, name: str) -> Site | None:
         return None
     sensors = db.execute(select(tables.sensor).where(tables.sensor.c.site_id == row.id)).mappings()
     by_name = {sensor["name"]: Sensor(**sensor) for sensor in sensors}
-    return Site(**row._mapping, sensors=dict(sorted(by_name.items())), districts=_districts(db, row.id))
+    columns = {**row._mapping, "settings": Settings.model_construct(**row.settings)}  # checked when they were stored
+    return Site(**columns, sensors=dict(sorted(by_name.items())), districts=_districts(db, row.id))
 
 
 def load(db: Connection, name: str) -> Site:
@@ -129,12 +142,7 @@ def save_district(db: Connection, site: Site, name: str, roles: Mapping[str, str
 
 
 def retire_district(db: Connection, district: District) -> None:
-    """Stop watching a district. Its rows stay, and its open alarms end."""
-    alarm = tables.alarm
-    statement = update(tables.district).where(tables.district.c.id == district.id).values(watched=False)
-    end = db.scalar(statement.returning(tables.district.c.scored_until))
-    still_open = (alarm.c.district_id == district.id) & alarm.c.ended_at.is_(None)
-    db.execute(update(alarm).where(still_open).values(ended_at=end, stopped_at=end))
+    db.execute(update(tables.district).where(tables.district.c.id == district.id).values(watched=False))
 
 
 def remove(db: Connection, site: Site) -> None:

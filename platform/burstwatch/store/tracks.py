@@ -1,23 +1,22 @@
 """The tracker's state."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, delete, func, insert, select, update
 
-from burstwatch.locate.shelf import Arrays
+from burstwatch.arrays import Arrays
 from burstwatch.series.clock import to_hour, to_time
 from burstwatch.store import tables
+from burstwatch.store.cache import StoredCache, from_npz, to_npz
 from burstwatch.store.leak_tables import finding, track
-from burstwatch.store.shelf import StoredShelf, from_npz, to_npz
 from burstwatch.store.sites import Site
 
 TRACK = track.c
 
 
-@dataclass(frozen=True)
-class Saved:
+class Saved(NamedTuple):
     network_id: int
     tracked_until: int
     state: Mapping[str, Any]
@@ -31,7 +30,7 @@ def load(db: Connection, site: Site) -> Saved | None:
     return Saved(row.network_id, to_hour(row.tracked_until), row.state, from_npz(row.arrays))
 
 
-def save(db: Connection, site: Site, reviewed: int, state: Mapping[str, Any], arrays: Arrays, by: StoredShelf) -> None:
+def save(db: Connection, site: Site, reviewed: int, state: Mapping[str, Any], arrays: Arrays, by: StoredCache) -> None:
     """It takes the place of any earlier state of the same month."""
     time = to_time(reviewed)
     db.execute(delete(track).where(TRACK.site_id == site.id, TRACK.reviewed_at >= time.replace(day=1, hour=0)))

@@ -1,42 +1,36 @@
 """The tables of pressure waves: loggers' high-rate traces, and what was made of each front in them."""
 
-from sqlalchemy import REAL, BigInteger, Boolean, CheckConstraint, Column, Double, ForeignKey, Table, Text, false
+from sqlalchemy import REAL, BigInteger, Boolean, CheckConstraint, Column, Double, ForeignKey, Text, false
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
-from burstwatch.store.tables import Instant, _id, _part_of, _required, _run_id, metadata
+from burstwatch.store.columns import Instant, identity, optional, part_of, required, run_id, table
 
-trace = Table(
+trace = table(
     "trace",
-    metadata,
-    _id(),
-    _part_of("sensor", index=True),
-    _required("kind", Text),  # as loaded, whatever the sensor's later is
-    _required("started_at", Instant),
-    _required("ended_at", Instant),
-    _required("offsets_us", ARRAY(BigInteger)),
-    _required("values_m", ARRAY(REAL)),
-    _required("examined", Boolean, server_default=false()),
-    _run_id(),
+    identity(),
+    part_of("sensor", index=True),
+    required(Text, "kind"),  # as loaded, whatever the sensor's later is
+    required(Instant, "started_at", "ended_at"),
+    required(ARRAY(BigInteger), "offsets_us"),
+    required(ARRAY(REAL), "values_m"),
+    required(Boolean, "examined", server_default=false()),
+    run_id(),
 )
 
-wave = Table(
+wave = table(
     "wave",
-    metadata,
-    _id(),
-    _part_of("site", index=True),
-    _required("time", Instant),
-    _required("located_at", Instant),
-    _required("cause", Text),
-    _required("link", Text),  # the likeliest pipe, or the pump or valve
-    _required("flow_lps", Double),
-    _required("explained", Double),
-    _required("speed_factor", Double),
-    Column("doubt", Text),
-    _required("pipes", JSONB),  # kept, so that an alarm that a replay raises anew gets them with no new simulation
+    identity(),
+    part_of("site", index=True),
+    required(Instant, "time", "located_at"),
+    required(Text, "cause"),
+    required(Text, "link"),  # the likeliest pipe, or the pump or valve
+    required(Double, "flow_lps", "explained", "speed_factor"),
+    optional(Text, "doubt"),
+    required(JSONB, "pipes"),  # kept, so that an alarm that a replay raises anew gets them with no new simulation
     Column("search", JSONB(none_as_null=True)),  # if it is sure enough to send a crew
     Column("alarm_id", ForeignKey("alarm.id", ondelete="SET NULL"), index=True),  # raised by a wave
     Column("flow_alarm_id", ForeignKey("alarm.id", ondelete="SET NULL"), index=True),
-    _part_of("network"),
-    _run_id(),
+    part_of("network"),
+    run_id(),
     CheckConstraint("cause in ('burst', 'operation', 'other')", name="wave_cause"),
 )

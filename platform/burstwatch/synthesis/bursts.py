@@ -26,7 +26,7 @@ SHRINK, SHRINKINGS = 0.8, 25
 
 
 @dataclass(frozen=True)
-class Burst:
+class SizedBurst:
     """Times are steps. `end` is the first with no leak, and may lie past the scenario's last."""
 
     pipe: int
@@ -47,14 +47,14 @@ class Burst:
         return np.where((steps >= self.start) & (steps < self.end), grown**2, 0.0)
 
 
-def leaks_at(bursts: Sequence[Burst], steps: Indices) -> Leaks:
+def leaks_at(bursts: Sequence[SizedBurst], steps: Indices) -> Leaks:
     """These bursts as the solver takes them, with the axes of `steps` first."""
     opening = np.moveaxis(np.reshape([burst.opening(steps) for burst in bursts], (len(bursts), *steps.shape)), 0, -1)
     area_m2, slope = opening * [b.area_m2 for b in bursts], opening * [b.slope_m2_per_m for b in bursts]
     return leaks.cracks(np.array([burst.node for burst in bursts], np.int64), area_m2, slope, DISCHARGE_COEFFICIENT)
 
 
-def size_bursts(failures: Sequence[Failure], day: TypicalDay, scenario: Scenario, period: Period) -> list[Burst]:
+def size_bursts(failures: Sequence[Failure], day: TypicalDay, scenario: Scenario, period: Period) -> list[SizedBurst]:
     """The bursts in order of time. One that its main cannot feed is made smaller, unless the user fixed it."""
     if not failures:
         return []
@@ -91,7 +91,7 @@ def _within_supply(day: TypicalDay, nodes: Indices, wanted_lps: Array) -> tuple[
 
 def _cracked(
     failure: Failure, flow_lps: float, pressure_m: float, network: Network, period: Period, rng: np.random.Generator
-) -> Burst:
+) -> SizedBurst:
     material, diameter_m = failure.material, network.diameter_m[failure.pipe]
     crack = failure.crack or str(rng.choice(get_args(Crack), p=material.crack_chances))
     open_m2 = flow_lps / 1000 / (DISCHARGE_COEFFICIENT * np.sqrt(2 * G * pressure_m))
@@ -114,7 +114,7 @@ def _cracked(
         lasts = period.steps(failure.hours)
     else:
         lasts = failure.growing + period.steps(rng.uniform(*failure.hours or repair_hours(flow_lps)))
-    return Burst(
+    return SizedBurst(
         failure.pipe,
         failure.node,
         failure.start,

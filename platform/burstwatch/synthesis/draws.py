@@ -1,4 +1,4 @@
-"""Lawful draws, such as fire flows and flushing: they look like bursts and are none."""
+"""Legitimate uses, such as fire flows and flushing: they look like bursts and are none."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -74,7 +74,7 @@ def write_town(town: Town, name: str, folder: Path) -> None:
         f"[districts.{_toml(district)}]\n{_keys(section.model_dump(exclude_defaults=True))}"
         for district, section in town.districts.items()
     ]
-    (folder / "site.toml").write_text("\n".join([_keys({**head, **town.settings}), *tables]), encoding="utf-8")
+    (folder / "site.toml").write_text("\n".join([_keys({**head, **town.settings.given}), *tables]), encoding="utf-8")
 
 
 def write_readings(simulation: Simulation, path: Path) -> None:

@@ -41,7 +41,7 @@ class Simulation:
 
     true_network: Network
     exact: pd.DataFrame  # the readings of faultless sensors
-    balance: pd.DataFrame  # the whole network's; lawful draws count as demand
+    balance: pd.DataFrame  # the whole network's; legitimate uses count as demand
     burst_flows: pd.DataFrame  # a column for each burst's number
     bursts: pd.DataFrame
     draws: pd.DataFrame
@@ -57,7 +57,7 @@ def generate(
 ) -> Simulation:
     """Simulate a town. The districts in `inflows` get the habits of those measured flows."""
     town = replace(town, timezone=scenario.timezone or town.timezone)
-    period = Period.of(scenario, town.timezone, town.settings.get("country"))
+    period = Period.of(scenario, town.timezone, town.settings.country)
     failures = plan_failures(scenario, town, period)
     draws, faults = plan_draws(scenario, town, period), plan_faults(scenario, town, period)
     network = true_network(scenario, town)

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from burstwatch.synthesis.bursts import Burst
+from burstwatch.synthesis.bursts import SizedBurst
 from burstwatch.synthesis.draws import Draw
 from burstwatch.synthesis.faults import Fault
 from burstwatch.synthesis.period import Period
 from burstwatch.synthesis.town import Town
 
 
-def burst_labels(bursts: Sequence[Burst], flows_lps: pd.DataFrame, town: Town, period: Period) -> pd.DataFrame:
+def burst_labels(bursts: Sequence[SizedBurst], flows_lps: pd.DataFrame, town: Town, period: Period) -> pd.DataFrame:
     network, flows_lps = town.network, flows_lps.set_axis(range(len(flows_lps)))
     nodes, lost_m3 = [burst.node for burst in bursts], flows_lps.sum().to_numpy() * period.step_s / 1000
     # A leak that has not finished growing by its end, or the scenario's, has the flow of its last step.
@@ -46,6 +46,6 @@ def fault_labels(faults: Sequence[Fault], period: Period) -> pd.DataFrame:
     return _spans(faults, period).assign(sensor=[f.sensor for f in faults], kind=[f.kind for f in faults])
 
 
-def _spans(events: Sequence[Burst | Draw | Fault], period: Period) -> pd.DataFrame:
+def _spans(events: Sequence[SizedBurst | Draw | Fault], period: Period) -> pd.DataFrame:
     times = [(period.time(event.start), period.time(event.end)) for event in events]
     return pd.DataFrame(times, columns=["started_at", "ended_at"], dtype=object).astype(period.times.dtype)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from burstwatch.synthesis.bursts import Burst
+from burstwatch.synthesis.bursts import SizedBurst
 from burstwatch.synthesis.period import Period
 from burstwatch.synthesis.scenario import Scenario
 from burstwatch.synthesis.town import Town
@@ -20,7 +20,7 @@ COLUMNS = ["reference", "time", "ended_at", "district", "pipe", "x", "y", "text"
 
 
 def contacts(
-    bursts: Sequence[Burst], flows_lps: pd.DataFrame, scenario: Scenario, town: Town, period: Period
+    bursts: Sequence[SizedBurst], flows_lps: pd.DataFrame, scenario: Scenario, town: Town, period: Period
 ) -> pd.DataFrame:
     """The more a burst loses by day, the sooner someone calls. Other calls have no `burst`."""
     rng, network, rows = scenario.stream("contacts"), town.network, list[tuple[object, ...]]()
@@ -40,7 +40,7 @@ def contacts(
     return pd.DataFrame(rows, columns=COLUMNS).astype({"burst": "Int64"}).drop(columns=["ended_at", "pipe"])
 
 
-def repairs(bursts: Sequence[Burst], scenario: Scenario, town: Town, period: Period) -> pd.DataFrame:
+def repairs(bursts: Sequence[SizedBurst], scenario: Scenario, town: Town, period: Period) -> pd.DataFrame:
     """A job for each burst that ends within the scenario."""
     rng, network, rows = scenario.stream("repairs"), town.network, []
     for number, burst in enumerate(bursts, start=1):

@@ -29,7 +29,7 @@ LEAK_TOLERANCE, LEAK_ROUNDS = 0.03, 6  # the tolerance is a share of the pressur
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshots:
+class StepStates:
     """A step has one snapshot, and one more for each control that acts or tank that fills within it."""
 
     state: State
@@ -45,7 +45,7 @@ class Snapshots:
         return np.add.reduceat(values * self.share[:, None], self.firsts)
 
 
-class ControlRoom:
+class EpanetRun:
     """A run of EPANET in which each node seeps by an emitter of its own."""
 
     def __init__(self, operations: Operations, seepage: Array, exponent: float) -> None:
@@ -54,7 +54,7 @@ class ControlRoom:
         self.pressure_m = np.full(len(seepage), FIRST_PRESSURE_M)  # at the leaks, when last seen
         self.leaking = np.empty(0, np.int64)
 
-    def run(self, loads: Loads, advance: Callable[[float], None]) -> Snapshots:
+    def run(self, loads: Loads, advance: Callable[[float], None]) -> StepStates:
         """Go through the steps of a block, which are the first axis of `loads`."""
         assert loads.pipe_demand_m3s is not None
         operations, leaks, states, rows, shares = self.operations, loads.leaks, [], [], []
@@ -70,7 +70,7 @@ class ControlRoom:
                 rows.append(row)
                 shares.append((operations.time_s - start_s) / operations.step_s)
             advance(1)
-        return Snapshots(State.stacked(states), np.array(rows), np.array(shares))
+        return StepStates(State.stacked(states), np.array(rows), np.array(shares))
 
     def _leak(self, leaks: Leaks) -> None:
         """All emitters have one exponent, so a crack's emitter is matched to it at the pressure that it meets."""
@@ -95,7 +95,7 @@ def has_only_tanks(network: Network) -> bool:
 
 
 @contextmanager
-def control_room(network: Network, period: Period, background: Background, leaky: Indices) -> Iterator[ControlRoom]:
+def control_room(network: Network, period: Period, background: Background, leaky: Indices) -> Iterator[EpanetRun]:
     """Start a run in which the `leaky` nodes may burst."""
     seepage = at_pipe_ends(network, background.coefficient * network.length_m)
     seepage[leaky] += LEAST_EMITTER
@@ -115,4 +115,4 @@ def control_room(network: Network, period: Period, background: Background, leaky
         project.set_time(Time.START_CLOCK, clock_s)
         project.set_time(Time.PATTERN_START, network.pattern_start_s + start_s)
         project.call("initH", 0)
-        yield ControlRoom(operations, seepage, background.exponent)
+        yield EpanetRun(operations, seepage, background.exponent)

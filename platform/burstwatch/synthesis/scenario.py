@@ -87,7 +87,7 @@ class Use(Section):
         return self
 
 
-class Demand(Use):
+class DemandSection(Use):
     spread: Literal["model", "length"] = "model"
     required_pressure_m: Annotated[float, Field(ge=1, le=100)] | None = None
     background_exponent: Annotated[float, Field(ge=0.5, le=2.5)] = 1.18
@@ -192,7 +192,7 @@ class Scenario(Section):
     step_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] = 60
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     other_contacts_per_year: PerYear = 12.0
-    demand: Demand = Demand()
+    demand: DemandSection = DemandSection()
     districts: dict[Name, DistrictUse] = Field(default_factory=dict)
     pipes: UnlistedPipes = UnlistedPipes()
     bursts: tuple[PlacedBurst, ...] = ()

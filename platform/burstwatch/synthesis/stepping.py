@@ -15,10 +15,10 @@ from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.solution import Solution
 from burstwatch.progress import progress
 from burstwatch.spread import Spread, batched
-from burstwatch.synthesis.bursts import Burst, leaks_at
+from burstwatch.synthesis.bursts import SizedBurst, leaks_at
 from burstwatch.synthesis.draws import Draw, drawn_m3s
 from burstwatch.synthesis.gauges import Gauges
-from burstwatch.synthesis.operating import Snapshots, control_room, has_only_tanks
+from burstwatch.synthesis.operating import StepStates, control_room, has_only_tanks
 from burstwatch.synthesis.period import Period
 from burstwatch.synthesis.typical_day import TypicalDay
 from burstwatch.synthesis.users import Users
@@ -31,20 +31,20 @@ BALANCE = ["request_lps", "inflow_lps", "demand_lps", "background_lps", "bursts_
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class OperatedSteps:
     """Steps that EPANET has operated. The kernel needs nothing from any other block to solve them."""
 
     steps: Indices
-    bursts: dict[int, Burst]  # those that run, by their place in the scenario
+    bursts: dict[int, SizedBurst]  # those that run, by their place in the scenario
     at_nodes_m3s: Array
     along_m3s: Array
-    snapshots: Snapshots
+    snapshots: StepStates
 
 
 def run_steps(
     day: TypicalDay,
     users: Users,
-    bursts: Sequence[Burst],
+    bursts: Sequence[SizedBurst],
     draws: Sequence[Draw],
     gauges: Gauges,
     period: Period,
@@ -60,7 +60,7 @@ def run_steps(
     size = max(FEWEST_STEPS, LINKS_AT_ONCE // len(network.link_names))
     leaky = np.array([burst.node for burst in bursts], np.int64)
 
-    def operated() -> Iterator[Block]:
+    def operated() -> Iterator[OperatedSteps]:
         for first in range(0, len(period), size):
             steps = np.arange(first, min(first + size, len(period)))
             running = {n: burst for n, burst in enumerate(bursts) if burst.start <= steps[-1] and burst.end > first}
@@ -68,7 +68,7 @@ def run_steps(
             assert request.pipe_demand_m3s is not None
             at_nodes_m3s, along_m3s = request.demand_m3s + drawn_m3s(draws, steps, users.nodes), request.pipe_demand_m3s
             snapshots = room.run(Loads(at_nodes_m3s, leaks_at(list(running.values()), steps), along_m3s), advance)
-            yield Block(steps, running, at_nodes_m3s, along_m3s, snapshots)
+            yield OperatedSteps(steps, running, at_nodes_m3s, along_m3s, snapshots)
 
     solve = partial(_solve, day, day.first_guess(), gauges, size)
     with control_room(network, period, day.background, leaky) as room, progress("Simulating", len(period)) as advance:
@@ -83,7 +83,7 @@ def run_steps(
 
 
 def _solve(
-    day: TypicalDay, guess: Solution, gauges: Gauges, size: int, blocks: list[Block]
+    day: TypicalDay, guess: Solution, gauges: Gauges, size: int, blocks: list[OperatedSteps]
 ) -> list[tuple[Indices, Indices, Array, Array, Array]]:
     """For each block: its steps, its bursts' places, and each step's readings, balance and bursts' flows."""
     solved = []

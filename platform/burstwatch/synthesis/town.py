@@ -5,18 +5,17 @@ from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from burstwatch.arrays import Indices, Mask
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.connectivity import supplied
 from burstwatch.hydraulics.inp import read_network
 from burstwatch.hydraulics.network import Network
+from burstwatch.observed.zones import enclosed_nodes
 from burstwatch.progress import log
 from burstwatch.site.assets import Asset, read_assets
-from burstwatch.site.file import DistrictSection, SiteFile
+from burstwatch.site.file import DEFAULTS, DistrictSection, Settings, SiteFile
 from burstwatch.site.sensors import SensorEntry, check_element, read_sensors
-from burstwatch.site.zones import enclosed_nodes
 from burstwatch.tomlfile import read_toml
 from burstwatch.words import listing
 
@@ -28,7 +27,7 @@ class Town:
     sensors: Mapping[str, SensorEntry]  # each on an element of the network
     districts: Mapping[str, DistrictSection]
     assets: Mapping[str, Asset] = field(default_factory=dict)
-    settings: Mapping[str, Any] = field(default_factory=dict)  # the site file's
+    settings: Settings = DEFAULTS  # the site file's
 
     @cached_property
     def metered_users(self) -> dict[str, int]:
@@ -87,7 +86,7 @@ def read_town(path: Path) -> Town:
     network = read_network(path.parent / form.network)
     sensors = read_sensors(path.parent / form.sensors) if form.sensors else {}
     assets = read_assets(path.parent / form.assets, network) if form.assets else {}
-    return placed_town(Town(network, form.timezone or "UTC", sensors, form.districts, assets, form.settings))
+    return placed_town(Town(network, form.timezone or "UTC", sensors, form.districts, assets, form))
 
 
 def placed_town(town: Town) -> Town:

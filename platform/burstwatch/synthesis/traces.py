@@ -16,10 +16,9 @@ from burstwatch.series.clock import DAY_H, HOUR_S
 from burstwatch.synthesis.bursts import DISCHARGE_COEFFICIENT
 from burstwatch.synthesis.generate import Simulation
 from burstwatch.synthesis.scenario import Scenario
-from burstwatch.transient.grid import STEP_S, build_grid
+from burstwatch.transient.grid import STEP_S, build_grid, wave_speeds_m_s
 from burstwatch.transient.hammer import Burst, hammer
 from burstwatch.transient.steady import steady_at
-from burstwatch.transient.wave_speeds import wave_speeds_m_s
 
 LEAD_S = 3.0  # of steady pressure before the burst
 

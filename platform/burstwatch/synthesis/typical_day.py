@@ -15,7 +15,7 @@ from burstwatch.progress import progress
 from burstwatch.series.clock import DAY_H, HOUR_S
 from burstwatch.synthesis.operating import control_room
 from burstwatch.synthesis.period import Period
-from burstwatch.synthesis.scenario import Demand
+from burstwatch.synthesis.scenario import DemandSection
 from burstwatch.synthesis.users import Users
 
 FIRST_PRESSURE_M = 40.0
@@ -49,7 +49,7 @@ class TypicalDay:
         return self.solver.solve(self.state[0], replace(loads, background=self.background))
 
 
-def calibrated_day(solver: Solver, users: Users, mains: Indices, period: Period, demand: Demand) -> TypicalDay:
+def calibrated_day(solver: Solver, users: Users, mains: Indices, period: Period, demand: DemandSection) -> TypicalDay:
     """Find the coefficient of eq. 13 that makes background leakage the share of the request that was asked for.
 
     It is the same for each metre of the mains, but for zones with a share of their own.

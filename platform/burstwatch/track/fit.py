@@ -1,7 +1,7 @@
 """All the snapshots against the model at once: one Gauss-Newton step, in the space of the measures.
 
-With the model made linear, what it leaves unexplained is Gaussian. Its covariance is the sum of the doubts' terms and
-of the leaks', so the calibration, each leak's flow and the odds on any other leak follow from one inverse.
+With the model made linear, what it leaves unexplained is Gaussian. Its covariance is the sum of the model's uncertainty
+and the leaks', so the calibration, each leak's flow and the odds on any other leak follow from one inverse.
 """
 
 from dataclasses import dataclass, replace
@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from burstwatch.arrays import Array
-from burstwatch.track.doubts import NOISE, SIZES, Doubts, Own, Shared, own_noise, terms
 from burstwatch.track.model import Calibration, Model, Slopes
 from burstwatch.track.snapshots import Snapshots
+from burstwatch.track.uncertainty import NOISE, SIZES, Own, Shared, Uncertainty, own_noise, terms
 
 JITTER = 1e-11  # of each variance, so that rounding leaves the covariance positive
 LEARNING = 0.5  # the share of the way to its likeliest that a doubt's size goes in one step
@@ -21,19 +21,19 @@ LARGEST_MOVE = 1.0  # of the logarithm of a resistance, in one step
 
 
 @dataclass(frozen=True, eq=False)
-class Background:
-    """The model's doubts, about its present calibration."""
+class LinearFit:
+    """The model's uncertainties, about its present calibration."""
 
     model: Model
-    doubts: Doubts
+    uncertainty: Uncertainty
     snapshots: Snapshots
     slopes: Slopes
 
     @classmethod
-    def of(cls, model: Model, doubts: Doubts, snapshots: Snapshots) -> "Background":
+    def of(cls, model: Model, uncertainty: Uncertainty, snapshots: Snapshots) -> "LinearFit":
         slopes = model.slopes(snapshots)
         solved = replace(snapshots, count=snapshots.count * np.isfinite(slopes.measures))
-        return cls(model, doubts, solved, slopes)
+        return cls(model, uncertainty, solved, slopes)
 
     @cached_property
     def terms(self) -> dict[str, Shared | Own]:
@@ -48,7 +48,7 @@ class Background:
         excess += np.einsum("smi,si->sm", slopes.inputs, self._departures)
         for leak in model.leaks:
             flow_lps = leak.flow_during(self.snapshots)
-            flow_lps = np.maximum(flow_lps, 0) if leak.place < len(model.rig.pipes) else flow_lps
+            flow_lps = np.maximum(flow_lps, 0) if leak.place < len(model.layout.pipes) else flow_lps
             excess += slopes.places[..., leak.place] * flow_lps[:, None]
         return np.where(self.snapshots.count > 0, excess, 0.0)
 
@@ -56,7 +56,7 @@ class Background:
         """The inverse of the covariance, with these further causes, each of size 1, in it."""
         snapshots, size = self.snapshots, self.snapshots.measures.size
         covariance = (columns @ columns.T).reshape(*snapshots.measures.shape * 2)
-        np.einsum("smsn->smn", covariance)[:] += own_noise(self.model, self.doubts, snapshots, self.slopes.inputs)
+        np.einsum("smsn->smn", covariance)[:] += own_noise(self.model, self.uncertainty, snapshots, self.slopes.inputs)
         for term in self.terms.values():
             term.add_to(covariance, self._kernel(term))
         covariance = covariance.reshape(size, size)
@@ -71,17 +71,17 @@ class Background:
 
     def calibrated(self, weights: Array) -> tuple[Calibration, Snapshots]:
         """The likeliest calibration and inputs, given the precision times the excess."""
-        rig, old, snapshots = self.model.rig, self.model.calibration, self.snapshots
+        layout, old, snapshots = self.model.layout, self.model.calibration, self.snapshots
         weights = weights.reshape(snapshots.measures.shape)
         pull = {name: term.pull(weights) for name, term in self.terms.items()}
         lasting = {
-            name: self.doubts.sizes[f"{name} always"] ** 2 * pull[name].sum(axis=0)
+            name: self.uncertainty.sizes[f"{name} always"] ** 2 * pull[name].sum(axis=0)
             for name in ("resistance", "demand", "gauge")
         }
         move = lasting["resistance"][:-1] + lasting["resistance"][-1] - old.resistance
         inputs = snapshots.inputs.copy()
-        inputs[:, rig.of_kind("zone")[0]] = 1 + self._kernel(self.terms["zone"]) @ pull["zone"]
-        inputs[:, rig.inlets] = self._kernel(self.terms["inlet"]) @ pull["inlet"]
+        inputs[:, layout.of_kind("zone")[0]] = 1 + self._kernel(self.terms["zone"]) @ pull["zone"]
+        inputs[:, layout.inlets] = self._kernel(self.terms["inlet"]) @ pull["inlet"]
         of_late = old.inputs.copy()
         for kind in np.unique(snapshots.kind):
             rows = np.flatnonzero(snapshots.kind == kind)[-3:]
@@ -93,12 +93,12 @@ class Background:
             offset=lasting["gauge"] * old.unit,
             inputs=of_late,
         )
-        return calibration, replace(snapshots, inputs=rig.bounded(inputs))
+        return calibration, replace(snapshots, inputs=layout.bounded(inputs))
 
-    def learned(self, precision: Array, weights: Array) -> Doubts:
+    def learned(self, precision: Array, weights: Array) -> Uncertainty:
         """Each size moved towards that which makes the readings likeliest (MacKay's fixed point)."""
         shape = self.snapshots.measures.shape
-        weights, sizes = weights.reshape(shape), dict(self.doubts.sizes)
+        weights, sizes = weights.reshape(shape), dict(self.uncertainty.sizes)
         for term in self.terms.values():
             pull = term.pull(weights)
             seen, expected = pull @ pull.T, term.traces(precision.reshape(*shape * 2))
@@ -107,25 +107,23 @@ class Background:
                 ratio = _ratio(size**2 * np.sum(kernel * seen), size**2 * np.sum(kernel * expected))
                 sizes[name] = float(np.clip(size * ratio, SIZES[name][0], SIZES[name][2]))
         count = self.snapshots.count
-        variance = (count > 0) * (self.doubts.noise * self.model.calibration.unit) ** 2 / np.maximum(count, 1)
+        variance = (count > 0) * (self.uncertainty.noise * self.model.calibration.unit) ** 2 / np.maximum(count, 1)
         ratio = _ratio(
             np.sum(variance * weights**2, axis=0), np.sum(variance * np.diag(precision).reshape(shape), axis=0)
         )
-        return Doubts(sizes, np.clip(self.doubts.noise * ratio, NOISE[0], NOISE[2]))
+        return Uncertainty(sizes, np.clip(self.uncertainty.noise * ratio, NOISE[0], NOISE[2]))
 
     @property
     def _departures(self) -> Array:
         """Of the fitted inputs, from what they are expected to be."""
-        rig, departures = self.model.rig, np.zeros_like(self.snapshots.inputs)
-        zones, inlets = rig.of_kind("zone")[0], rig.inlets
-        departures[:, zones], departures[:, inlets] = (
-            self.snapshots.inputs[:, zones] - 1,
-            self.snapshots.inputs[:, inlets],
-        )
+        layout, departures = self.model.layout, np.zeros_like(self.snapshots.inputs)
+        zones, inlets = layout.of_kind("zone")[0], layout.inlets
+        departures[:, zones] = self.snapshots.inputs[:, zones] - 1
+        departures[:, inlets] = self.snapshots.inputs[:, inlets]
         return departures
 
     def _kernel(self, term: Shared | Own) -> Array:
-        return np.sum([self.doubts.sizes[name] ** 2 * kernel for name, kernel in term.kernels.items()], axis=0)
+        return np.sum([self.uncertainty.sizes[name] ** 2 * kernel for name, kernel in term.kernels.items()], axis=0)
 
 
 def _ratio(seen: Array | float, expected: Array | float) -> Array:

@@ -41,7 +41,7 @@ def folded_on(
 def _thinned(model: Model, folded: Snapshots, steps: Sequence[int], now: int) -> Snapshots:
     """Without the spans that are too old, and with neighbours merged until few enough are left."""
     folded = folded[(folded.end > now - OLDEST_H) | (folded.end == folded.end[-1])]
-    most = np.clip(MOST_MEASURES // (CLASSES * len(model.rig.measures)) - 1, FEWEST_SPANS, MOST_SPANS)
+    most = np.clip(MOST_MEASURES // (CLASSES * len(model.layout.measures)) - 1, FEWEST_SPANS, MOST_SPANS)
     while len(edges := folded.edges) > most:
         ends, joints = np.unique(folded.end)[1:], edges[1:]
         cost = (ends - edges[:-1]) / (now - ends + YOUNG_H)

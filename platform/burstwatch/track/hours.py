@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
 
-from burstwatch.arrays import Array, Indices, Mask
-from burstwatch.locate.brief import MAD_TO_SIGMA
-from burstwatch.locate.running import LPS
-from burstwatch.locate.steps import DRY_M, seconds_of_week
-from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H
+from burstwatch.arrays import MAD_TO_SIGMA, Array, Indices, Mask
+from burstwatch.observed.layout import SensorLayout
+from burstwatch.observed.model import LPS
+from burstwatch.observed.sensors import DRY_M
+from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H, seconds_of_week
 from burstwatch.series.hourly import hourly_last, hourly_mean
 from burstwatch.series.trace import Trace
-from burstwatch.track.doubts import Doubts, own_noise
 from burstwatch.track.model import Model
-from burstwatch.track.rig import Rig
 from burstwatch.track.snapshots import CLASSES, Snapshots
+from burstwatch.track.uncertainty import Uncertainty, own_noise
 
 NIGHT_H = 6  # it runs from midnight
 PUMPING = 0.3  # of the pumps' spread
@@ -30,25 +29,25 @@ ODD_H, ODD_RATIO = 7, 6.0  # an hour is odd if its squared distance from the med
 JUMP_SIGMAS, JUMPS, JUMPS_H, QUIET_H = 8.0, 3, 6, 12  # a gauge that jumps so often is left out until it is quiet
 
 
-def read_hours(rig: Rig, traces: Mapping[str, Trace], start: int, end: int, timezone: str) -> Snapshots:
+def read_hours(layout: SensorLayout, traces: Mapping[str, Trace], start: int, end: int, timezone: str) -> Snapshots:
     """A snapshot for each hour. The traces should reach a few hours further back."""
     hours = np.arange(start, end)
     hour_of_week = seconds_of_week(hours * HOUR_US + HOUR_US // 2, timezone) // 3600
-    inputs = np.full((len(hours), len(rig.inputs)), np.nan)
-    for number, given in enumerate(rig.inputs):
+    inputs = np.full((len(hours), len(layout.inputs)), np.nan)
+    for number, given in enumerate(layout.inputs):
         if given.gauge:
             inputs[:, number] = hourly_mean(traces[given.gauge], start, end) - given.datum_m
-    measures = np.full((len(hours), len(rig.measures)), np.nan)
-    for number, measure in enumerate(rig.measures):
+    measures = np.full((len(hours), len(layout.measures)), np.nan)
+    for number, measure in enumerate(layout.measures):
         trace = traces[measure.gauge]
         if measure.kind == "filling":
             level_m, time_us = hourly_last(trace, start - 1, end)
-            tank = next(tank for tank in rig.network.tanks if tank.node == measure.element)
+            tank = next(tank for tank in layout.network.tanks if tank.node == measure.element)
             level_m += measure.datum_m
             volume_m3 = tank.volume_m3(level_m)
             measures[:, number] = LPS * np.diff(volume_m3) / np.maximum(np.diff(time_us) / 1e6, 1)
             room_m = np.fmin(level_m - tank.min_level_m, tank.max_level_m - level_m)
-            column = [given.gauge for given in rig.inputs].index(measure.gauge)
+            column = [given.gauge for given in layout.inputs].index(measure.gauge)
             inputs[np.fmin(room_m[:-1], room_m[1:]) < BRIM_M, column] = np.nan
         else:
             trace = trace[trace.value > DRY_M] if measure.kind == "head" else trace
@@ -56,9 +55,11 @@ def read_hours(rig: Rig, traces: Mapping[str, Trace], start: int, end: int, time
 
     hour_of_day = hour_of_week % DAY_H
     kind = hour_of_day * CLASSES // DAY_H
-    numbers, links = rig.of_kind("pump")
-    if pumps := [number for number in numbers[rig.network.link_kinds[links] == "pump"] if rig.inputs[number].gauge]:
-        pumping = np.nansum(inputs[:, pumps], axis=1) > PUMPING * rig.spread[pumps].sum()
+    numbers, links = layout.of_kind("pump")
+    if pumps := [
+        number for number in numbers[layout.network.link_kinds[links] == "pump"] if layout.inputs[number].gauge
+    ]:
+        pumping = np.nansum(inputs[:, pumps], axis=1) > PUMPING * layout.spread[pumps].sum()
         kind = 2 * (hour_of_day >= NIGHT_H) + pumping
     week, read = np.eye(WEEK_H)[hour_of_week], np.isfinite(measures)
     unread = 1.0 * np.isnan(inputs)
@@ -97,9 +98,11 @@ class Explained:
         usual = np.median(distance[distance > 0]) if distance.any() else 0.0
         return (distance <= ODD_RATIO * max(usual, gap.shape[1])) & self.gaps.count.any(axis=1)
 
-    def misfit_m(self, rig: Rig, hours: Snapshots) -> float | None:
+    def misfit_m(self, layout: SensorLayout, hours: Snapshots) -> float | None:
         """The median error of the pressures that were read in these hours, which are its own."""
-        errors_m = np.where(self.gaps.count > 0, np.abs(self.gaps.measures), UNSOLVED_M)[(hours.count > 0) & rig.heads]
+        errors_m = np.where(self.gaps.count > 0, np.abs(self.gaps.measures), UNSOLVED_M)[
+            (hours.count > 0) & layout.heads
+        ]
         return float(np.median(errors_m)) if errors_m.size else None
 
     def jittery(self, since: int) -> Mask:
@@ -119,29 +122,31 @@ def _of_late(flags: Mask, hours: int) -> Indices:
     return pd.DataFrame(flags).rolling(hours, min_periods=1).sum().to_numpy(np.int64)
 
 
-def explain(model: Model, doubts: Doubts, typical: Snapshots, hours: Snapshots) -> Explained:
+def explain(model: Model, uncertainty: Uncertainty, typical: Snapshots, hours: Snapshots) -> Explained:
     """`typical` has a snapshot for each class, whose slopes stand for those of its hours."""
-    rig, sizes, kind = model.rig, doubts.sizes, hours.kind
+    layout, sizes, kind = model.layout, uncertainty.sizes, hours.kind
     slopes = model.slopes(replace(typical, unread=np.ones_like(typical.unread)))
     by_hour = (
         np.array([sizes[f"demand by hour {number}"] for number in range(CLASSES)]) ** 2 + sizes["demand by day"] ** 2
     )
     demand_noise = by_hour[:, None, None] * slopes.demand @ slopes.demand.mT
 
-    zones, inlets = rig.of_kind("zone")[0], rig.inlets
-    level = (hours.week @ rig.zone_m3s + 1e-9) / (typical.week / typical.hours[:, None] @ rig.zone_m3s + 1e-9)[kind]
+    zones, inlets = layout.of_kind("zone")[0], layout.inlets
+    level = (hours.week @ layout.zone_m3s + 1e-9) / (typical.week / typical.hours[:, None] @ layout.zone_m3s + 1e-9)[
+        kind
+    ]
     input_slopes = slopes.inputs[kind]
     input_slopes[..., zones] *= level[:, None]
-    spread = hours.unread * rig.spread
+    spread = hours.unread * layout.spread
     spread[:, zones] = LOOSE
     spread[:, inlets] = np.sqrt(sum(sizes[f"inlet by {name}"] ** 2 for name in ("class", "day", "hour")))
-    loose = input_slopes[..., rig.spread == 0] * spread[:, None, rig.spread == 0]
-    covariance = demand_noise[kind] + own_noise(model, doubts, hours, input_slopes) + loose @ loose.mT
+    loose = input_slopes[..., layout.spread == 0] * spread[:, None, layout.spread == 0]
+    covariance = demand_noise[kind] + own_noise(model, uncertainty, hours, input_slopes) + loose @ loose.mT
     covariance += np.diag((sizes["gauge by month"] ** 2 + sizes["gauge by class"] ** 2) * model.calibration.unit**2)
     # The model carries a large user's batch, or a pump's first minutes, to the loggers only roughly.
     moved = (hours.inputs - typical.inputs[kind]) * (1 - hours.unread)
-    moved[:, rig.of_kind("tank")[0]] = 0.0
-    covariance += (CARRIED * np.matvec(input_slopes, moved))[..., None] ** 2 * np.eye(len(rig.measures))
+    moved[:, layout.of_kind("tank")[0]] = 0.0
+    covariance += (CARRIED * np.matvec(input_slopes, moved))[..., None] ** 2 * np.eye(len(layout.measures))
     precision = np.linalg.inv(covariance)
     gain = spread[..., None] ** 2 * (input_slopes.mT @ precision)
 
@@ -149,5 +154,5 @@ def explain(model: Model, doubts: Doubts, typical: Snapshots, hours: Snapshots) 
     gaps = model.gaps(replace(hours, inputs=usual))
     for _ in range(FIT_ROUNDS):
         gap = gaps.measures + np.matvec(input_slopes, gaps.inputs - usual)
-        gaps = model.gaps(replace(hours, inputs=rig.bounded(usual + np.matvec(gain, gap))))
+        gaps = model.gaps(replace(hours, inputs=layout.bounded(usual + np.matvec(gain, gap))))
     return Explained(gaps, precision, slopes.places)

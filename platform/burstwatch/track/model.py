@@ -11,10 +11,10 @@ from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.sensitivity import sensitivities
 from burstwatch.hydraulics.solution import Readings, Solution
 from burstwatch.hydraulics.state import State
-from burstwatch.locate.running import LPS, NUDGE
+from burstwatch.observed.layout import SensorLayout
+from burstwatch.observed.model import LPS, NUDGE
 from burstwatch.series.clock import DAY_H
 from burstwatch.track.leak import Leak
-from burstwatch.track.rig import Rig
 from burstwatch.track.snapshots import CLASSES, Snapshots
 
 SHUT_RESISTANCE = 1e8  # a factor. Unlike a closed link, it leaves no node without a head
@@ -31,11 +31,11 @@ class Calibration:
     inputs: Array  # (class, input): as they were of late
 
     @classmethod
-    def none(cls, rig: Rig, unit: Array, hours: Snapshots) -> "Calibration":
-        links, nodes = len(rig.network.link_names), len(rig.network.node_names)
+    def none(cls, layout: SensorLayout, unit: Array, hours: Snapshots) -> "Calibration":
+        links, nodes = len(layout.network.link_names), len(layout.network.node_names)
         read = 1 - hours.unread
         seen = np.sum(hours.inputs * read, axis=0) / np.maximum(read.sum(axis=0), 1)
-        inputs = np.tile(np.where(read.any(axis=0), seen, rig.usual.mean(axis=0)), (CLASSES, 1))
+        inputs = np.tile(np.where(read.any(axis=0), seen, layout.usual.mean(axis=0)), (CLASSES, 1))
         return cls(np.zeros(links), np.zeros(nodes), np.zeros(len(unit)), unit, np.empty(0, np.int64), inputs)
 
 
@@ -54,7 +54,7 @@ class Slopes:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    rig: Rig
+    layout: SensorLayout
     calibration: Calibration
     leaks: Sequence[Leak]
 
@@ -63,8 +63,8 @@ class Model:
 
     def read(self, snapshots: Snapshots) -> Array:
         """NaN for a snapshot that has no solution."""
-        rig = self.rig
-        return self._measures(rig.solver.read(*self._pose(snapshots), rig.sensors), snapshots)
+        layout = self.layout
+        return self._measures(layout.solver.read(*self._pose(snapshots), layout.sensors), snapshots)
 
     def gaps(self, snapshots: Snapshots) -> Snapshots:
         """The same with what the model leaves unexplained in place of the measures."""
@@ -74,8 +74,8 @@ class Model:
 
     def pooled(self, gaps: Snapshots, start: int, end: int) -> Snapshots:
         """One span of these gaps. Means of the readings would not do, as head loss is not in proportion to flow."""
-        zones, span = self.rig.of_kind("zone")[0], gaps.pooled(start, end)
-        member, zone_m3s = 1.0 * (gaps.kind == span.kind[:, None]), gaps.week @ self.rig.zone_m3s + 1e-12
+        zones, span = self.layout.of_kind("zone")[0], gaps.pooled(start, end)
+        member, zone_m3s = 1.0 * (gaps.kind == span.kind[:, None]), gaps.week @ self.layout.zone_m3s + 1e-12
         span.inputs[:, zones] = member @ (gaps.inputs[:, zones] * zone_m3s) / (member @ zone_m3s)
         read = self.read(span)
         mean = (member * gaps.hours) @ np.nan_to_num(self.read(gaps)) / span.hours[:, None]
@@ -87,15 +87,17 @@ class Model:
         )
 
     def slopes(self, snapshots: Snapshots) -> Slopes:
-        rig = self.rig
+        layout = self.layout
         state, loads = self._pose(snapshots)
-        solution = rig.solver.solve(state, loads)
-        found = sensitivities(rig.solver, state, loads, rig.sensors, start=solution)
-        draw, resistance = (rig.mix @ np.nan_to_num(slope) for slope in (found.leak, found.resistance))
+        solution = layout.solver.solve(state, loads)
+        found = sensitivities(layout.solver, state, loads, layout.sensors, start=solution)
+        draw, resistance = (layout.mix @ np.nan_to_num(slope) for slope in (found.leak, found.resistance))
         resistance[..., self.calibration.shut] = 0.0
-        pressure = np.fmax(solution.head_m - rig.network.elevation_m, 0) / rig.pressure_m
-        start, end = (draw[..., nodes] * np.sqrt(pressure[:, None, nodes]) / (2 * LPS) for nodes in rig.ends)
-        faults = np.broadcast_to(np.diag(self._fault_unit), (len(snapshots), len(rig.measures), len(rig.measures)))
+        pressure = np.fmax(solution.head_m - layout.network.elevation_m, 0) / layout.pressure_m
+        start, end = (draw[..., nodes] * np.sqrt(pressure[:, None, nodes]) / (2 * LPS) for nodes in layout.ends)
+        faults = np.broadcast_to(
+            np.diag(self._fault_unit), (len(snapshots), len(layout.measures), len(layout.measures))
+        )
         return Slopes(
             self._measures(solution, snapshots),
             resistance,
@@ -103,7 +105,7 @@ class Model:
             self._input_slopes(snapshots, solution),
             np.concatenate([start + end, faults], axis=-1),
             start - end,
-            np.log(np.maximum(pressure[:, rig.ends].mean(axis=1), 0.1)),
+            np.log(np.maximum(pressure[:, layout.ends].mean(axis=1), 0.1)),
         )
 
     @property
@@ -111,55 +113,55 @@ class Model:
         return FAULT_UNIT * self.calibration.unit
 
     def _measures(self, readings: Readings, snapshots: Snapshots) -> Array:
-        rig, head_m, flow_m3s = self.rig, readings.head_m, readings.flow_m3s
+        layout, head_m, flow_m3s = self.layout, readings.head_m, readings.flow_m3s
         if isinstance(readings, Solution):
-            head_m, flow_m3s = head_m[..., rig.sensors.nodes], flow_m3s[..., rig.sensors.links]
-        measures = np.concatenate([head_m, flow_m3s], axis=-1) @ rig.mix.T + self.calibration.offset
+            head_m, flow_m3s = head_m[..., layout.sensors.nodes], flow_m3s[..., layout.sensors.links]
+        measures = np.concatenate([head_m, flow_m3s], axis=-1) @ layout.mix.T + self.calibration.offset
         for leak in self.leaks:
-            if (gauge := leak.place - len(rig.pipes)) >= 0:
+            if (gauge := leak.place - len(layout.pipes)) >= 0:
                 measures[..., gauge] += self._fault_unit[gauge] * leak.flow_during(snapshots)
         return measures
 
     def _input_slopes(self, snapshots: Snapshots, solution: Solution) -> Array:
         """0 for an input that was read throughout."""
-        rig, slopes = self.rig, np.zeros((len(snapshots), len(self.rig.measures), len(self.rig.inputs)))
+        layout, slopes = self.layout, np.zeros((len(snapshots), len(self.layout.measures), len(self.layout.inputs)))
         base = self._measures(solution, snapshots)
         for number in np.flatnonzero(snapshots.unread.any(axis=0)):
-            nudged = replace(snapshots, inputs=snapshots.inputs + NUDGE * (np.arange(len(rig.inputs)) == number))
-            read = rig.solver.read(*self._pose(nudged), rig.sensors, start=solution)
+            nudged = replace(snapshots, inputs=snapshots.inputs + NUDGE * (np.arange(len(layout.inputs)) == number))
+            read = layout.solver.read(*self._pose(nudged), layout.sensors, start=solution)
             slopes[..., number] = np.nan_to_num(self._measures(read, snapshots) - base) / NUDGE
         return slopes
 
     def _scaled_m3s(self, snapshots: Snapshots) -> Array:
-        factor = snapshots.inputs[:, : len(self.rig.zones)] @ self.rig.zones
-        return factor * (snapshots.week / snapshots.hours[:, None] @ np.maximum(self.rig.week_m3s, 0))
+        factor = snapshots.inputs[:, : len(self.layout.zones)] @ self.layout.zones
+        return factor * (snapshots.week / snapshots.hours[:, None] @ np.maximum(self.layout.week_m3s, 0))
 
     def _pose(self, snapshots: Snapshots) -> tuple[State, Loads]:
-        rig, inputs = self.rig, snapshots.inputs
-        network, week = rig.network, snapshots.week / snapshots.hours[:, None]
+        layout, inputs = self.layout, snapshots.inputs
+        network, week = layout.network, snapshots.week / snapshots.hours[:, None]
         demand_m3s = self._scaled_m3s(snapshots) * np.maximum(1 + self.calibration.demand, 0)
-        if (rig.week_m3s < 0).any():
-            demand_m3s += week @ np.minimum(rig.week_m3s, 0)
-        numbers, users = rig.of_kind("user")
+        if (layout.week_m3s < 0).any():
+            demand_m3s += week @ np.minimum(layout.week_m3s, 0)
+        numbers, users = layout.of_kind("user")
         demand_m3s[:, users] += inputs[:, numbers] / LPS
 
         day = week.reshape(len(week), -1, DAY_H).sum(axis=1)
-        typical = rig.day[day.argmax(axis=1)]
-        head_m, setting = day @ rig.day.source_head_m, typical.setting.copy()
-        numbers, nodes = rig.of_kind("reservoir", "tank")
+        typical = layout.day[day.argmax(axis=1)]
+        head_m, setting = day @ layout.day.source_head_m, typical.setting.copy()
+        numbers, nodes = layout.of_kind("reservoir", "tank")
         head_m[:, np.searchsorted(network.sources, nodes)] += inputs[:, numbers]
-        numbers, valves = rig.of_kind("valve", "throttle")
-        setting[:, valves] = day @ rig.day.setting[:, valves] + inputs[:, numbers]
+        numbers, valves = layout.of_kind("valve", "throttle")
+        setting[:, valves] = day @ layout.day.setting[:, valves] + inputs[:, numbers]
         resistance = np.exp(self.calibration.resistance)
         resistance[self.calibration.shut] = SHUT_RESISTANCE
-        numbers, pumps = rig.of_kind("pump")
+        numbers, pumps = layout.of_kind("pump")
         state = State(head_m, typical.mode, setting, resistance)
         return state.with_flows(pumps, inputs[:, numbers] / LPS), Loads(demand_m3s, self._outlets(snapshots))
 
     def _outlets(self, snapshots: Snapshots) -> Leaks | None:
-        rig = self.rig
-        if not (leaks := [leak for leak in self.leaks if leak.place < len(rig.pipes)]):
+        layout = self.layout
+        if not (leaks := [leak for leak in self.leaks if leak.place < len(layout.pipes)]):
             return None
-        nodes = rig.ends[:, [leak.place for leak in leaks]].ravel()
+        nodes = layout.ends[:, [leak.place for leak in leaks]].ravel()
         flow_m3s = np.maximum(np.column_stack([leak.flow_during(snapshots) for leak in leaks] * 2), 0) / (2 * LPS)
-        return Leaks(nodes, flow_m3s / np.sqrt(rig.pressure_m[nodes]))
+        return Leaks(nodes, flow_m3s / np.sqrt(layout.pressure_m[nodes]))

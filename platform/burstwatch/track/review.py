@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from burstwatch.track.belief import Belief
-from burstwatch.track.clues import Prior
-from burstwatch.track.fit import Background
+from burstwatch.observed.layout import SensorLayout
+from burstwatch.track.fit import LinearFit
+from burstwatch.track.hints import Prior
 from burstwatch.track.leak import Leak
 from burstwatch.track.model import Model
+from burstwatch.track.posterior import Posterior
 from burstwatch.track.revision import Revision
-from burstwatch.track.rig import Rig
 from burstwatch.track.shut import better_shut
 from burstwatch.track.snapshots import Snapshots
-from burstwatch.track.state import Knowledge
+from burstwatch.track.state import Estimate
 
 MOST_ROUNDS = 5
 SETTLING_ROUNDS = 2  # for which a great change is revised alone
@@ -21,35 +21,35 @@ LINEAR = 50.0  # the squared distance from its linear forecast within which a ro
 
 
 def review(
-    rig: Rig, known: Knowledge, snapshots: Snapshots, now: int, prior: Prior | None, try_shut: bool
+    layout: SensorLayout, known: Estimate, snapshots: Snapshots, now: int, prior: Prior | None, try_shut: bool
 ) -> tuple[Snapshots, list[Leak]]:
     """Returns the snapshots with their inputs fitted anew, and the leaks given up. With no prior it only calibrates."""
     dropped: list[Leak] = []
     unsettled: list[Leak] = []
     settling = 0
     for _ in range(MOST_ROUNDS):
-        background = Background.of(known.model(rig), known.doubts, snapshots)
-        belief, great = Belief(background, known.leaks, now), []
+        fit = LinearFit.of(known.model(layout), known.uncertainty, snapshots)
+        posterior, great = Posterior(fit, known.leaks, now), []
         if prior:
-            revision = Revision(belief, known.leaks, prior, known.numbered)
+            revision = Revision(posterior, known.leaks, prior, known.numbered)
             great = revision.run(unsettled)
             known.numbered, dropped = revision.numbered, dropped + revision.dropped
-        known.calibration, snapshots = background.calibrated(belief.weights)
-        is_linear = _bent(belief, known.model(rig), snapshots) < LINEAR
+        known.calibration, snapshots = fit.calibrated(posterior.weights)
+        is_linear = _bent(posterior, known.model(layout), snapshots) < LINEAR
         settling = settling + 1 if great and not is_linear else 0
         unsettled = great if settling <= SETTLING_ROUNDS and not is_linear else []
-        if try_shut and not great and (shut := better_shut(belief)) is not None:
-            known.calibration = replace(background.model.calibration, shut=shut)
+        if try_shut and not great and (shut := better_shut(posterior)) is not None:
+            known.calibration = replace(fit.model.calibration, shut=shut)
         elif is_linear and not great:
             break
     if not great:
-        known.doubts = background.learned(belief.precision, belief.weights)
+        known.uncertainty = fit.learned(posterior.precision, posterior.weights)
     return snapshots, dropped
 
 
-def _bent(belief: Belief, model: Model, snapshots: Snapshots) -> float:
+def _bent(posterior: Posterior, model: Model, snapshots: Snapshots) -> float:
     """How far the changed model's measures are from those that the old one's slopes foresaw."""
-    old = belief.background
-    new = Background(model, old.doubts, snapshots, replace(old.slopes, measures=model.read(snapshots)))
+    old = posterior.fit
+    new = LinearFit(model, old.uncertainty, snapshots, replace(old.slopes, measures=model.read(snapshots)))
     gap = np.nan_to_num(new.excess - old.excess).ravel()
-    return float(gap @ belief.precision @ gap)
+    return float(gap @ posterior.precision @ gap)

@@ -12,10 +12,10 @@ from scipy.special import logsumexp, softmax
 
 from burstwatch.arrays import Array
 from burstwatch.series.clock import DAY_H
-from burstwatch.track.belief import Belief, Odds
-from burstwatch.track.clues import Prior
+from burstwatch.track.hints import Prior
 from burstwatch.track.leak import SETTLED_H, Course, Leak
-from burstwatch.track.newcomer import newcomer
+from burstwatch.track.posterior import Odds, Posterior
+from burstwatch.track.scan import newcomer
 
 # Odds are natural logarithms.
 FOUND_ODDS = 8.0  # on a new leak, for it to be followed
@@ -37,9 +37,9 @@ AHEAD_H = 4 * DAY_H  # a flow is foreseen for this long
 
 
 class Revision:
-    def __init__(self, belief: Belief, leaks: list[Leak], prior: Prior, numbered: int) -> None:
-        self.belief, self.leaks, self.prior, self.numbered = belief, leaks, prior, numbered
-        self.snapshots, self.now = belief.snapshots, belief.now
+    def __init__(self, posterior: Posterior, leaks: list[Leak], prior: Prior, numbered: int) -> None:
+        self.posterior, self.leaks, self.prior, self.numbered = posterior, leaks, prior, numbered
+        self.snapshots, self.now = posterior.snapshots, posterior.now
         self.dropped: list[Leak] = []
 
     def run(self, only: Sequence[Leak] = ()) -> list[Leak]:
@@ -61,7 +61,7 @@ class Revision:
             if gain <= 0:
                 break
             if leak in self.leaks:
-                self.belief.remove(leak)
+                self.posterior.remove(leak)
             else:
                 self.leaks.append(leak)
                 self.numbered += 1
@@ -79,14 +79,14 @@ class Revision:
             edges = self.snapshots.edges[self.snapshots.edges > leak.course.onset]
             if not leak.course.stopped and len(edges):
                 courses = [leak.course, *(replace(leak.course, stopped=int(edge)) for edge in edges)]
-                odds = self.belief.odds(leak, np.array([leak.place]))
+                odds = self.posterior.odds(leak, np.array([leak.place]))
                 running, *stopped = (float(self._weigh(odds, leak, course)[0]) for course in courses)
                 gain = max(stopped) - running - CHANGE_ODDS
                 if abs(leak.flow_at(self.now)) < DRIED * leak.size:
                     gain = max(gain, CHANGE_ODDS)
                 events.append((gain, leak, courses[1 + int(np.argmax(stopped))]))
-        mended = {leak.course.stopped for leak in self.leaks} | {ends.stopped for gain, _, ends in events if gain > 0}
-        new = newcomer(self.belief, self.leaks, self.prior, self.numbered, mended)
+        repaired = {leak.course.stopped for leak in self.leaks} | {ends.stopped for gain, _, ends in events if gain > 0}
+        new = newcomer(self.posterior, self.leaks, self.prior, self.numbered, repaired)
         events.insert(0, (new.evidence - FOUND_ODDS, new, new.course))
         return max(events, key=lambda event: event[0] * (1 if event[1] is new else REPAIR_FIRST))
 
@@ -99,10 +99,10 @@ class Revision:
             self._revise(leak)
 
     def _revise(self, leak: Leak) -> None:
-        belief, course = self.belief, leak.course
-        if belief.is_anchored(course):  # the readings that placed it are gone
+        posterior, course = self.posterior, leak.course
+        if posterior.is_anchored(course):  # the readings that placed it are gone
             return
-        odds = belief.odds(leak)
+        odds = posterior.odds(leak)
         fits = self._weigh(odds, leak, course)
         likeliest, courses = odds.at(np.argsort(-fits)[:TIMED_PLACES]), self._courses(leak)
         gains = np.array([np.logaddexp.reduce(self._weigh(likeliest, leak, other)) for other in courses])
@@ -111,7 +111,7 @@ class Revision:
             fits = self._weigh(odds, leak, course)
         leak.evidence, leak.revised = float(logsumexp(fits)), self.now
         if not leak.evidence > DROPPED_ODDS:
-            belief.remove(leak)
+            posterior.remove(leak)
             self.leaks.remove(leak)
             self.dropped.append(leak)
             return
@@ -119,7 +119,7 @@ class Revision:
         leak.rank(odds.places, softmax(prior + (fits - prior) / temper))
         place = int(fits.argmax()) if fits.max() > fits[leak.place] + CHANGE_ODDS * temper else leak.place
         if (place, course) != (leak.place, leak.course):
-            belief.remove(leak)
+            posterior.remove(leak)
             self._put(leak, place, course)
 
     def _courses(self, leak: Leak) -> list[Course]:
@@ -139,24 +139,24 @@ class Revision:
 
     def _weigh(self, odds: Odds, leak: Leak, course: Course) -> Array:
         """The log odds on this leak at each of the places. A pipe gives no water."""
-        belief = self.belief
-        ramps, anchor_lps = belief.mean_ramps(leak, course), belief.anchor_lps(leak)
+        posterior = self.posterior
+        ramps, anchor_lps = posterior.mean_ramps(leak, course), posterior.anchor_lps(leak)
         known = anchor_lps * (course.during(self.snapshots)[1] - leak.course.during(self.snapshots)[1])
         fits, weights = odds.weigh(ramps, known)
-        gives = (weights @ ramps.sum(axis=0) <= 0) & (odds.places < len(self.prior.rig.pipes)) & (anchor_lps == 0)
+        gives = (weights @ ramps.sum(axis=0) <= 0) & (odds.places < len(self.prior.layout.pipes)) & (anchor_lps == 0)
         return np.where(gives, np.minimum(fits, 0), fits) + self.prior.of(course)[odds.places]
 
     def _put(self, leak: Leak, place: int, course: Course) -> None:
         leak.place, leak.course = place, course
-        self.belief.add(leak)
+        self.posterior.add(leak)
         self._trace(leak)
 
     def _trace(self, leak: Leak) -> None:
         """Draw a leak's flow anew, as far back as the snapshots go."""
-        belief, course = self.belief, leak.course
+        posterior, course = self.posterior, leak.course
         first, last = max(course.onset, int(self.snapshots.start[0])), course.stopped or self.now + AHEAD_H
         knots = np.append(np.arange(first, last, DAY_H if last - first > 10 * DAY_H else 3), last).astype(float)
-        flows, margins = belief.flow(leak, knots)
-        kept = (leak.knots < first) & belief.is_anchored(course)
+        flows, margins = posterior.flow(leak, knots)
+        kept = (leak.knots < first) & posterior.is_anchored(course)
         leak.flows, leak.margins = np.append(leak.flows[kept], flows), np.append(leak.margins[kept], margins)
         leak.knots = np.append(leak.knots[kept], knots)

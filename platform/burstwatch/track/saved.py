@@ -1,63 +1,74 @@
 """A track as JSON and arrays. Places go by name, so that leaks outlive a change of model or of gauges."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 
-from burstwatch.locate.shelf import Arrays
-from burstwatch.track.doubts import Doubts
+from burstwatch.arrays import Arrays
+from burstwatch.observed.layout import SensorLayout
 from burstwatch.track.leak import Course, Leak
 from burstwatch.track.model import Calibration
-from burstwatch.track.rig import Rig
 from burstwatch.track.snapshots import Snapshots
-from burstwatch.track.state import Knowledge, Track, Valving
+from burstwatch.track.state import Estimate, Track, ValveOperation
+from burstwatch.track.uncertainty import Uncertainty
 
+# These keys are in users' databases, so they never change. To rename a field, map its key to the new name here.
 CURVES = ("knots", "flows", "margins")
-PLAIN = ("reviewed", "due", "shut_due", "steps", "misfit_m")
+TRACK = ("reviewed", "due", "shut_due", "steps", "misfit_m")
+LEAK = ("number", "found", "evidence", "revised", "raised", "ended", "merged_into", "searched")
+COURSE, VALVING = ("onset", "sudden", "growing", "stopped"), ("onset", "element", "undone")
+CALIBRATION = ("resistance", "demand", "offset", "unit", "shut", "inputs")
+FOLDED = ("start", "end", "kind", "time", "week", "inputs", "unread", "measures", "count", "bend")
 
 
-def packed(rig: Rig, track: Track) -> tuple[dict[str, Any], Arrays]:
-    known, names = track.known, rig.place_names
+def packed(layout: SensorLayout, track: Track) -> tuple[dict[str, Any], Arrays]:
+    known, names = track.known, layout.place_names
     leaks = [
-        asdict(leak)
+        _keys(leak, LEAK)
         | {curve: getattr(leak, curve).tolist() for curve in CURVES}
-        | {"place": names[leak.place], "places": [names[place] for place in leak.places]}
+        | {"place": names[leak.place], "places": [names[place] for place in leak.places], "odds": leak.odds}
+        | {"course": _keys(leak.course, COURSE)}
         for leak in known.leaks
     ]
-    state: dict[str, Any] = {"rig": _described(rig), "sizes": dict(known.doubts.sizes), "leaks": leaks}
-    state |= {"numbered": known.numbered, "valving": track.valving and asdict(track.valving)}
-    arrays = {"noise": known.doubts.noise}
-    for prefix, record in (("calibration", known.calibration), ("folded", track.folded)):
-        arrays |= {f"{prefix}_{part.name}": getattr(record, part.name) for part in fields(record)}
-    return state | {name: getattr(track, name) for name in PLAIN}, arrays
+    state = _keys(track, TRACK) | {"rig": _described(layout), "sizes": dict(known.uncertainty.sizes), "leaks": leaks}
+    state |= {"numbered": known.numbered, "valving": track.valving and _keys(track.valving, VALVING)}
+    arrays = _keys(known.calibration, CALIBRATION, "calibration_") | _keys(track.folded, FOLDED, "folded_")
+    return state, {"noise": known.uncertainty.noise} | arrays
 
 
-def fits(rig: Rig, state: Mapping[str, Any]) -> bool:
+def fits(layout: SensorLayout, state: Mapping[str, Any]) -> bool:
     """Whether it was made with these gauges."""
-    return bool(state["rig"] == _described(rig))
+    return bool(state["rig"] == _described(layout))
 
 
-def unpacked(rig: Rig, state: Mapping[str, Any], arrays: Arrays) -> Track:
-    calibration = Calibration(*(arrays[f"calibration_{part.name}"] for part in fields(Calibration)))
-    folded = Snapshots(*(arrays[f"folded_{part.name}"] for part in fields(Snapshots)))
-    known = Knowledge(calibration, Doubts(state["sizes"], arrays["noise"]), leaks_of(rig, state), state["numbered"])
-    valving = state["valving"] and Valving(**state["valving"])
-    return Track(known, folded, **{name: state[name] for name in PLAIN}, valving=valving)
+def unpacked(layout: SensorLayout, state: Mapping[str, Any], arrays: Arrays) -> Track:
+    calibration = Calibration(**_fields(arrays, CALIBRATION, "calibration_"))
+    uncertainty = Uncertainty(state["sizes"], arrays["noise"])
+    known = Estimate(calibration, uncertainty, leaks_of(layout, state), state["numbered"])
+    valving = state["valving"] and ValveOperation(**_fields(state["valving"], VALVING))
+    return Track(known, Snapshots(**_fields(arrays, FOLDED, "folded_")), **_fields(state, TRACK), valving=valving)
 
 
-def leaks_of(rig: Rig, state: Mapping[str, Any]) -> list[Leak]:
-    """Those that have a place on this rig. One whose pipe is gone takes its likeliest that is left."""
-    number, leaks = {name: place for place, name in enumerate(rig.place_names)}, []
+def leaks_of(layout: SensorLayout, state: Mapping[str, Any]) -> list[Leak]:
+    """Those that have a place on this sensor layout. One whose pipe is gone takes its likeliest that is left."""
+    number, leaks = {name: place for place, name in enumerate(layout.place_names)}, []
     for saved in state["leaks"]:
         odds = {number[name]: odds for name, odds in zip(saved["places"], saved["odds"], strict=True) if name in number}
         if odds:
-            changed = {curve: np.array(saved[curve], float) for curve in CURVES} | {"course": Course(**saved["course"])}
-            place = number.get(saved["place"], next(iter(odds)))
-            leaks.append(Leak(**saved | changed | {"place": place, "places": [*odds], "odds": [*odds.values()]}))
+            place, course = number.get(saved["place"], next(iter(odds))), Course(**_fields(saved["course"], COURSE))
+            fields: Any = _fields(saved, LEAK) | {curve: np.array(saved[curve], float) for curve in CURVES}
+            leaks.append(Leak(**fields, place=place, course=course, places=[*odds], odds=[*odds.values()]))
     return leaks
 
 
-def _described(rig: Rig) -> list[list[object]]:
-    return [[part.kind, part.element, part.gauge] for part in rig.parts]
+def _described(layout: SensorLayout) -> list[list[object]]:
+    return [[part.kind, part.element, part.gauge] for part in layout.parts]
+
+
+def _keys(record: object, names: tuple[str, ...], prefix: str = "") -> dict[str, Any]:
+    return {prefix + name: getattr(record, name) for name in names}
+
+
+def _fields(stored: Mapping[str, Any], names: tuple[str, ...], prefix: str = "") -> dict[str, Any]:
+    return {name: stored[prefix + name] for name in names}

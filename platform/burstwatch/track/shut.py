@@ -7,19 +7,19 @@ import numpy as np
 from burstwatch.arrays import Indices
 from burstwatch.hydraulics.connectivity import parts
 from burstwatch.hydraulics.network import Network
-from burstwatch.track.belief import Belief
+from burstwatch.track.posterior import Posterior
 
 TRIED = 40  # the pipes that the readings would most have rougher
 SHUT_ODDS, MOVED_ODDS = 11.0, 1.0  # logarithms: against each shut pipe, and against any change
 
 
-def better_shut(belief: Belief) -> Indices | None:
+def better_shut(posterior: Posterior) -> Indices | None:
     """The shut pipes with one more, one fewer or one moved, if that explains the snapshots clearly better."""
-    background = belief.background
-    model, snapshots = background.model, background.snapshots
-    network, shut, weights = model.rig.network, model.calibration.shut, belief.weights
-    slopes = background.slopes.resistance.reshape(len(weights), -1)
-    score = weights @ slopes / np.sqrt(np.maximum(np.einsum("ml,ml->l", slopes, belief.precision @ slopes), 1e-12))
+    fit = posterior.fit
+    model, snapshots = fit.model, fit.snapshots
+    network, shut, weights = model.layout.network, model.calibration.shut, posterior.weights
+    slopes = fit.slopes.resistance.reshape(len(weights), -1)
+    score = weights @ slopes / np.sqrt(np.maximum(np.einsum("ml,ml->l", slopes, posterior.precision @ slopes), 1e-12))
     suspects = (np.append(shut, link) for link in np.argsort(-score)[: 3 * TRIED] if score[link] > 0)
     more = list(islice((other for other in suspects if _may_be_shut(network, other)), TRIED))
     fewer = [shut[shut != link] for link in shut]
@@ -27,10 +27,8 @@ def better_shut(belief: Belief) -> Indices | None:
 
     best, most = None, MOVED_ODDS
     for other in [*more, *fewer, *(other for other in moved if _may_be_shut(network, other))]:
-        shift = np.where(
-            snapshots.count > 0, model.with_shut(other).read(snapshots) - background.slopes.measures, 0
-        ).ravel()
-        gain = shift @ weights - shift @ belief.precision @ shift / 2 - SHUT_ODDS * (len(other) - len(shut))
+        shift = np.where(snapshots.count > 0, model.with_shut(other).read(snapshots) - fit.slopes.measures, 0).ravel()
+        gain = shift @ weights - shift @ posterior.precision @ shift / 2 - SHUT_ODDS * (len(other) - len(shut))
         if gain > most:
             best, most = other, float(gain)
     return best

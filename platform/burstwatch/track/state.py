@@ -2,30 +2,30 @@
 
 from dataclasses import dataclass, field, replace
 
-from burstwatch.track.doubts import Doubts
+from burstwatch.observed.layout import SensorLayout
 from burstwatch.track.leak import Leak
 from burstwatch.track.model import Calibration, Model
-from burstwatch.track.rig import Rig
 from burstwatch.track.snapshots import Snapshots
+from burstwatch.track.uncertainty import Uncertainty
 
 POOR_FIT_M = 0.5  # a model with a larger misfit raises no alarm of its own
 
 
 @dataclass(eq=False)
-class Knowledge:
+class Estimate:
     """What reviews have made of the readings."""
 
     calibration: Calibration
-    doubts: Doubts
+    uncertainty: Uncertainty
     leaks: list[Leak]
     numbered: int = 0  # how many leaks there have been
 
-    def model(self, rig: Rig) -> Model:
-        return Model(rig, self.calibration, [replace(leak) for leak in self.leaks])
+    def model(self, layout: SensorLayout) -> Model:
+        return Model(layout, self.calibration, [replace(leak) for leak in self.leaks])
 
 
 @dataclass
-class Valving:
+class ValveOperation:
     """A sudden change that is no leak's: a valve was shut or opened, or an inlet set anew."""
 
     onset: int
@@ -35,11 +35,11 @@ class Valving:
 
 @dataclass(eq=False)
 class Track:
-    known: Knowledge
+    known: Estimate
     folded: Snapshots  # the hours up to about a day before the last review
     reviewed: int
     due: int
     shut_due: int
     steps: list[int] = field(default_factory=list)  # the hours at which something suddenly changed
-    valving: Valving | None = None  # the latest
+    valving: ValveOperation | None = None  # the latest
     misfit_m: float = 0.0  # the median error of the hourly pressures before the last review but one

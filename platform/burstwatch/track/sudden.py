@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burstwatch.arrays import Array, Indices
-from burstwatch.locate.brief import MAD_TO_SIGMA
+from burstwatch.arrays import MAD_TO_SIGMA, Array, Indices
 from burstwatch.series.clock import DAY_H
 from burstwatch.track.hours import Explained
 from burstwatch.track.leak import Leak
 
-SHORTEST_H, LONGEST_H = 5, DAY_H  # a step must have lasted so long; anything briefer may be a lawful draw
+SHORTEST_H, LONGEST_H = 5, DAY_H  # a step must have lasted so long; anything briefer may be a legitimate use
 BEFORE_H = DAY_H
 STEP_SIGMAS = 6.5
 STILL_THERE = 0.6  # the share of a step that its last hour must show
@@ -48,7 +47,7 @@ class _Sums:
         return step, np.sqrt(1 / now + 1 / then)
 
 
-class Steps:
+class StepScan:
     """The hours before `since` say how much noise to expect. No hour's test looks at a later one."""
 
     def __init__(self, explained: Explained, leaks: Sequence[Leak], since: int) -> None:

@@ -1,28 +1,25 @@
 """Going through the hours: watch for a sudden step, and review when there is one or when a review is due."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from burstwatch.locate.crews import Search
+from burstwatch.observed.layout import SensorLayout
 from burstwatch.progress import log
 from burstwatch.series.clock import DAY_H, WEEK_H, to_time
-from burstwatch.track import alarms
-from burstwatch.track.clues import Clue, Prior
-from burstwatch.track.doubts import Doubts
 from burstwatch.track.folding import OLDEST_H, folded_on, spans, typical
+from burstwatch.track.hints import Hint, Prior
 from burstwatch.track.hours import Explained, explain
 from burstwatch.track.leak import Leak
 from burstwatch.track.model import Calibration
 from burstwatch.track.review import review
-from burstwatch.track.rig import Rig
 from burstwatch.track.snapshots import Snapshots
-from burstwatch.track.state import POOR_FIT_M, Knowledge, Track
-from burstwatch.track.sudden import SHORTEST_H, Steps
-from burstwatch.track.valving import UNDONE_H, past_valving
+from burstwatch.track.state import Estimate, Track
+from burstwatch.track.sudden import SHORTEST_H, StepScan
+from burstwatch.track.uncertainty import Uncertainty
+from burstwatch.track.valves import UNDONE_H, past_valve_operation
 
 FIRST_H = WEEK_H  # of readings, on which the model is first calibrated
 FIRST_EDGES_H = (0, 2 * DAY_H, 4 * DAY_H, 6 * DAY_H)
@@ -37,31 +34,32 @@ FLOW_UNIT, LEAST_UNIT_LPS = 0.07, 0.2  # the share of a meter's flow that is as 
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """Of a review."""
+class Review:
+    """What it found is in the track's leaks. This says how they came about."""
 
-    given_up: Sequence[Leak]  # alarms that are no longer followed
-    searches: Mapping[int, Search]  # by the leak's number
+    before: Sequence[Leak]
+    dropped: Sequence[Leak] | None  # None if there were no new hours to go by
+    hints: Sequence[Hint]
 
 
-def begin(rig: Rig, hours: Snapshots, leaks: Sequence[Leak] = (), numbered: int = 0) -> Track | None:
+def begin(layout: SensorLayout, hours: Snapshots, leaks: Sequence[Leak] = (), numbered: int = 0) -> Track | None:
     """Calibrate on up to `FIRST_H` hours. None if they are too few, or if the model cannot be fitted to them."""
     first, now = int(hours.start[0]), int(hours.end[-1])
     size = np.abs(hours.measures).sum(axis=0) / np.maximum(hours.count.sum(axis=0), 1)
-    unit = np.where(rig.heads, 1.0, np.maximum(FLOW_UNIT * size, LEAST_UNIT_LPS))
-    known = Knowledge(Calibration.none(rig, unit, hours), Doubts.first(len(unit)), list(leaks), numbered)
-    usual = np.where(hours.unread > 0, rig.usual[hours.week.argmax(axis=1) % DAY_H], hours.inputs)
-    gaps = known.model(rig).gaps(replace(hours, inputs=usual))
+    unit = np.where(layout.heads, 1.0, np.maximum(FLOW_UNIT * size, LEAST_UNIT_LPS))
+    known = Estimate(Calibration.none(layout, unit, hours), Uncertainty.first(len(unit)), list(leaks), numbered)
+    usual = np.where(hours.unread > 0, layout.usual[hours.week.argmax(axis=1) % DAY_H], hours.inputs)
+    gaps = known.model(layout).gaps(replace(hours, inputs=usual))
     for _ in range(FIRST_ROUNDS):
-        gaps = gaps[gaps.count @ rig.heads > 0]
+        gaps = gaps[gaps.count @ layout.heads > 0]
         if len(gaps) < FEWEST_HOURS:
             return None
-        folded = spans(known.model(rig), gaps, (min(first + hour, now - DAY_H) for hour in FIRST_EDGES_H))
+        folded = spans(known.model(layout), gaps, (min(first + hour, now - DAY_H) for hour in FIRST_EDGES_H))
         try:
-            folded, _ = review(rig, known, folded, now, None, try_shut=True)
+            folded, _ = review(layout, known, folded, now, None, try_shut=True)
         except np.linalg.LinAlgError:
             return None
-        gaps = explain(known.model(rig), known.doubts, typical(folded), hours).gaps
+        gaps = explain(known.model(layout), known.uncertainty, typical(folded), hours).gaps
     return Track(known, folded, now, now + REVIEW_H, now + WEEK_H)
 
 
@@ -70,45 +68,57 @@ def wanted(track: Track, end: int) -> range:
     return range(track.reviewed - LOOK_BACK_H, min(end, track.due + SHORTEST_H))
 
 
-def advance(
-    rig: Rig, track: Track, hours: Snapshots, clues: Sequence[Clue], settings: Mapping[str, Any]
-) -> Outcome | None:
+def advance(layout: SensorLayout, track: Track, hours: Snapshots, hints: Sequence[Hint]) -> Review | None:
     """Go on to the next review, if one falls within these hours. It makes no difference where they end."""
-    model, since = track.known.model(rig), track.reviewed
-    prompted = (max(clue.known, clue.hour + SHORTEST_H) for clue in clues if clue.source != "location")
+    model, since = track.known.model(layout), track.reviewed
+    prompted = (max(hint.known, hint.hour + SHORTEST_H) for hint in hints if hint.source != "location")
     due, end = min([track.due, *(hour for hour in prompted if hour > since)]), int(hours.end[-1])
 
     def until(hour: int) -> Explained:
         read, usual = hours[hours.end <= hour], typical(track.folded)
-        explained = explain(model, track.known.doubts, usual, read)
+        explained = explain(model, track.known.uncertainty, usual, read)
         if (jittery := explained.jittery(since)).any():
-            return explain(model, track.known.doubts, usual, replace(read, count=read.count * ~jittery))
+            return explain(model, track.known.uncertainty, usual, replace(read, count=read.count * ~jittery))
         return explained
 
     for last in sorted({min(due, end), min(due + SHORTEST_H, end)}):
         explained = until(last)
-        if found := _next_review(Steps(explained, model.leaks, since), due, last):
+        if found := _next_review(StepScan(explained, model.leaks, since), due, last):
             now, onset = found
-            track.reviewed, told = now, [clue for clue in clues if clue.known <= now]
+            track.reviewed, told = now, [hint for hint in hints if hint.known <= now]
             _note_steps(track, onset, told)
             if now < last:  # rounding depends on how many hours are solved together, and must not tell on a replay
                 explained = until(now)
-            track.misfit_m = explained.until(since).misfit_m(rig, hours[hours.end <= since]) or track.misfit_m
+            track.misfit_m = explained.until(since).misfit_m(layout, hours[hours.end <= since]) or track.misfit_m
             if track.misfit_m > ASTRAY_M:
-                _begin_again(rig, track, hours[(hours.end <= now) & (hours.start >= now - FIRST_H)])
-                return _conclude(rig, track, None, told, settings)
+                _begin_again(layout, track, hours[(hours.end <= now) & (hours.start >= now - FIRST_H)])
+                return Review([], None, told)
             before = deepcopy(track)
             try:
-                dropped = _review(rig, track, explained, told, onset)
+                dropped = _review(layout, track, explained, told, onset)
             except np.linalg.LinAlgError:  # or else these hours would stop every later review too
                 log.warning("The model cannot be fitted to the readings before %s: they are left out.", to_time(now))
                 track.known, track.folded, dropped = before.known, before.folded, None
-            alarms.keep_with_the_water(rig, before.known.leaks, track.known.leaks, now)
-            return _conclude(rig, track, dropped, told, settings)
+            return Review(before.known.leaks, dropped, told)
     return None
 
 
-def _next_review(steps: Steps, due: int, end: int) -> tuple[int, int | None] | None:
+def plan_review(track: Track) -> None:
+    """Set when the next is due, once it is known which leaks have been sent a crew."""
+    now = track.reviewed
+    track.due = now + REVIEW_H
+    if track.valving and now < track.valving.onset + UNDONE_H:
+        track.due = track.valving.onset + UNDONE_H
+    for leak in track.known.leaks:
+        if leak.course.onset in track.steps and not leak.ended:
+            age_h = now - leak.course.onset
+            if not leak.searched:
+                track.due = min(track.due, now + max(EAGER_H, age_h // 2))
+            elif age_h < DAY_H - EAGER_H:  # a whole day gives a better flow and place
+                track.due = min(track.due, leak.course.onset + DAY_H)
+
+
+def _next_review(steps: StepScan, due: int, end: int) -> tuple[int, int | None] | None:
     """Its hour, and the onset of the step that calls for it, if one does."""
     for now in range(steps.since + 1, end + 1):
         onset = steps.onset(now)
@@ -119,67 +129,36 @@ def _next_review(steps: Steps, due: int, end: int) -> tuple[int, int | None] | N
     return None
 
 
-def _begin_again(rig: Rig, track: Track, hours: Snapshots) -> None:
+def _begin_again(layout: SensorLayout, track: Track, hours: Snapshots) -> None:
     log.warning("The calibration has gone astray by %s, and begins anew.", to_time(track.reviewed))
-    if fresh := begin(rig, hours, [leak for leak in track.known.leaks if leak.raised], track.known.numbered):
+    if fresh := begin(layout, hours, [leak for leak in track.known.leaks if leak.raised], track.known.numbered):
         track.known, track.folded, track.shut_due, track.valving = fresh.known, fresh.folded, fresh.shut_due, None
 
 
-def _note_steps(track: Track, onset: int | None, clues: Sequence[Clue]) -> None:
+def _note_steps(track: Track, onset: int | None, hints: Sequence[Hint]) -> None:
     """Its own, and those that only a district's flow showed."""
     now = track.reviewed
     track.steps = [hour for hour in (*track.steps, onset) if hour and hour > now - OLDEST_H]
-    for clue in clues:
-        is_new = all(abs(clue.hour - hour) > SHORTEST_H for hour in track.steps)
-        if clue.is_step and is_new and track.folded.end[-1] < clue.hour <= now - SHORTEST_H:
-            track.steps = sorted([*track.steps, clue.hour])
+    for hint in hints:
+        is_new = all(abs(hint.hour - hour) > SHORTEST_H for hour in track.steps)
+        if hint.is_step and is_new and track.folded.end[-1] < hint.hour <= now - SHORTEST_H:
+            track.steps = sorted([*track.steps, hint.hour])
 
 
 def _review(
-    rig: Rig, track: Track, explained: Explained, clues: Sequence[Clue], onset: int | None
+    layout: SensorLayout, track: Track, explained: Explained, hints: Sequence[Hint], onset: int | None
 ) -> list[Leak] | None:
     """Returns the leaks given up, or None if there are no new hours to go by."""
     known, now, gaps = track.known, track.reviewed, explained.gaps
     blurred = np.isin(gaps.start, track.steps) | np.isin(gaps.end, track.steps)
-    gaps = past_valving(rig, track, gaps[explained.ordinary & ~blurred], onset)
-    if not gaps.count[gaps.start >= track.folded.end[-1]][:, rig.heads].any():
+    gaps = past_valve_operation(layout, track, gaps[explained.ordinary & ~blurred], onset)
+    if not gaps.count[gaps.start >= track.folded.end[-1]][:, layout.heads].any():
         return None
-    folded, latest = folded_on(known.model(rig), track.folded, gaps, track.steps, now)
+    folded, latest = folded_on(known.model(layout), track.folded, gaps, track.steps, now)
     known.leaks = [leak for leak in known.leaks if (leak.course.stopped or now) > folded.start[0]]
-    try_shut, prior = now >= track.shut_due, Prior(rig, track.steps, clues)
-    snapshots, dropped = review(rig, known, Snapshots.joined([folded, latest]), now, prior, try_shut)
+    try_shut, prior = now >= track.shut_due, Prior(layout, track.steps, hints)
+    snapshots, dropped = review(layout, known, Snapshots.joined([folded, latest]), now, prior, try_shut)
     track.folded = snapshots[: len(folded)]
     if try_shut:
         track.shut_due = now + min(now - int(folded.start[0]), SHUT_EVERY_H)
     return dropped
-
-
-def _conclude(
-    rig: Rig, track: Track, dropped: Sequence[Leak] | None, clues: Sequence[Clue], settings: Mapping[str, Any]
-) -> Outcome:
-    now, leaks, searches = track.reviewed, track.known.leaks, {}
-    given_up = [ended for leak in dropped or () if leak.raised and (ended := alarms.merge(rig, leak, leaks, now))]
-    track.due = now + REVIEW_H
-    if track.valving and now < track.valving.onset + UNDONE_H:
-        track.due = track.valving.onset + UNDONE_H
-    for leak in leaks:
-        leak.ended = (leak.ended or now) if leak.course.stopped else None
-        if leak.raised and leak.place >= len(rig.pipes):  # it was a gauge's fault after all
-            given_up.append(replace(leak))
-            leak.raised = None
-        may_be_raised = dropped is not None and (track.misfit_m <= POOR_FIT_M or _is_seen_in_flow(leak, clues))
-        if (leak.raised or may_be_raised) and alarms.is_alarming(rig, leak, leaks, now, track.steps):
-            leak.raised = leak.raised or now
-            if search := alarms.dispatch(rig, leak, now, settings):
-                searches[leak.number] = search
-        if leak.course.onset in track.steps and not leak.ended:
-            age_h = now - leak.course.onset
-            if not leak.searched:
-                track.due = min(track.due, now + max(EAGER_H, age_h // 2))
-            elif age_h < DAY_H - EAGER_H:  # a whole day gives a better flow and place
-                track.due = min(track.due, leak.course.onset + DAY_H)
-    return Outcome(given_up, searches)
-
-
-def _is_seen_in_flow(leak: Leak, clues: Sequence[Clue]) -> bool:
-    return any(clue.is_step and abs(clue.hour - leak.course.onset) <= SHORTEST_H for clue in clues)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from burstwatch.arrays import Array, Indices
-from burstwatch.locate.protocol import NoEvidenceError
+from burstwatch.observed.event import NoEvidenceError
 from burstwatch.transient.fronts import Front
 from burstwatch.transient.grid import STEP_S, Grid
-from burstwatch.transient.spots import Verdict, admittance_m2_s, travel_s
+from burstwatch.transient.spots import NodeScores, admittance_m2_s, travel_s
 
 CLOCK_S = 0.04  # the usual error of a logger's clock
 SPEED_ERROR = 0.1  # and of the wave speed, all over the network
@@ -16,13 +16,13 @@ FREEDOM = 3  # of Student's t, whose tails forgive a front that was picked wrong
 FIRST_DROP_S = 0.5
 
 
-def by_arrivals(grid: Grid, loggers: Indices, front: Front) -> Verdict:
+def by_arrivals(grid: Grid, loggers: Indices, front: Front) -> NodeScores:
     """The flow is Joukowsky's for the first logger's drop, so it is too low by what the wave lost on its way."""
     log_likelihood, _ = fit_arrivals(grid, loggers, front)
     first = int(np.nanargmin(front.arrival_s))
     drop_m = -np.nanmin(front.rise_m[first, : round((front.foot_s + FIRST_DROP_S) / STEP_S)], initial=0.0)
     doubt = None if front.falls else "The first front is a rise, which no burst makes."
-    return Verdict(log_likelihood, drop_m * admittance_m2_s(grid), doubt)
+    return NodeScores(log_likelihood, drop_m * admittance_m2_s(grid), doubt)
 
 
 def fit_arrivals(grid: Grid, loggers: Indices, front: Front) -> tuple[Array, Array]:

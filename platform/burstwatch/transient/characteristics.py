@@ -41,7 +41,7 @@ class Nodes(NamedTuple):
     stub: Array  # the admittance of the water held between two devices that no pipe joins
 
 
-class Devices(NamedTuple):
+class DeviceLaws(NamedTuple):
     """Pumps, valves and check valves."""
 
     start: Indices
@@ -125,7 +125,7 @@ def _balance(nodes: Nodes, work: Work, node: int) -> None:
 
 
 @inlined
-def _device_flow(devices: Devices, device: int, setting: float, flow: float, drop_m: float, give: float) -> float:
+def _device_flow(devices: DeviceLaws, device: int, setting: float, flow: float, drop_m: float, give: float) -> float:
     """The flow at which the device's law meets the line drop = `drop_m` - `give` x (new flow - `flow`)."""
     if setting <= 0:
         return 0.0
@@ -140,7 +140,7 @@ def _device_flow(devices: Devices, device: int, setting: float, flow: float, dro
 
 
 @compiled
-def _devices(devices: Devices, nodes: Nodes, closing: int, setting: float, work: Work) -> None:
+def _devices(devices: DeviceLaws, nodes: Nodes, closing: int, setting: float, work: Work) -> None:
     """Each device in turn, until none moves a head, since they may share nodes."""
     for _ in range(MOST_SWEEPS):
         moved_m = 0.0
@@ -173,7 +173,7 @@ def march(
     points: Points,
     pipes: Pipes,
     nodes: Nodes,
-    devices: Devices,
+    devices: DeviceLaws,
     cause: Cause,
     step_s: float,
     stride: int,

@@ -6,7 +6,7 @@ from burstwatch.arrays import Indices
 from burstwatch.hydraulics.headloss import link_friction
 from burstwatch.hydraulics.pump_curves import pump_law
 from burstwatch.hydraulics.state import Mode
-from burstwatch.transient.characteristics import Devices
+from burstwatch.transient.characteristics import DeviceLaws
 from burstwatch.transient.steady import Steady
 
 OPEN_LOSS = 0.2  # velocity heads, at the least, so that a valve with no loss in the model still throttles as it closes
@@ -14,7 +14,7 @@ STILL_M3S = 1e-6
 HELD_M = 0.01  # a valve with no flow and more than this across it is shut
 
 
-def lumped_devices(steady: Steady, start: Indices, end: Indices) -> tuple[Indices, Devices]:
+def lumped_devices(steady: Steady, start: Indices, end: Indices) -> tuple[Indices, DeviceLaws]:
     """Each link's device, or -1, and the devices. `start` and `end` are the grid's nodes for each link."""
     network, flow = steady.network, steady.flow_m3s
     drop_m = steady.head_m[network.start_node] - steady.head_m[network.end_node]
@@ -41,7 +41,7 @@ def lumped_devices(steady: Steady, start: Indices, end: Indices) -> tuple[Indice
     tables = [np.empty((0, 2)), *(np.empty((0, 2)) if curve is None else curve for curve in curves)]
     device_of = np.full(len(flow), -1)
     device_of[links] = np.arange(len(links))
-    return device_of, Devices(
+    return device_of, DeviceLaws(
         start=start[links],
         end=end[links],
         flow_m3s=flow[links],

@@ -1,5 +1,6 @@
 """A steady network cut into reaches that a wave crosses in one time step."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,10 @@ from burstwatch.hydraulics.headloss import HAZEN_WILLIAMS_EXPONENT, link_frictio
 from burstwatch.hydraulics.leaks import G
 from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.state import Mode
-from burstwatch.transient.characteristics import Devices, Nodes, Pipes, Points
+from burstwatch.site.assets import Asset
+from burstwatch.site.file import Settings
+from burstwatch.site.materials import material_named
+from burstwatch.transient.characteristics import DeviceLaws, Nodes, Pipes, Points
 from burstwatch.transient.devices import lumped_devices
 from burstwatch.transient.steady import Steady
 
@@ -47,7 +51,7 @@ class Grid:
     points: Points
     pipes: Pipes
     nodes: Nodes
-    devices: Devices
+    devices: DeviceLaws
 
     @property
     def speed_change(self) -> Array:
@@ -138,7 +142,9 @@ def _resistance(network: Network, flow_m3s: Array) -> Array:
     return friction.resistance * factor + friction.minor
 
 
-def _nodes(steady: Steady, node_of: Indices, inside_m: Array, pipes: Pipes, flow_m3s: Array, devices: Devices) -> Nodes:
+def _nodes(
+    steady: Steady, node_of: Indices, inside_m: Array, pipes: Pipes, flow_m3s: Array, devices: DeviceLaws
+) -> Nodes:
     pressure_m = np.append(np.bincount(node_of, steady.pressure_m) / np.bincount(node_of), inside_m)
     pressure_m, size = np.maximum(pressure_m, LEAST_PRESSURE_M), len(pressure_m)
     demand = np.bincount(node_of, np.maximum(steady.outflow_m3s, 0), size)
@@ -149,3 +155,12 @@ def _nodes(steady: Steady, node_of: Indices, inside_m: Array, pipes: Pipes, flow
     has_pipe = np.isin(np.arange(size), np.append(pipes.start, pipes.end))
     is_source = np.isin(np.arange(size), node_of[steady.network.sources])
     return Nodes(is_source, pressure_m, demand / np.sqrt(pressure_m), supply, np.where(has_pipe, 0.0, STUB_M2_S))
+
+
+def wave_speeds_m_s(network: Network, assets: Mapping[str, Asset], settings: Settings) -> Array:
+    """The site's own speed if it gives one, and otherwise that of each link's material, where it is known."""
+    speed_m_s = np.full(len(network.link_names), settings.wave_speed_m_s or WAVE_SPEED_M_S)
+    for link, name in enumerate(() if settings.wave_speed_m_s else network.link_names):
+        if material := material_named(assets.get(name, Asset()).material or ""):
+            speed_m_s[link] = korteweg_speed_m_s(material.elasticity_pa, material.wall_share)
+    return speed_m_s

@@ -8,21 +8,21 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from burstwatch.arrays import Indices
+from burstwatch.arrays import Arrays, Indices
 from burstwatch.errors import BurstwatchError
-from burstwatch.locate.protocol import Event, Gauge, Location, NoEvidenceError
-from burstwatch.locate.shelf import Arrays
+from burstwatch.observed.event import Event, Gauge, NoEvidenceError
+from burstwatch.observed.places import Location
 from burstwatch.progress import log
 from burstwatch.series.clock import HOUR_US
 from burstwatch.transient.arrivals import by_arrivals, fit_arrivals
 from burstwatch.transient.encodings import ENCODINGS
 from burstwatch.transient.fronts import AFTER_S, LEAST_FRONT_M, Front, bridged, find_fronts, resample
-from burstwatch.transient.grid import STEP_S, WAVE_SPEED_M_S, Grid
+from burstwatch.transient.grid import STEP_S, Grid, wave_speeds_m_s
 from burstwatch.transient.hammer import VAPOUR_M
 from burstwatch.transient.library import burst_library
 from burstwatch.transient.matching import Matcher
 from burstwatch.transient.patterns import estimate, fit_patterns
-from burstwatch.transient.spots import Verdict, on_pipes, positions, search_grid
+from burstwatch.transient.spots import NodeScores, on_pipes, positions, search_grid
 from burstwatch.transient.steady import likest_hour, steady_at
 
 NEAR_US = HOUR_US  # a front is looked for this long either side of the onset, which an alarm gives to the hour
@@ -42,7 +42,7 @@ class Wave:
     loggers: Indices  # nodes of the grid
     notes: tuple[str, ...]
 
-    def location(self, verdict: Verdict) -> Location:
+    def location(self, verdict: NodeScores) -> Location:
         probability, flow_m3s = on_pipes(self.grid, verdict)
         return Location(probability, 1000 * flow_m3s, verdict.doubt, self.notes)
 
@@ -51,12 +51,9 @@ class Wave:
 class Transient:
     """By fitting simulated waves, by arrival times, or by the paper's network on one of its encodings."""
 
+    name: str = "transient"
     way: str | None = None  # None, "arrivals" or one of ENCODINGS
     hybrid: bool = False
-
-    @property
-    def name(self) -> str:
-        return "_".join(filter(None, ("transient", self.way, "hybrid" if self.hybrid else None)))
 
     def span_us(self, onset_us: int, until_us: int | None) -> range:
         return range(onset_us - NEAR_US, onset_us + NEAR_US)
@@ -75,7 +72,7 @@ class Transient:
             return wave.location(by_arrivals(wave.grid, wave.loggers, wave.front))
         return wave.location(self._by_patterns(event, wave, self.way))
 
-    def _by_patterns(self, event: Event, wave: Wave, encoding: str) -> Verdict:
+    def _by_patterns(self, event: Event, wave: Wave, encoding: str) -> NodeScores:
         grid, front, xy = wave.grid, wave.front, positions(wave.grid)
         if np.isnan(xy).any():
             raise BurstwatchError(f"{self.name} needs every node's coordinates: add them, or use --method transient.")
@@ -96,19 +93,11 @@ class Transient:
 
         state = np.round(np.concatenate([grid.wave_speed_m_s, grid.steady.head_m]), 2)
         conditions = {"loggers": wave.loggers.tolist(), "duration_s": duration_s}
-        model = event.shelf.fetch(self.name, conditions | {"state": hashlib.sha256(state.data).hexdigest()}, fit)
+        model = event.cache.fetch(self.name, conditions | {"state": hashlib.sha256(state.data).hexdigest()}, fit)
         *place, flow_m3s = estimate(model, ENCODINGS[encoding](rise_m))[0]
         # In a plane, a density of exp(-2 r / error) has a mean r of that error.
         away = np.hypot(*(xy - place).T) / max(float(model["error"]), 1e-9)
-        return Verdict(-2 * away, np.full(len(xy), max(flow_m3s, 0.0)))
-
-
-_ALL = (
-    Transient(),
-    Transient("arrivals"),
-    *(Transient(encoding, hybrid) for encoding in ENCODINGS for hybrid in (False, True)),
-)
-WAVE_LOCATORS = {locator.name: locator for locator in _ALL}
+        return NodeScores(-2 * away, np.full(len(xy), max(flow_m3s, 0.0)))
 
 
 def fronts_in(gauges: Sequence[Gauge]) -> list[tuple[int, Front]]:
@@ -124,7 +113,6 @@ def fronts_in(gauges: Sequence[Gauge]) -> list[tuple[int, Front]]:
 
 
 def wave_of(event: Event, time_us: int, front: Front) -> Wave:
-    """`wave_speed_m_s` in the event's settings is one speed, or one for each link."""
     network, names = event.network, np.array([gauge.name for gauge in event.gauges])
     nodes = network.nodes(gauge.element for gauge in event.gauges)
     head_m = front.steady_m + network.elevation_m[nodes] * [gauge.kind != "head" for gauge in event.gauges]
@@ -136,7 +124,7 @@ def wave_of(event: Event, time_us: int, front: Front) -> Wave:
 
     local = datetime.fromtimestamp(time_us / 1e6, ZoneInfo(event.timezone))
     hour = likest_hour(network, nodes[used], head_m[used], local.hour)
-    grid = search_grid(steady_at(network, hour), event.settings.get("wave_speed_m_s", WAVE_SPEED_M_S))
+    grid = search_grid(steady_at(network, hour), wave_speeds_m_s(network, event.assets, event.settings))
     notes = [
         f"The front is at {local.isoformat(timespec='milliseconds')}; loggers used: {len(used)}, "
         f"with the model at hour {hour} of its run.",

@@ -11,13 +11,13 @@ import numpy as np
 from scipy.signal import lfilter
 
 from burstwatch.arrays import Array, Indices
-from burstwatch.locate.protocol import NoEvidenceError
+from burstwatch.observed.event import NoEvidenceError
 from burstwatch.transient.arrivals import CLOCK_S, ROUTE_ERROR, SPEED_ERROR, SPEEDS, by_arrivals
 from burstwatch.transient.fitting import Fits, Singles, Target, fit_waves
 from burstwatch.transient.fronts import Front, bridged
 from burstwatch.transient.grid import STEP_S, Grid
 from burstwatch.transient.hammer import Burst, Closure, hammer
-from burstwatch.transient.spots import NEVER_S, Verdict, admittance_m2_s, travel_s
+from burstwatch.transient.spots import NEVER_S, NodeScores, admittance_m2_s, travel_s
 
 FARTHEST_S = 8.0  # the longest that a front is followed
 TAIL_S = 2.0  # of each logger's wave after its front: later echoes depend too much on each pipe's speed
@@ -40,7 +40,7 @@ CHUNK = 256
 
 
 @dataclass(frozen=True, eq=False)
-class Match(Verdict):
+class Match(NodeScores):
     closure: int | None = None  # the pump or valve that explains the wave as well as a burst does
     explained: float = 0.0  # the share of the wave that the best cause accounts for, at the typical logger
     may_be_burst: bool = True

@@ -5,9 +5,8 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
-from burstwatch.arrays import Array, Indices
-from burstwatch.locate.perceptron import regress
-from burstwatch.locate.shelf import Arrays
+from burstwatch.arrays import Array, Arrays, Indices
+from burstwatch.perceptron import regress
 from burstwatch.transient.groups import find_groups, group_of
 
 LAYERS = (20, 40, 20)

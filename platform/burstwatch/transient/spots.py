@@ -17,7 +17,7 @@ MOST_SPOTS = 12_000
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class NodeScores:
     """The arrays have an entry for each node of the grid."""
 
     log_likelihood: Array
@@ -59,7 +59,7 @@ def positions(grid: Grid) -> Array:
     return xy
 
 
-def on_pipes(grid: Grid, verdict: Verdict) -> tuple[Array, Array]:
+def on_pipes(grid: Grid, verdict: NodeScores) -> tuple[Array, Array]:
     """Each link's probability and burst flow. A spot's likelihood is shared by the pipes that meet there."""
     network = grid.steady.network
     likelihood = np.exp(np.maximum(verdict.log_likelihood - verdict.log_likelihood.max(), -200))

@@ -24,7 +24,7 @@ PARSIMONY = 0.1  # a simpler formula is preferred while it leaves at most this m
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Individual:
     structure: Indices
     cod: float
 
@@ -41,7 +41,7 @@ def pareto_front(
     seeds: Sequence[Indices] = (),
     generations: int = GENERATIONS,
     seed: int = 0,
-) -> list[Candidate]:
+) -> list[Individual]:
     """The structures that no other beats in all three objectives, simplest first.
 
     `inputs` is (inputs, hours) and positive, each case lists its hours, and `seeds` are structures to start from.
@@ -60,13 +60,13 @@ def pareto_front(
     genomes, errors = _evolve(powers, target[hours], edges, first, generations, seed, SAME_COD * spread)
     on_front = _front(errors, SAME_COD * spread)
     front = [
-        Candidate(genomes[terms, count, 0, :terms].copy(), float(1 - errors[terms, count, 0] / spread))
+        Individual(genomes[terms, count, 0, :terms].copy(), float(1 - errors[terms, count, 0] / spread))
         for terms, count in np.argwhere(on_front)
     ]
     return sorted(front, key=lambda candidate: (candidate.inputs, len(candidate.structure)))
 
 
-def preferred(front: Sequence[Candidate], previous: Indices | None = None) -> Candidate:
+def preferred(front: Sequence[Individual], previous: Indices | None = None) -> Individual:
     """Last week's structure if it is still on the front, and otherwise the simplest that is nearly the best."""
     for candidate in front:
         if previous is not None and sorted(candidate.structure.tolist()) == sorted(previous.tolist()):

@@ -1,0 +1,137 @@
+"""An alarm is one incident, however many hours and methods saw it. Every alarm is opened and ended here.
+
+Times are hours since 1970. `raised` and `ended` are when a job said so; `onset` and `stopped` are estimates.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from burstwatch.detect.baseline import Baseline
+from burstwatch.series.clock import DAY_H
+
+HELD_H = 24
+SAME_ALARM_H = DAY_H  # an alarm that a replay raises within this of a withdrawn one is that one
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What one method says of a burst."""
+
+    method: str
+    onset: int
+    flow_lps: float
+    margin_lps: float
+    reason: str
+    probability: float | None = None
+
+
+@dataclass
+class RepairTest:
+    """What is needed to follow a flow alarm, and to notice its repair."""
+
+    baseline: Baseline
+    since: int  # the flow has been steady, apart from this leak, since this hour
+    least_lps: float  # the leak is over when its flow falls well below this
+    # For each open alarm, keyed by the hour it was raised: the evidence that it has stopped, and the hour it did.
+    stopping: dict[str, tuple[float, int]] = field(default_factory=dict)
+
+
+@dataclass(eq=False, kw_only=True)
+class Incident:
+    raised: int
+    onset: int
+    flow_lps: float
+    margin_lps: float
+    probability: float | None = None
+    district: str | None = None
+    stopped: int | None = None
+    ended: int | None = None
+    run_id: int | None = None  # None until it is stored
+
+    def end(self, now: int | None, stopped: int | None = None) -> None:
+        """The first end stands."""
+        self.ended, self.stopped = self.ended or now, self.stopped or stopped
+
+
+@dataclass(eq=False, kw_only=True)
+class TrackedLeak(Incident):
+    """The tracker's account of an alarm. The views show it in place of the alarm's own."""
+
+    number: int
+    reviewed: int
+    sudden: bool
+    pipe: str
+    x: float | None
+    y: float | None
+    growth_lps_a_day: float
+    evidence: float
+    merged_into: int | None = None  # another leak's number
+    days: Sequence[Mapping[str, Any]] | None = None  # its lost water; None if that stays as it is stored
+
+
+@dataclass(eq=False, kw_only=True)
+class Alarm(Incident):
+    methods: list[str]  # the first raised it
+    reason: str
+    id: int | None = None
+    verdict: str | None = None
+    judged: int | None = None
+    withdrawn: bool = False  # by a replay, which may raise it again
+    repair_test: RepairTest | None = None
+    leak: TrackedLeak | None = None
+    duplicate_of: int | None = None  # the number of the tracked leak that explains it. The views then hide it
+
+    def is_running(self, hour: int) -> bool:
+        """Whether it had neither ended nor been dismissed by then."""
+        return all(hour < end for end in (self.ended, self.judged if self.verdict == "dismissed" else None) if end)
+
+    def verdict_by(self, hour: int) -> str | None:
+        """The operator's verdict, if it was given before this hour."""
+        return self.verdict if self.judged is not None and self.judged < hour else None
+
+    def outcome_by(self, hour: int) -> str:
+        """The verdict, or without one whether the rise passed within a day of the alarm, as a customer's use does."""
+        passed = self.stopped is not None and self.stopped - self.raised < HELD_H
+        return self.verdict_by(hour) or ("passed" if passed else "held")
+
+    def seen_by(self, *methods: str) -> None:
+        self.methods = list(dict.fromkeys([*self.methods, *methods]))
+
+    def revise(self, found: Finding) -> None:
+        """Take it as running, and as the method that raised it now has it."""
+        self.onset, self.flow_lps, self.margin_lps = found.onset, found.flow_lps, found.margin_lps
+        self.reason, self.ended = found.reason, None
+
+    def withdraw(self, now: int | None) -> None:
+        self.end(now, now)
+        self.withdrawn = True
+
+
+def open_alarm(found: Finding, now: int, withdrawn: list[Alarm], within_h: int = SAME_ALARM_H) -> Alarm:
+    """If a replay has withdrawn an alarm of about this time, the new one takes its number and its verdict."""
+    numbers = {name: getattr(found, name) for name in ("onset", "flow_lps", "margin_lps", "probability")}
+    alarm = Alarm(raised=now, methods=[found.method], reason=found.reason, **numbers)
+    if near := [former for former in withdrawn if abs(former.raised - now) <= within_h]:
+        former = min(near, key=lambda former: (abs(former.raised - now), abs(former.flow_lps - found.flow_lps)))
+        alarm.id, alarm.verdict, alarm.judged = former.id, former.verdict, former.judged
+        withdrawn.remove(former)
+    return alarm
+
+
+def rewind(alarms: Sequence[Alarm], hour: int, now: int | None) -> int:
+    """Withdraw a district's alarms from this hour on, and return the hour from which they can be raised again.
+
+    An alarm's state is kept only as it stands now, so one that was open at `hour` goes back to before it was raised.
+    """
+    for alarm in reversed(alarms):
+        if not alarm.withdrawn and (alarm.ended is None or alarm.ended >= hour):
+            hour = min(hour, alarm.raised - 1)
+    for alarm in alarms:
+        if alarm.raised > hour:
+            alarm.withdraw(now)
+    return hour
+
+
+def in_words(hours: int) -> str:
+    return f"{hours} hours" if hours < 3 * DAY_H else f"{hours // DAY_H} days"

@@ -1,0 +1,1 @@
+"""Loading exports, logs and site files."""

@@ -1,0 +1,1 @@
+"""Status, notifications, backup, retention and the report."""

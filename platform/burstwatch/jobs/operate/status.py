@@ -1,0 +1,97 @@
+"""What ran, what failed and what is stale."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from itertools import groupby
+from typing import Any
+
+from sqlalchemy import Connection, Row
+
+from burstwatch import settings
+from burstwatch.jobs.load import inbox
+from burstwatch.store import deliveries, health
+from burstwatch.words import listing
+
+SCHEDULED = ("score", "train", "refresh", "trial", "report", "prune")
+OVERDUE = timedelta(hours=2)  # for the hourly job, and for a file in the inbox
+UNSENT = timedelta(minutes=10)
+
+
+@dataclass(frozen=True)
+class Health:
+    runs: list[dict[str, Any]]  # the latest of each job at each site
+    problems: list[str]  # each needs somebody
+    notes: list[str]
+
+
+def status(db: Connection, stale_after: timedelta, now: datetime | None = None) -> Health:
+    now = now or datetime.now(UTC)
+    with db.begin():
+        runs, districts, sick = health.survey(db, ("ingest", *SCHEDULED))
+        unsent, failing = deliveries.undelivered(db), deliveries.failing(db)
+    problems = [*_failures(runs), *_staleness(districts, runs, now, stale_after), *_inbox(now)]
+    notes = [
+        f"Site {site}: sick sensors, {listing(f'{row.sensor} ({row.status})' for row in rows)}."
+        for site, rows in groupby(sick, lambda row: row.site)
+    ]
+    if failing:
+        problems += map(_undelivered, failing)
+    elif unsent and (unsent[0].error or (settings.notify_urls() and now - unsent[0].queued_at > UNSENT)):
+        why = unsent[0].error or "is `serve` running?"
+        problems.append(f"Notifications not delivered: {len(unsent)}, since {_utc(unsent[0].queued_at)} ({why}).")
+    elif unsent:
+        cure = "" if settings.notify_urls() else "; BURSTWATCH_NOTIFY names nobody to send them to"
+        notes.append(f"Notifications waiting: {len(unsent)}{cure}.")
+    if not districts:
+        problems.append("No district is watched: load readings with `burstwatch ingest FILE --site NAME`.")
+    return Health([run._asdict() for run in runs], problems, notes)
+
+
+def _undelivered(failing: Row[Any]) -> str:
+    lost = f" Given up: {failing.given_up}; run `notify --retry` or `notify --discard`." if failing.given_up else ""
+    return f"Notifications not delivered: {failing.messages}, since {_utc(failing.since)} ({failing.error}).{lost}"
+
+
+def _failures(runs: Sequence[Row[Any]]) -> Iterator[str]:
+    """Scoring also fits what is due, so it makes good a failed training. A failed load is a refused file."""
+    scored = {run.site: run.started_at for run in runs if (run.job, run.status) == ("score", "succeeded")}
+    for run in runs:
+        made_good = run.job == "train" and scored.get(run.site, run.started_at) > run.started_at
+        if run.job in SCHEDULED and run.status in ("failed", "interrupted") and not made_good:
+            how = f"failed: {run.detail}" if run.status == "failed" else "was interrupted"
+            yield f"{f'Site {run.site}: ' if run.site else ''}{run.job} of {_utc(run.started_at)} {how}."
+
+
+def _staleness(
+    districts: Sequence[Row[Any]], runs: Sequence[Row[Any]], now: datetime, stale_after: timedelta
+) -> Iterator[str]:
+    scored = {run.site: run.finished_at or run.started_at for run in runs if run.job == "score"}
+    for site, rows in groupby(districts, lambda row: row.site):
+        stale = [
+            f"{row.district} ({f'since {_utc(row.balanced_until)}' if row.balanced_until else 'never any'})"
+            for row in rows
+            if not row.balanced_until or now - row.balanced_until > stale_after
+        ]
+        if stale:
+            yield f"Site {site}: stale readings in {listing(stale)}."
+        if site not in scored:
+            yield f"Site {site}: the hourly job has never run; start `burstwatch serve`."
+        elif now - scored[site] > OVERDUE:
+            yield f"Site {site}: the hourly job has not run since {_utc(scored[site])}; is `serve` running?"
+
+
+def _inbox(now: datetime) -> Iterator[str]:
+    for path, reason in inbox.refused(settings.inbox()).items():
+        yield f"Refused: {path}. {reason}"
+    for path in inbox.waiting(settings.inbox()):
+        try:
+            changed_at = datetime.fromtimestamp(path.stat().st_ctime, UTC)
+        except FileNotFoundError:
+            continue
+        if now - changed_at > OVERDUE:
+            yield f"Not loaded: {path} has waited since {_utc(changed_at)}."
+
+
+def _utc(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"

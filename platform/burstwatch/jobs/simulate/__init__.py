@@ -1,0 +1,1 @@
+"""Scenarios, trials and the demonstration."""

@@ -1,0 +1,103 @@
+"""`split` and `compare`: a month of a district's measured inflow, taken apart or set beside a generated one."""
+
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection
+
+from burstwatch.arrays import Array
+from burstwatch.errors import BurstwatchError
+from burstwatch.jobs.load.balance import sensor_hours
+from burstwatch.jobs.simulate.towns import stored_inflow
+from burstwatch.progress import log
+from burstwatch.series.clock import DAY_S, on_clock, to_hour, to_time
+from burstwatch.store import sites
+from burstwatch.store.sites import District, Site
+from burstwatch.synthesis.comparing import fitted_t_test, hourly_t_test
+from burstwatch.synthesis.fitting import TooFewDaysError
+from burstwatch.synthesis.gaps import filled
+from burstwatch.synthesis.splitting import split_inflow
+from burstwatch.synthesis.town import require_named
+
+
+def split_month(
+    db: Connection, site_name: str, district_name: str | None, month: datetime, users: int | None, litres: float
+) -> pd.DataFrame:
+    """The month's hours, from the district's first reading to its last."""
+    with db.begin():
+        site = sites.load(db, site_name)
+        district, *others = _districts(site, district_name)
+        if others:
+            raise BurstwatchError(f"Site {site.name!r} has several districts: choose one with --district.")
+        whole = _hours(month, site)
+        hours = range(max(whole.start, district.balanced.start), min(whole.stop, district.balanced.stop)) or whole
+        inflow = stored_inflow(db, site, district, hours)
+        pressures = [sensor_hours(db, site.sensors[s], hours.start, hours.stop) for s in district.sensors("pressure")]
+    pressures = [filled(pressure_m, inflow.clock) for pressure_m in pressures if _is_usable(pressure_m)]
+    pressure_m = np.mean(pressures, axis=0) if pressures else None
+    parts = split_inflow(inflow, pressure_m, users * litres / DAY_S if users else None)
+    if not pressures:
+        log.info("%s has no pressures then, so its background leakage is taken to be steady.", district.name)
+    if not users:
+        log.info("With no --users, the demand is estimated from the night flow.")
+    log.info("Means in L/s: inflow %.2f = demand %.2f + background %.2f + bursts %.2f.", *parts.mean().iloc[:4])
+    parts.insert(0, "time", [to_time(hour).astimezone(ZoneInfo(site.timezone)).isoformat() for hour in hours])
+    return parts.round(4)
+
+
+def compare_month(
+    db: Connection,
+    site_name: str,
+    district_name: str | None,
+    month: datetime,
+    fitted_on: datetime | None,
+    scenario_name: str | None,
+    seed: int,
+) -> pd.DataFrame:
+    """Each district's t-tests: against a simulated site's same month, or against a request fitted here and now."""
+    if fitted_on and scenario_name:
+        raise BurstwatchError("--fit and --scenario each say what to compare with: give one.")
+    tests, wanting = {}, []
+    with db.begin():
+        site = sites.load(db, site_name)
+        simulated = sites.load(db, scenario_name) if scenario_name else None
+        for district in _districts(site, district_name):
+            measured = stored_inflow(db, site, district, _hours(month, site))
+            try:
+                if simulated:
+                    (twin,) = _districts(simulated, district.name)
+                    test = hourly_t_test(measured, stored_inflow(db, simulated, twin, _hours(month, simulated)))
+                else:
+                    fit = stored_inflow(db, site, district, _hours(fitted_on or month, site))
+                    test = fitted_t_test(fit, measured, seed)
+            except TooFewDaysError as error:
+                wanting.append(error)
+                continue
+            tests[district.name] = test
+            log.info("%s: %d of 24 hours are rejected.", district.name, test["rejected"].sum())
+    if not tests:
+        raise wanting[0]
+    for reason in wanting:
+        log.info("%s", reason)
+    return pd.concat(tests, names=["district"]).reset_index().round({"measured_lps": 4, "generated_lps": 4})
+
+
+def _districts(site: Site, name: str | None) -> list[District]:
+    if not site.districts:
+        raise BurstwatchError(f"Site {site.name!r} has no district: load its flows with `burstwatch ingest`.")
+    if name is None:
+        return list(site.districts.values())
+    require_named(name, site.districts, "district", f"For site {site.name!r}, the command")
+    return [site.districts[name]]
+
+
+def _hours(month: datetime, site: Site) -> range:
+    start = on_clock(month, site.timezone)
+    return range(to_hour(start), to_hour((start + timedelta(days=31)).replace(day=1)))
+
+
+def _is_usable(pressure_m: Array) -> bool:
+    """A logger that was dry or dead for most of the month says nothing of it."""
+    return bool(np.mean(pressure_m > 0) > 0.5)

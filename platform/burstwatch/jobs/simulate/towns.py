@@ -1,0 +1,83 @@
+"""A site in the store as the generator takes it, and a simulation as a site in the store."""
+
+from pathlib import Path
+
+import numpy as np
+from sqlalchemy import Connection
+
+from burstwatch.errors import BurstwatchError
+from burstwatch.exports.readings import SensorSeries
+from burstwatch.exports.units import STORE_UNITS
+from burstwatch.jobs.load.ingest import save_series, settle
+from burstwatch.jobs.load.site import require_origin, save_site
+from burstwatch.progress import log
+from burstwatch.series.clock import WEEK_H, Clock
+from burstwatch.site.file import ROLE_KINDS, DistrictSection, SiteFile
+from burstwatch.site.sensors import SensorEntry
+from burstwatch.store import balances, logs, networks, sites
+from burstwatch.store.runs import Run
+from burstwatch.store.sites import District, Site
+from burstwatch.synthesis.fitting import Inflow, can_fit
+from burstwatch.synthesis.generate import Simulation
+from burstwatch.synthesis.instruments import instrumented
+from burstwatch.synthesis.town import Town, placed_town
+from burstwatch.words import listing
+
+RECENT_H = 8 * WEEK_H  # the readings that habits are fitted from
+
+
+def stored_town(db: Connection, site: Site, loggers: int) -> Town:
+    if not (network := networks.load(db, site)):
+        raise BurstwatchError(f"Site {site.name!r} has no network to simulate: give it one with `burstwatch site`.")
+    sensors = {name: SensorEntry(sensor.kind, sensor.element, None) for name, sensor in site.sensors.items()}
+    districts = {
+        name: DistrictSection.model_validate({role: d.sensors(role) for role in ROLE_KINDS} | dict(d.settings))
+        for name, d in site.districts.items()
+    }
+    town = placed_town(Town(network, site.timezone, sensors, districts, networks.assets(db, site), site.settings))
+    return town if town.sensors else instrumented(town, loggers)
+
+
+def stored_inflow(db: Connection, site: Site, district: District, hours: range) -> Inflow:
+    flow_lps, _ = balances.load(db, district, hours.start, hours.stop)
+    clock = Clock.between(hours.start, hours.stop, site.timezone, site.settings.country)
+    return Inflow(f"District {district.name!r}", flow_lps, clock)
+
+
+def recent_inflows(db: Connection, site: Site, town: Town) -> dict[str, Inflow]:
+    """The latest balances of those districts of the town that have enough to fit."""
+    districts = [d for name, d in site.districts.items() if name in town.extents and d.balanced]
+    inflows = {d.name: stored_inflow(db, site, d, d.balanced[-RECENT_H:]) for d in districts}
+    inflows = {name: inflow for name, inflow in inflows.items() if can_fit(inflow)}
+    if unfitted := [name for name in town.extents if name not in inflows]:
+        log.info("Too few readings to fit %s, whose demand is the model's.", listing(unfitted))
+    return inflows
+
+
+def replace_site(db: Connection, name: str, simulation: Simulation, run: Run) -> Site:
+    """Store what the utility would have as a simulated site, in place of any of that name."""
+    town = simulation.town
+    remove_simulated(db, name)
+    site = sites.save(db, name, town.timezone, origin="simulated")
+    networks.save(db, site, "network.inp", town.network, town.assets, run)
+    for sensor, entry in town.sensors.items():
+        sites.save_sensor(db, site, sensor, entry.kind, element=entry.element)
+    form = SiteFile(name=name, districts=dict(town.districts), **town.settings.given)
+    site = save_site(db, form, Path(), run, "simulated")
+
+    times, series = simulation.readings.index.tz_convert(None).to_numpy(), []
+    for sensor, entry in town.sensors.items():
+        values = simulation.readings[sensor].to_numpy()
+        if (known := np.isfinite(values)).any():
+            series.append(SensorSeries(sensor, entry.kind, STORE_UNITS[entry.kind], times[known], values[known]))
+    settle(db, site, save_series(db, site, series))
+    for kind, entries in (("contacts", simulation.contacts), ("repairs", simulation.repairs)):
+        logs.save(db, site, kind, entries.drop(columns="burst").assign(key=entries["reference"], has_time=True))
+    return sites.load(db, name)
+
+
+def remove_simulated(db: Connection, name: str) -> None:
+    sites.lock(db, name)
+    require_origin(former := sites.find(db, name), "simulated")
+    if former:
+        sites.remove(db, former)

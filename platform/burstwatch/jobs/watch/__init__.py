@@ -1,0 +1,1 @@
+"""Training, scoring, locating and tracking, and the verdicts on their alarms."""

@@ -1,0 +1,189 @@
+"""`train`, `score` and `replay`: three ways to say how far to watch a site's districts."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import UTC, datetime
+from functools import cache, partial
+from typing import Any
+
+from sqlalchemy import Connection
+
+from burstwatch.alarms.incident import rewind
+from burstwatch.errors import BurstwatchError, NothingToDoError
+from burstwatch.jobs.operate.announce import announce
+from burstwatch.jobs.watch import districts
+from burstwatch.jobs.watch.districts import Plan, Tally
+from burstwatch.jobs.watch.events import detectors_of
+from burstwatch.jobs.watch.network import is_watched_by_pressure, watch_network
+from burstwatch.jobs.watch.transients import locate_traces
+from burstwatch.methods import Detectors
+from burstwatch.progress import log, progress
+from burstwatch.series.clock import DAY_H, Clock, on_clock, to_hour, to_time
+from burstwatch.spread import Spread, batched
+from burstwatch.store import alarms, outbox, results, sites, traces
+from burstwatch.store.connection import is_outage
+from burstwatch.store.locks import Lock, locked
+from burstwatch.store.runs import Run, in_words, recorded
+from burstwatch.store.sites import Site
+from burstwatch.watch import MIN_HISTORY_H, training_hours
+from burstwatch.words import counted, listing
+
+PATIENCE_S = 300  # a long replay of one site must not hold up the hourly job of the others
+
+Plans = list[Plan]
+When = datetime | None
+Job = Callable[[Connection, str, Any], str]  # given a site's name and a time, it returns a summary
+
+
+def train(db: Connection, site_name: str, until: When = None, spread: Spread = map) -> str:
+    """Fit the models that are due. A model must know the alarms before it, so any earlier hours are scored first."""
+    return _watch(db, "train", site_name, until or datetime.now(UTC), spread)
+
+
+def score(db: Connection, site_name: str, until: When = None, spread: Spread = map) -> str:
+    """Score the hours not yet scored or since corrected, fitting any model that falls due on the way."""
+    return _watch(db, "score", site_name, until or datetime.now(UTC), spread)
+
+
+def replay(db: Connection, site_name: str, start: When = None, until: When = None, methods: Sequence[str] = ()) -> str:
+    """Go back to `start`, or to the beginning, and train and score from there as if live."""
+    return _watch(db, "replay", site_name, until, map, start or to_time(0), methods)
+
+
+def measured_sites(db: Connection) -> list[str]:
+    with db.begin():
+        return sites.names(db, "measured")
+
+
+def for_sites(db: Connection, job: Job, site_name: str | None, until: When) -> Iterator[str]:
+    """Run `train` or `score` on one site, or on every measured site that has enough history. One stops no other."""
+    names = [site_name] if site_name else measured_sites(db)
+    if not names:
+        raise BurstwatchError("There is no site yet: make one with `burstwatch ingest FILE --site NAME`.")
+    waiting, failed = [], {}
+    for name in names:
+        try:
+            yield job(db, name, until)
+        except NothingToDoError as error:
+            waiting.append(error)
+        except Exception as error:
+            if len(names) == 1 or is_outage(error):
+                raise
+            failed[name] = in_words(error)
+    if len(waiting) == len(names):
+        raise waiting[0]
+    for reason in waiting:
+        log.info("%s", reason)
+    if failed:
+        raise BurstwatchError("\n".join(f"{name}: {reason}." for name, reason in failed.items()))
+
+
+def _watch(
+    db: Connection, job: str, name: str, until: When, spread: Spread, back_to: When = None, names: Sequence[str] = ()
+) -> str:
+    to_training = job == "train"
+    with db.begin():
+        site = sites.load(db, name)
+    with recorded(db, job, site.name) as run, locked(db, Lock.WATCH, site.id, 0 if back_to else PATIENCE_S):
+        with db.begin():
+            site = sites.load(db, name)  # the lock may have been long in coming
+            methods = detectors_of(db, site, names)
+        until, back_to = (on_clock(time, site.timezone) if time else None for time in (until, back_to))
+        if back_to and until and back_to >= until:
+            raise BurstwatchError("--from is not before --to: swap them, or leave one out.")
+        try:
+            plans = _plans(site, to_hour(until) if until else None, to_training)
+        except NothingToDoError:
+            with db.begin():
+                if to_training or not (traces.recordings(db, site, until) or is_watched_by_pressure(db, site)):
+                    raise
+            plans = []  # pressure waves need no history, and the tracker needs no district
+        if back_to:
+            announce(db, site)  # what a killed job still owes, before the replay makes those alarms its own
+            with db.begin():
+                for plan in plans:
+                    _rewind(db, site, run, plan, to_hour(back_to))
+        tally = _watch_districts(db, site, methods, run, plans, spread)
+        with db.begin():
+            site = sites.load(db, name)
+        done = tally.counts
+        if to_training:  # the tracker must not get ahead of the districts' alarms
+            until = to_time(max(plan.end for plan in plans))
+        try:
+            done["alarms"] += 0 if to_training else locate_traces(db, site, run, until)
+            done["alarms"] += watch_network(db, site, run, until, back_to, names)
+        except Exception as error:
+            if not is_outage(error):  # a burst that cannot be located is still news
+                announce(db, site)
+            raise
+        announce(db, site)
+        again = f" ({done['again']:,} more again, after late readings)" if done["again"] else ""
+        run.detail = (
+            f"Site {site.name}: fitted {counted(done['models'], 'model')}, "
+            f"scored {done['hours']:,} district-hours{again} and raised {counted(done['alarms'], 'alarm')}."
+        )
+        if tally.failures:
+            raise BurstwatchError(
+                f"{run.detail[:-1]}, but failed on {listing(tally.failures)} ({next(iter(tally.failures.values()))}): "
+                "`burstwatch replay` starts afresh from the readings."
+            )
+    return run.detail
+
+
+def _watch_districts(db: Connection, site: Site, methods: Detectors, run: Run, plans: Plans, spread: Spread) -> Tally:
+    tally, batches = Tally(), list(batched(plans, districts.DISTRICTS_AT_ONCE))
+    with progress(f"Watching {site.name}", len(plans)) as advance:
+        if spread is map:
+            for batch in batches:
+                tally.add(districts.watch_districts(db, site, methods, run, batch, advance))
+        else:
+            work = partial(districts.watch_on_worker, site.name, run)
+            for batch, done in zip(batches, spread(work, batches), strict=True):
+                tally.add(done)
+                advance(len(batch))
+    return tally
+
+
+def _plans(site: Site, until: int | None, to_training: bool) -> list[Plan]:
+    """A plan for each district that has enough history."""
+    spans = {
+        name: range(district.balanced.start, min(district.balanced.stop, until or district.balanced.stop))
+        for name, district in site.districts.items()
+    }
+    if not any(spans.values()):
+        raise NothingToDoError(
+            f"Site {site.name!r} has no district with flow readings{' by then' if until else ''}: "
+            f"load {MIN_HISTORY_H // DAY_H} days or more from all of a district's meters."
+        )
+    start = min(span.start for span in spans.values() if span)
+    clock = Clock.between(start, max(span.stop for span in spans.values()) + 1, site.timezone)
+    plans, waiting, trainings_from = [], [], cache(partial(training_hours, clock))
+    for name, span in spans.items():
+        trainings = trainings_from(span.start)
+        trainings = trainings[trainings <= span.stop]
+        if span and len(trainings):
+            plans.append(Plan(site.districts[name], trainings, int(trainings[-1]) if to_training else span.stop))
+        else:
+            waiting.append(name)
+    if not plans:
+        days = max(map(len, spans.values())) / DAY_H
+        raise NothingToDoError(
+            f"Site {site.name!r} has too little history, {days:.1f} days: "
+            f"load at least {MIN_HISTORY_H // DAY_H} whole days, or choose a later time."
+        )
+    if waiting:
+        log.info("Too little history as yet to watch %s.", listing(waiting))
+    return plans
+
+
+def _rewind(db: Connection, site: Site, run: Run, plan: Plan, hour: int) -> None:
+    """Forget what was found from `hour` on. A district that was never scored starts there."""
+    district, first_training, end = plan.district, int(plan.trainings[0]), plan.end
+    scored_until = results.scored_until(db, district)
+    outbox.begin_replay(db, district, end)
+    if hour < end:
+        with alarms.editing(db, site, run, district) as its:
+            hour = rewind(its, min(hour, scored_until or hour), scored_until)
+        results.forget_from(db, district, hour if hour > first_training else 0)
+    elif scored_until:
+        return
+    results.set_scored_until(db, district, max(min(hour, end), first_training))

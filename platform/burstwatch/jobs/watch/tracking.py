@@ -1,0 +1,206 @@
+"""The tracker's job: bring a site's calibration and its leaks up to the latest readings.
+
+Each review is one transaction, so a job that is killed loses at most the review that it was in.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from math import ceil
+
+import numpy as np
+from sqlalchemy import Connection
+
+from burstwatch.alarms import tracked
+from burstwatch.alarms.dispatch import TRACKED, needs_crew, revisit_h
+from burstwatch.alarms.incident import Alarm
+from burstwatch.alarms.leaks import Searches, conclude, location
+from burstwatch.errors import BurstwatchError
+from burstwatch.hydraulics.network import Network
+from burstwatch.jobs.watch.events import require_network
+from burstwatch.methods import TRACKER
+from burstwatch.observed.layout import SensorLayout, layout_of
+from burstwatch.observed.mains import pipe_distances_m
+from burstwatch.observed.places import candidates
+from burstwatch.progress import log, progress
+from burstwatch.series.clock import DAY_H, HOUR_US, to_hour, to_time
+from burstwatch.series.hourly import covered_until
+from burstwatch.store import alarms, hints, locations, networks, readings, sites, tracks
+from burstwatch.store.cache import StoredCache
+from burstwatch.store.runs import Run
+from burstwatch.store.sites import Site
+from burstwatch.track import saved, tracker
+from burstwatch.track.calibrated import calibrated_inp
+from burstwatch.track.findings import remarks
+from burstwatch.track.folding import OLDEST_H
+from burstwatch.track.hints import Hint
+from burstwatch.track.hours import read_hours
+from burstwatch.track.leak import Leak
+from burstwatch.track.snapshots import Snapshots
+from burstwatch.track.state import Track
+from burstwatch.track.tracker import FIRST_H
+
+LATE_H = 6  # a gauge that is further behind the others is not waited for
+LEAD_H = 2 * FIRST_H  # tracking begins this long before the districts are first watched
+BLOCK_H = 30 * DAY_H  # of readings, read at a time
+MOST_STORED = 30  # pipes of each location
+CONTEXT_H = 2 * DAY_H  # before them, to know each logger's step
+
+Live = Sequence[tuple[Leak, Alarm]]
+
+
+def track(db: Connection, site: Site, run: Run, until: datetime | None) -> int:
+    """Returns how many alarms it raised."""
+    with db.begin():
+        layout, cache = layout_of(require_network(db, site), tuple(site.placed.items())), StoredCache.of(db, site, run)
+        last, first_trained = tracks.load(db, site), tracks.first_trained(db, site)
+        districts = networks.link_districts(db, cache.network_id)
+    read = _read_hours(site, layout, until)
+    if last and last.tracked_until > read.stop:
+        return 0
+    feed, raised = _Feed(db, site, layout, read.stop), 0
+    leak_alarms = tracked.LeakAlarms(layout, districts, site.timezone, site.settings)
+
+    def keep(state: Track, given_up: Sequence[Leak], searches: Searches) -> int:
+        tracks.save(db, site, state.reviewed, *saved.packed(layout, state), cache)
+        tracks.save_findings(db, site, remarks(layout, state))
+        with alarms.editing(db, site, run) as known:
+            count = len(known)
+            tracked.give_up(known, given_up, state.reviewed)
+            live = leak_alarms.update(known, state, state.reviewed)
+        _locate(db, site, layout, cache, live, state.reviewed, searches)
+        alarms.drop_withdrawn(db, site, None, state.reviewed - tracked.SAME_ONSET_H)
+        return len(known) - count
+
+    if not (state := _resumed(layout, last, cache.network_id)):
+        start = last.tracked_until - FIRST_H if last else max(read.start, (first_trained or 0) - LEAD_H)
+        if not (state := _begin(site, layout, feed, range(start, read.stop), last)):
+            return 0
+        with db.begin():
+            with alarms.editing(db, site, run) as known:
+                tracked.end_lost(known, state)
+            raised += keep(state, [], {})
+
+    with progress(f"Tracking the leaks of {site.name}", read.stop - state.reviewed) as advance:
+        while True:
+            before, leaks = state.reviewed, state.known.model(layout).leaks
+            hours = feed.hours(tracker.wanted(state, read.stop))
+            with db.begin():
+                told = _hints(db, site, layout.network, districts, before - OLDEST_H, int(hours.end[-1]))
+            review = tracker.advance(layout, state, hours, told)
+            with db.begin():
+                with alarms.editing(db, site, run) as known:
+                    passed = range(before, state.reviewed if review else read.stop + 1)
+                    tracked.mark_duplicates(known, leaks, alarms.raising_flows(db, site, passed))
+                    if not review:
+                        leak_alarms.update(known, state, read.stop)
+                        tracks.set_tracked_until(db, site, state.reviewed, read.stop)
+                        return raised
+                raised += keep(state, *conclude(layout, state, review, site.settings))
+            advance(state.reviewed - before)
+
+
+def calibrated_model(db: Connection, site_name: str) -> str:
+    """The site's EPANET file with what calibration has learned."""
+    with db.begin():
+        site = sites.load(db, site_name)
+        layout = layout_of(require_network(db, site), tuple(site.placed.items()))
+        state = _resumed(layout, tracks.load(db, site), networks.current_id(db, site))
+    if not state:
+        raise BurstwatchError(
+            f"The present model of site {site.name!r} has not been calibrated: "
+            "ingest two weeks or more of flows and pressures, and run `burstwatch score`."
+        )
+    return calibrated_inp(layout, state)
+
+
+class _Feed:
+    """The site's readings as hourly snapshots."""
+
+    def __init__(self, db: Connection, site: Site, layout: SensorLayout, end: int) -> None:
+        self.db, self.site, self.layout, self.end = db, site, layout, end
+        self.block: Snapshots | None = None
+
+    def hours(self, wanted: range) -> Snapshots:
+        if self.block is None or wanted.start < self.block.start[0] or wanted.stop > self.block.end[-1]:
+            end = min(wanted.stop + BLOCK_H, self.end)
+            span_us = ((wanted.start - CONTEXT_H) * HOUR_US, end * HOUR_US)
+            with self.db.begin():
+                traces = {
+                    name: readings.load(self.db, self.site.sensors[name], *span_us) for name in self.layout.gauges
+                }
+            self.block = read_hours(self.layout, traces, wanted.start, end, self.site.timezone)
+        return self.block[(self.block.start >= wanted.start) & (self.block.end <= wanted.stop)]
+
+
+def _resumed(layout: SensorLayout, last: tracks.Saved | None, network_id: int) -> Track | None:
+    """None unless it was made with this model and these gauges."""
+    if last and last.network_id == network_id and saved.fits(layout, last.state):
+        return saved.unpacked(layout, last.state, last.arrays)
+    return None
+
+
+def _read_hours(site: Site, layout: SensorLayout, until: datetime | None) -> range:
+    """From the first pressure to the last hour that the working gauges have all sent."""
+    spans = {
+        name: range(to_hour(sensor.first_at), covered_until(sensor.last_at, sensor.step_s or 0))
+        for name in layout.gauges
+        if (sensor := site.sensors[name]).first_at and sensor.last_at
+    }
+    if not (loggers := [spans[m.gauge] for m in layout.measures if m.kind == "head" and m.gauge in spans]):
+        return range(0)
+    latest = max(span.stop for span in loggers)
+    end = min(span.stop for span in spans.values() if span.stop >= latest - LATE_H)
+    return range(min(span.start for span in loggers), min(end, to_hour(until)) if until else end)
+
+
+def _begin(site: Site, layout: SensorLayout, feed: _Feed, hours: range, last: tracks.Saved | None) -> Track | None:
+    """On the first week that has readings enough. The leaks of an earlier model, or of other gauges, are kept."""
+    leaks, numbered = (saved.leaks_of(layout, last.state), last.state["numbered"]) if last else ([], 0)
+    for start in range(hours.start, hours.stop - FIRST_H + 1, FIRST_H):
+        log.info("Calibrating the model of %s on the week from %s.", site.name, f"{to_time(start):%Y-%m-%d}")
+        if state := tracker.begin(layout, feed.hours(range(start, start + FIRST_H)), leaks, numbered):
+            return state
+        log.info("It has too few pressures, or the model cannot be fitted to them.")
+    return None
+
+
+def _locate(
+    db: Connection, site: Site, layout: SensorLayout, by: StoredCache, live: Live, now: int, searches: Searches
+) -> None:
+    """Write a location where the likeliest pipe has changed, and send each crew unless another method has sent one."""
+    latest, others = (
+        locations.latest(db, site, TRACKER),
+        [s for s in alarms.dispatched(db, site) if s.method != TRACKER],
+    )
+    for leak, alarm in live:
+        pipes, search = candidates(layout.network, location(layout, leak, now), MOST_STORED), searches.get(leak.number)
+        if not leak.course.stopped and (search or latest.get(alarm.id, (0, None))[1] != pipes[0].pipe):
+            locations.save(db, alarm, TRACKER, now, pipes, None, by)
+        since = max(leak.course.onset, now - revisit_h(site.settings))
+        searched = [sent.pipe for sent in others if since <= to_hour(sent.time) <= now]
+        if (
+            search
+            and alarm.verdict != "dismissed"
+            and needs_crew(TRACKED, search, site.settings, searched, layout.network)
+        ):
+            alarms.send_crew(db, site, alarm, TRACKER, now, search, by)
+
+
+def _hints(
+    db: Connection, site: Site, network: Network, districts: Mapping[str, str], since: int, until: int
+) -> list[Hint]:
+    number, found = {name: link for link, name in enumerate(network.link_names)}, []
+    inside = np.array([districts.get(name) for name in network.link_names], object)
+    for row in hints.load(db, site, to_time(since), to_time(until)):
+        weight = network.length_m * (inside == row.district) * (row.district is not None)
+        pipes = [number.get(name) for name in row.pipes or ()]
+        if row.probabilities:
+            weight = np.zeros(len(number))
+            for link, probability in zip(pipes, row.probabilities, strict=True):
+                if link is not None:
+                    weight[link] = probability
+        elif pipes and pipes[0] is not None:
+            radius_m = site.settings.search_radius_m
+            weight = network.length_m * np.exp(-3 * pipe_distances_m(network, np.array(pipes))[0] / radius_m)
+        found.append(Hint(row.source, ceil(row.known_at.timestamp() / 3600), to_hour(row.time), weight))
+    return found

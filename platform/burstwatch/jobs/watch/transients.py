@@ -1,0 +1,103 @@
+"""The hourly job's part for pressure waves: examine each new trace, and give each burst in one an alarm.
+
+The solvers are imported late, since most hours of most sites have no new trace.
+"""
+
+from dataclasses import asdict
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection
+
+from burstwatch.alarms.dispatch import WAVE, needs_crew
+from burstwatch.alarms.waves import join
+from burstwatch.errors import BurstwatchError
+from burstwatch.jobs.watch.events import event_of
+from burstwatch.jobs.watch.locating import MOST_STORED
+from burstwatch.methods import TRANSIENT
+from burstwatch.observed.event import Event
+from burstwatch.observed.places import best_search, candidates
+from burstwatch.progress import log, progress
+from burstwatch.series.clock import HOUR_US, to_hour, to_instant, to_time
+from burstwatch.store import alarms, locations, networks, traces, waves
+from burstwatch.store.cache import StoredCache
+from burstwatch.store.runs import Run
+from burstwatch.store.sites import Site
+from burstwatch.store.traces import Recording
+
+LEAST_BURST_LPS = 0.5  # a smaller draw is a user's
+
+
+def locate_traces(db: Connection, site: Site, run: Run, until: datetime | None) -> int:
+    """Examine the traces that end before `until`, and return how many alarms their waves raised."""
+    with db.begin():
+        recordings = traces.recordings(db, site, until)
+        due = [recording for recording in recordings if not recording.examined]
+        if not recordings or (due and not networks.exists(db, site)):
+            return 0
+    if due:
+        with progress(f"Examining the traces of {site.name}", len(due)) as advance:
+            for recording in due:
+                _examine(db, site, recording, run)
+                advance(1)
+    latest = max([recordings[-1].ended_at, *(sensor.last_at for sensor in site.sensors.values() if sensor.last_at)])
+    with db.begin():
+        return _alarm_all(db, site, run, until, to_hour(min(latest, until or latest)))
+
+
+def _examine(db: Connection, site: Site, recording: Recording, run: Run) -> None:
+    located = to_hour(recording.ended_at) + 1
+    with db.begin():
+        cache, start_us = StoredCache.of(db, site, run), to_hour(recording.started_at) * HOUR_US
+        event = event_of(db, site, cache, recording.trace_ids, start_us, located * HOUR_US)
+    origin = {"located_at": to_time(located), "network_id": cache.network_id, "run_id": run.id}
+    rows = [row | origin for row in _waves(event)]
+    with db.begin():
+        waves.replace(db, site, recording, rows)
+        traces.mark_examined(db, recording)
+
+
+def _waves(event: Event) -> list[dict[str, Any]]:
+    from burstwatch.transient.locators import fronts_in, wave_of
+    from burstwatch.transient.matching import Matcher
+
+    rows = []
+    for time_us, front in fronts_in(event.gauges):
+        try:
+            wave = wave_of(event, time_us, front)
+            match = Matcher(wave.grid, wave.loggers).match(wave.front)
+        except BurstwatchError as error:  # one bad trace must not stop every later hour's job
+            log.info("The front at %s is passed over. %s", to_instant(time_us).isoformat(), error)
+            continue
+        location = wave.location(match)
+        pipes = candidates(event.network, location, MOST_STORED)
+        search = best_search(event.network, location, event.settings)
+        cause = "burst" if match.may_be_burst and pipes[0].flow_lps >= LEAST_BURST_LPS else "other"
+        link, flow_lps = pipes[0].pipe, pipes[0].flow_lps
+        if match.closure is not None:
+            cause, link = "operation", event.network.link_names[match.closure]
+            flow_lps = 1000 * abs(float(wave.grid.steady.flow_m3s[match.closure]))
+        rows.append(
+            {"time": to_instant(time_us), "cause": cause, "link": link, "flow_lps": flow_lps, "doubt": match.doubt}
+            | {"explained": match.explained, "speed_factor": match.speed, "pipes": [asdict(pipe) for pipe in pipes]}
+            | {"search": asdict(search) if needs_crew(WAVE, search, event.settings) and not match.doubt else None}
+        )
+    return rows
+
+
+def _alarm_all(db: Connection, site: Site, run: Run, until: datetime | None, now: int) -> int:
+    locations.forget_outdated(db, site)
+    with alarms.editing(db, site, run) as known:
+        join(known, bursts := waves.bursts(db, site, until, known), now)
+        raised = sum(alarm.id is None for alarm in known)
+    for burst in bursts:
+        waves.tie(db, burst)
+        by = StoredCache(db, burst.network_id, Run(burst.run_id))
+        for alarm in filter(None, (burst.own, burst.flow)):
+            hour = max(burst.located, alarm.raised)
+            is_new = locations.save(db, alarm, TRANSIENT, hour, burst.pipes, burst.doubt, by)
+            if is_new and burst.search and alarm is (burst.own or burst.flow):
+                searched = [sent.pipe for sent in alarms.dispatched(db, site) if sent.alarm_id == alarm.id]
+                if needs_crew(WAVE, burst.search, site.settings, searched):
+                    alarms.send_crew(db, site, alarm, TRANSIENT, hour, burst.search, by)
+    return raised

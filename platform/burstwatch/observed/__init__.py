@@ -1,0 +1,1 @@
+"""A site's sensors on its network, as every method that uses the hydraulic model sees them."""

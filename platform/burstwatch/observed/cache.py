@@ -1,0 +1,21 @@
+"""Where locators keep what is slow to make: libraries of bursts, and the weights of networks."""
+
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from burstwatch.arrays import Arrays
+
+
+class ModelCache:
+    """It serves one network. This one keeps its models in memory, and the store has one that keeps them as rows."""
+
+    def __init__(self) -> None:
+        self._models: dict[str, Arrays] = {}
+
+    def fetch(self, kind: str, conditions: Mapping[str, Any], fit: Callable[[], Arrays]) -> Arrays:
+        """The model for these conditions (plain JSON). `fit` makes it if need be, from them and the network alone."""
+        key = json.dumps([kind, conditions], sort_keys=True)
+        if key not in self._models:
+            self._models[key] = fit()
+        return self._models[key]
