@@ -12,9 +12,9 @@ from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.solution import Sensors
 from burstwatch.locate.correlation import signatures
 from burstwatch.locate.library import Day
-from burstwatch.locate.mains import spread
-from burstwatch.locate.running import solver_for
 from burstwatch.locate.scans import Thresholds, best_correlation, best_split, distinct, draw, equal_split
+from burstwatch.observed.mains import spread
+from burstwatch.observed.model import solver_for
 
 SENSORS, NOISE_M = 20, 0.2
 DEMAND_ERROR = 0.10 / 3.27  # section 3.1

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from burstwatch.hydraulics.network import Network
-from burstwatch.locate.mains import pipe_distances_m
+from burstwatch.observed.mains import pipe_distances_m
 
 REACH_M = 300.0  # along the mains, between the middles of two pipes
 WATER_EUR_PER_M3 = 0.8

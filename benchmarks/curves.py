@@ -15,13 +15,13 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.added_bursts import add_bursts, bwdf_flows
 from benchmarks.harness import output_path, print_summary, print_table
+from burstwatch.alarms.flow import Call, FlowAlarms
 from burstwatch.detect.history import History, Signal
-from burstwatch.detect.methods import Methods
-from burstwatch.detect.policy import Call, Policy
 from burstwatch.detect.protocol import NO_BURST, judge
-from burstwatch.detect.watch import Scored, Watch, training_hours
+from burstwatch.methods import detectors
 from burstwatch.series.balance import NIGHT_ENDS
 from burstwatch.series.clock import Clock, to_hour, to_time
+from burstwatch.watch import Scored, Watch, training_hours
 
 BUDGETS = (0.25, 0.5, 1.0, 2.0)
 SETTINGS = {  # how far the line is from the expected flow, as a multiple of the detector's own; and the hours in a row
@@ -57,7 +57,7 @@ def watch(history, methods):
 def alarms_at(history, name, lines, stretch, hours):
     observed, expected, threshold = lines
     line = expected + stretch * (threshold - expected)
-    age_h, policy = judge(observed, expected, line, line, line, hours).burst_age_h, Policy(history, [])
+    age_h, policy = judge(observed, expected, line, line, line, hours).burst_age_h, FlowAlarms(history, [])
     for hour, age in enumerate(age_h.tolist(), history.clock.start):
         onset = hour - age - (NIGHT_ENDS - 1) * (name == "night_flow")
         policy.observe(hour, {} if age == NO_BURST else {name: Call(onset)}, [name])
@@ -89,10 +89,10 @@ def main():
         print(rows[-1], file=sys.stderr, flush=True)
 
     for budget in BUDGETS:
-        methods = Methods.named(["combined"], {"false_alarms_per_month": budget})
+        methods = detectors(["combined"], false_alarms_per_month=budget)
         score("combined", budget, {d: watch(history, methods)[0] for d, history in districts.items()})
     for method, settings in SETTINGS.items():
-        alone = {d: watch(history, Methods.named([method])) for d, history in districts.items()}
+        alone = {d: watch(history, detectors([method])) for d, history in districts.items()}
         score(method, "as built", {d: alarms for d, (alarms, _) in alone.items()})
         for setting in settings:
             moved = {d: alarms_at(districts[d], method, lines[method], *setting) for d, (_, lines) in alone.items()}

@@ -59,7 +59,7 @@ def command(*arguments):
         return ended.code
 
 
-class Rig:
+class SensorLayout:
     def __init__(self, home, folder):
         self.server, self.folder, self.inbox = EmbeddedServer(home), folder, folder / "inbox"
         os.environ.update(BURSTWATCH_HOME=str(home), BURSTWATCH_INBOX=str(self.inbox), BURSTWATCH_SETTLE_S="0")
@@ -141,46 +141,46 @@ class Rig:
                 process.kill()
 
 
-def flows_story(rig):
+def flows_story(layout):
     """Three districts from the inbox, and then a second file that fills a gap which hid a burst."""
     flows = town(6, (20.0, 9.0, 14.0), step="15min")
     flows = with_burst(with_burst(flows, "A", ONSET, 48, 5.0), "B", 4 * WEEK + 30, 200, 3.0)
     first = flows.iloc[: 4 * (4 * WEEK + 100)].copy()
     first.iloc[4 * (4 * WEEK + 20) : -4, 1] = np.nan
-    files = [export(rig.folder / f"{name}.csv", part) for name, part in (("first", first), ("second", flows[:-96]))]
-    rig.begin_from("template0")
+    files = [export(layout.folder / f"{name}.csv", part) for name, part in (("first", first), ("second", flows[:-96]))]
+    layout.begin_from("template0")
     assert not command("db", "upgrade")
     steps = [step for file in files for step in ((["inbox"], file), (["train"], None), (["score"], None))]
-    return rig.record(Story("flows", steps))
+    return layout.record(Story("flows", steps))
 
 
-def network_story(rig):
+def network_story(layout):
     """A site with a network, whose alarm is raised, located and sent a crew."""
-    rig.begin_from("template0")
-    make_site(command, rig.folder, readings(ONSET + 30, 3600, [("n24", 6.0, ONSET, ONSET + 30)]))
+    layout.begin_from("template0")
+    make_site(command, layout.folder, readings(ONSET + 30, 3600, [("n24", 6.0, ONSET, ONSET + 30)]))
     assert not command("train")
-    story = rig.record(Story("network", [(["score"], None)]))
+    story = layout.record(Story("network", [(["score"], None)]))
     assert story.views["dispatches"] and story.views["leaks"]
     return story
 
 
-def trial(rig, story, number, fault, rng):
+def trial(layout, story, number, fault, rng):
     """What went wrong, or None if the command was over before the fault came."""
     arguments, file = story.steps[number]
-    rig.begin_from(f"{story.name}{number}")
-    rig.arrive(file)
-    with full(rig.server.home, rng) if fault == "full disk" else nullcontext():
-        pid = rig.start(arguments)
+    layout.begin_from(f"{story.name}{number}")
+    layout.arrive(file)
+    with full(layout.server.home, rng) if fault == "full disk" else nullcontext():
+        pid = layout.start(arguments)
         time.sleep(rng.uniform(0, story.seconds[number]))
         if fault == "job killed":
             os.kill(pid, signal.SIGKILL)
         elif fault == "database killed":
-            rig.kill_database()
+            layout.kill_database()
         elif fault == "connection lost":
-            rig.admin(f"select pg_terminate_backend(pid) from pg_stat_activity where datname = '{NAME}'")
+            layout.admin(f"select pg_terminate_backend(pid) from pg_stat_activity where datname = '{NAME}'")
         elif fault == "two workers":
-            rig.run(arguments)
-        code, said = rig.wait(pid)
+            layout.run(arguments)
+        code, said = layout.wait(pid)
     if not code and fault != "two workers":
         return None
 
@@ -189,14 +189,14 @@ def trial(rig, story, number, fault, rng):
     words = "database.*: (free some|see that it runs and has) space" if fault == "full disk" else "database"
     wrong["unclear"] = code != expected or "Traceback" in said or (code == 2 and not re.search(words, said, re.S))
     if fault != "database killed" or rng.random() < 0.5:  # else the command itself has to start the server again
-        with psycopg.connect(rig.server.start()) as db:
+        with psycopg.connect(layout.server.start()) as db:
             torn = db.execute(TORN).fetchone()[0]
-        wrong["half_written"] = bool(torn) or rig.rows("readings") not in story.readings[number : number + 2]
-    rig.run(arguments)
+        wrong["half_written"] = bool(torn) or layout.rows("readings") not in story.readings[number : number + 2]
+    layout.run(arguments)
     for later, file in story.steps[number + 1 :]:
-        rig.arrive(file)
-        rig.run(later)
-    differing = [view for view, rows in rig.views().items() if rows != story.views[view]]
+        layout.arrive(file)
+        layout.run(later)
+    differing = [view for view, rows in layout.views().items() if rows != story.views[view]]
     wrong["differing"] = bool(differing)
     if any(wrong.values()):
         print(f"{dict(+wrong)} {differing} with exit code {code}: {said}", file=sys.stderr)
@@ -226,14 +226,14 @@ def small_disk(folder):
         subprocess.run(["umount", "--lazy", folder], check=True)
 
 
-def trials(rig, stories, fault, count, rng):
+def trials(layout, stories, fault, count, rng):
     steps = [(story, number) for story in stories for number in range(len(story.steps))]
     order, wrong = rng.permutation(len(steps)), Counter(differing=0, half_written=0, unclear=0)
     for done in range(count):
         story, number = steps[order[done % len(steps)]]
         print(f"{fault}, {done + 1} of {count}: {story.name}, {story.steps[number][0][0]}", file=sys.stderr)
         for _ in range(20):
-            if (found := trial(rig, story, number, fault, rng)) is not None:
+            if (found := trial(layout, story, number, fault, rng)) is not None:
                 break
         else:
             raise SystemExit("The fault never came in time.")
@@ -250,13 +250,13 @@ def main():
     rng, half, few = np.random.default_rng(options.seed), options.kills // 2, max(options.kills // 14, 1)
     counts = {"job killed": options.kills - half, "database killed": half, "connection lost": few, "two workers": few}
     with scratch_home() as home:
-        rig = Rig(home, home)
-        stories = [flows_story(rig), *(() if options.no_network else [network_story(rig)])]
-        rows = [trials(rig, stories, fault, count, rng) for fault, count in counts.items()]
+        layout = SensorLayout(home, home)
+        stories = [flows_story(layout), *(() if options.no_network else [network_story(layout)])]
+        rows = [trials(layout, stories, fault, count, rng) for fault, count in counts.items()]
         with small_disk(home / "small") as small:
             if small:
-                rig = Rig(small, home)
-                rows.append(trials(rig, [flows_story(rig)], "full disk", few, rng))
+                layout = SensorLayout(small, home)
+                rows.append(trials(layout, [flows_story(layout)], "full disk", few, rng))
     print_table("Trials whose rows differed after a rerun, that left half a write, or whose error was unclear", rows)
     totals = {key: sum(row[key] for row in rows) for key in ("trials", "differing", "half_written", "unclear")}
     print_summary(**totals)

@@ -8,7 +8,7 @@ from pyarrow import csv
 from benchmarks.harness import print_summary, print_table, timed
 from benchmarks.product import burstwatch, scratch_home
 from burstwatch.exports.options import ReadOptions
-from burstwatch.jobs.ingest import ingest_readings
+from burstwatch.jobs.load.ingest import ingest_readings
 from burstwatch.store.connection import connect, driver
 
 SHAPES = (("1h", 40, 1_000_000), ("15min", 20, 1_000_000), ("1min", 1, 1_000_000), ("5min", 40, 10_000_000))

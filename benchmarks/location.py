@@ -11,20 +11,22 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import output_path, print_summary, print_table, real_data
+from burstwatch.alarms.dispatch import SURE
 from burstwatch.hydraulics.inp import read_network
 from burstwatch.hydraulics.leaks import Leaks
 from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.solution import Sensors
-from burstwatch.locate.crews import SURE, best_search
 from burstwatch.locate.library import simulate_bursts
-from burstwatch.locate.mains import pipe_distances_m, spread
 from burstwatch.locate.methods import LOCATORS
-from burstwatch.locate.protocol import DEFAULT, Event, Gauge
-from burstwatch.locate.running import model_day, model_demand_m3s, solver_for
-from burstwatch.locate.shelf import MemoryShelf
-from burstwatch.locate.steps import seconds_of_week
-from burstwatch.series.clock import DAY_H, HOUR_US, MINUTE_US
+from burstwatch.locate.protocol import DEFAULT
+from burstwatch.observed.cache import ModelCache
+from burstwatch.observed.event import Event, Gauge
+from burstwatch.observed.mains import pipe_distances_m, spread
+from burstwatch.observed.model import model_day, model_demand_m3s, solver_for
+from burstwatch.observed.places import best_search
+from burstwatch.series.clock import DAY_H, HOUR_US, MINUTE_US, seconds_of_week
 from burstwatch.series.trace import Trace
+from burstwatch.site.file import DEFAULTS
 
 METHODS = (DEFAULT, "likelihood", "correlation", "mlp", "mlp_published")
 PLANTED, HYDRANT_TESTS = 40, 12
@@ -35,7 +37,7 @@ SET_PROBABILITY = 0.8
 class Twin:
     def __init__(self):
         folder = real_data() / "ltown"
-        self.network, self.shelf = read_network(folder / "L-TOWN.inp"), MemoryShelf()
+        self.network, self.cache = read_network(folder / "L-TOWN.inp"), ModelCache()
         self.sensors = pd.read_csv(folder / "sensors.csv").replace({"kind": {"demand": "flow"}})
         years = [pd.read_csv(folder / f"scada_{year}.csv.gz", index_col=0, parse_dates=True) for year in (2018, 2019)]
         self.readings = pd.concat(years)[self.sensors.sensor] / np.where(self.sensors.unit == "m3/h", 3.6, 1)
@@ -48,7 +50,7 @@ class Twin:
             Gauge(s.sensor, s.kind, s.element, Trace.unchecked(time_us, readings[s.sensor].to_numpy()))
             for s in self.sensors.itertuples()
         ]
-        return Event(self.network, gauges, onset_us, onset_us + DAY_H * HOUR_US, shelf=self.shelf)
+        return Event(self.network, gauges, onset_us, onset_us + DAY_H * HOUR_US, cache=self.cache)
 
     def sudden(self, year):
         for leak in self.leaks[(self.leaks.type == "abrupt") & (self.leaks.start.dt.year == year)].itertuples():
@@ -81,7 +83,7 @@ class Twin:
 
 def hydrant_tests(count, rng):
     """Six minutes at night in Bristol's model: 20 pressures each minute, an hour of history, inlets that wander."""
-    network, shelf = read_network(real_data() / "real" / "bristol" / "BWFLnet_2023_04.inp.gz"), MemoryShelf()
+    network, cache = read_network(real_data() / "real" / "bristol" / "BWFLnet_2023_04.inp.gz"), ModelCache()
     loggers, minute = spread(network, network.junctions, 20).nodes, np.arange(-60, 30)
     onset_us = pd.Timestamp("2024-01-02 03:00").value // 1000
     time_us = onset_us + minute * MINUTE_US
@@ -99,7 +101,7 @@ def hydrant_tests(count, rng):
         gauges = [
             Gauge(n, "pressure", n, Trace.unchecked(time_us, p)) for n, p in zip(names, pressure_m.T, strict=True)
         ]
-        yield Event(network, gauges, onset_us, int(time_us[-1]) + 1, shelf=shelf), np.array([pipe])
+        yield Event(network, gauges, onset_us, int(time_us[-1]) + 1, cache=cache), np.array([pipe])
 
 
 def answers(cases, methods=METHODS):
@@ -108,7 +110,7 @@ def answers(cases, methods=METHODS):
         distance_m = pipe_distances_m(event.network, pipe)[0]
         for method in methods:
             start, location = time.process_time(), LOCATORS[method].locate(event)
-            search, probability = best_search(event.network, location, {}), location.probability
+            search, probability = best_search(event.network, location, DEFAULTS), location.probability
             sent = search.probability >= SURE and not location.doubt
             rows.append(
                 {"method": method, "error_m": distance_m[location.ranked[0]], "cpu_s": time.process_time() - start}

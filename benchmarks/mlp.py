@@ -11,9 +11,9 @@ from burstwatch.hydraulics.inp import read_network
 from burstwatch.locate import mlp
 from burstwatch.locate.examples import EMITTER_EXPONENT, Examples, log_uniform, sample, simulate_library
 from burstwatch.locate.library import Day
-from burstwatch.locate.mains import forks, node_distances_m, spread
-from burstwatch.locate.perceptron import regress
 from burstwatch.locate.placement import propose
+from burstwatch.observed.mains import forks, node_distances_m, spread
+from burstwatch.perceptron import regress
 
 FOOT_M = 0.3048  # ky6 is drawn in feet
 HOURS = np.arange(10, 14)

@@ -13,7 +13,8 @@ import pandas as pd
 
 from benchmarks.harness import print_table, real_data
 from benchmarks.product import burstwatch, sql
-from burstwatch.jobs.events import gauges, require_network
+from burstwatch.jobs.watch.events import require_network
+from burstwatch.observed.layout import SensorLayout
 from burstwatch.series.clock import HOUR_US, to_hour
 from burstwatch.store import readings, sites, tracks
 from burstwatch.store.connection import connect
@@ -21,7 +22,6 @@ from burstwatch.track import saved
 from burstwatch.track.folding import typical
 from burstwatch.track.hours import explain, read_hours
 from burstwatch.track.model import Calibration, Model
-from burstwatch.track.rig import Rig
 
 SITE = """
 name = "bristol"
@@ -61,17 +61,20 @@ def bristol(home: Path, listed: bool) -> dict[str, float]:
     start, end = map(to_hour, UNSEEN)
     with connect() as db, db.begin():
         site = sites.load(db, "bristol")
-        rig, last = Rig.of(require_network(db, site), gauges(site)), tracks.load(db, site)
-        traces = {name: readings.load(db, site.sensors[name], start * HOUR_US, end * HOUR_US) for name in rig.gauges}
-    track, hours = saved.unpacked(rig, last.state, last.arrays), read_hours(rig, traces, start, end, site.timezone)
-    known, seen = track.known, rig.heads & track.folded.count.any(axis=0)
-    plain = Calibration.none(rig, known.calibration.unit, hours)
+        layout, last = SensorLayout.of(require_network(db, site), site.placed), tracks.load(db, site)
+        traces = {name: readings.load(db, site.sensors[name], start * HOUR_US, end * HOUR_US) for name in layout.gauges}
+    track, hours = (
+        saved.unpacked(layout, last.state, last.arrays),
+        read_hours(layout, traces, start, end, site.timezone),
+    )
+    known, seen = track.known, layout.heads & track.folded.count.any(axis=0)
+    plain = Calibration.none(layout, known.calibration.unit, hours)
     rows = []
-    for name, model in (("as given", Model(rig, plain, [])), ("calibrated", known.model(rig))):
+    for name, model in (("as given", Model(layout, plain, [])), ("calibrated", known.model(layout))):
         usual = np.where(hours.unread > 0, model.calibration.inputs[hours.kind], hours.inputs)
         ways = {
             "forecast": model.gaps(replace(hours, inputs=usual)),
-            "fitted": explain(model, known.doubts, typical(track.folded), hours).gaps,
+            "fitted": explain(model, known.uncertainty, typical(track.folded), hours).gaps,
         }
         for way, gaps in ways.items():
             error_m = np.abs(gaps.measures[:, seen][gaps.count[:, seen] > 0])

@@ -21,8 +21,8 @@ import pandas as pd
 from benchmarks.harness import HERE, output_path, print_summary, print_table, real_data
 from benchmarks.transient_trials import Errors, front_of, record
 from burstwatch.hydraulics.inp import read_network
-from burstwatch.locate.mains import midpoints, node_distances_m, spread
-from burstwatch.locate.protocol import NoEvidenceError
+from burstwatch.observed.event import NoEvidenceError
+from burstwatch.observed.mains import midpoints, node_distances_m, spread
 from burstwatch.series.trace import Trace
 from burstwatch.transient.arrivals import by_arrivals
 from burstwatch.transient.encodings import ENCODINGS

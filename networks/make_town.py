@@ -90,7 +90,7 @@ class Drawing:
         is_main = (start % streets.rows == middle) & (end % streets.rows == middle)
         is_feeder = (end == start + 1) & (start // streets.rows % 3 == 1)
         cost = self.rng.uniform(2, 3, len(start)) - is_feeder - 1.5 * is_main
-        tree = minimum_spanning_tree(coo_array((cost, np.int32([start, end])), steps.shape)).toarray()
+        tree = minimum_spanning_tree(coo_array((cost, np.array([start, end], np.int32)), steps.shape)).toarray()
         kept = np.flatnonzero((tree[start, end] > 0) | (self.rng.random(len(start)) < LOOPED))
         for number, street in enumerate(kept, start=1):
             year = streets.built + 3 * int(start[street]) // streets.rows + int(self.rng.integers(10))

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from burstwatch.detect.history import Signal
-from burstwatch.detect.methods import Methods
-from burstwatch.detect.watch import Watch, training_hours
+from burstwatch.methods import detectors
 from burstwatch.series.clock import Clock
+from burstwatch.watch import Watch, training_hours
 from tests.support import history, town, with_burst
 
 WEEK = 168
@@ -15,7 +15,7 @@ WEEK = 168
 
 def watching(found, from_week=2, **settings):
     trainings = training_hours(found.clock, found.clock.start)
-    return Watch(Methods.named(["combined"], settings), trainings, found.clock.start + from_week * WEEK)
+    return Watch(detectors(["combined"], **settings), trainings, found.clock.start + from_week * WEEK)
 
 
 def onsets(found, from_week=2, **settings):
