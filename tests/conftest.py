@@ -8,6 +8,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
 
+import epanet.toolkit  # noqa: F401  EPANET 2.3, before WNTR loads its 2.2, which has the same name to the linker
 import psycopg
 import pytest
 from hypothesis import settings
