@@ -54,12 +54,12 @@ def test_mistakes_get_one_sentence(cli, db, tmp_path):
     make_site(cli, tmp_path, readings(48, 3600))
     load(db, tmp_path, town(1), site="bare")
     mistakes = {
-        "has no network": ("locate", "--site", "bare", "--onset", at(30)),
+        "needs an EPANET model": ("locate", "--site", "bare", "--onset", at(30)),
         "no network: add": ("place-sensors", "--site", "bare", "--count", 1),
         "around that onset": ("locate", "--site", "grid", "--onset", at(500)),
         "before and after": ("locate", "--site", "grid", "--onset", at(0)),
         "not after --onset": ("locate", "--site", "grid", "--onset", at(30), "--until", at(29)),
-        "no locator": ("locate", "--site", "grid", "--onset", at(30), "--method", "dowsing"),
+        "no method": ("locate", "--site", "grid", "--onset", at(30), "--method", "dowsing"),
         "only 26 junctions": ("place-sensors", "--site", "grid", "--count", 27),
     }
     for words, command in mistakes.items():
@@ -68,7 +68,7 @@ def test_mistakes_get_one_sentence(cli, db, tmp_path):
     assert "'nowhere', which is no node" in cli("locate", "--site", "grid", "--onset", at(30), code=2).err
     with db.begin():
         assert [detectors_of(db, sites.load(db, name)).scoring[-1].name for name in ("bare", "grid")] == [
-            "combined",
+            "fallback",
             "correlation",
         ]
 
@@ -77,7 +77,7 @@ def test_a_site_with_too_many_gauges_to_track_still_gets_its_crew(cli, db, tmp_p
     monkeypatch.setattr(network, "MOST_GAUGES", 10)
     make_site(cli, tmp_path, readings(ONSET + 12, 3600, [("n43", 4.0, ONSET, None)]))
 
-    assert "has 11 gauges" in cli("score", "--site", "grid").err
+    assert "has 11 placed sensors" in cli("score", "--site", "grid").err
     (crew,) = select(db, "select * from dispatches").itertuples()
     assert (crew.method, error_m(crew.pipe, "n43") <= 300) == ("combined", True)
     assert select(db, "select * from calibration").empty
@@ -104,7 +104,8 @@ def test_an_alarm_is_located_alike_live_and_in_replay_and_a_crew_is_sent_once(cl
     with db.begin():
         site = sites.load(db, "grid")
     with recorded(db, "score", site.name) as run:
-        assert locate_alarms(db, site, run) == 0
+        locate_alarms(db, site, run)
+    pd.testing.assert_frame_equal(select(db, located), live)
     assert len(select(db, "select 1 from scores where method = 'correlation'")) > 168
     select(db, "delete from store.alarm")
     pd.testing.assert_frame_equal(select(db, "select * from dispatches"), sent)

@@ -145,7 +145,7 @@ def test_wave_speeds_come_from_the_site_or_else_from_the_materials():
     network, assets = town(), {"H00": Asset("PVC"), "H01": Asset("ductile iron"), "H02": Asset("wood")}
     pvc, iron, *rest = wave_speeds_m_s(network, assets, DEFAULTS)[network.links(["H00", "H01", "H02", "H03"])]
     assert 300 < pvc < 450 and 1150 < iron < 1400 and rest == [1200, 1200]
-    assert set(wave_speeds_m_s(network, assets, {"wave_speed_m_s": 900})) == {900}
+    assert set(wave_speeds_m_s(network, assets, DEFAULTS.model_copy(update={"wave_speed_m_s": 900}))) == {900}
 
 
 def test_the_loggers_heads_choose_the_hour_whose_pumps_are_running():
