@@ -69,15 +69,9 @@ def gelsenwasser():
     return {"data": "Gelsenwasser"} | leaks_found(sql(ALARMS.format("gelsenwasser")), leaks)
 
 
-def portugal(home, network, start, end):
-    """The history is from another season, and is moved by whole weeks to meet the burst's day."""
-    folder = real_data() / "real/portugal"
-    history = pd.read_csv(folder / f"{network}_history.csv", index_col=0, parse_dates=True)
-    day = pd.Timestamp(start).normalize()
-    history.index += pd.Timedelta(weeks=-((history.index[-1].ceil("D") - day).days // 7))
-    history[history.index < day].to_csv(path := home / "history.csv")
-    options = ("--site", network, "--tz", "UTC", "--unit", "m3/h", "--sensor", network)
-    burstwatch("ingest", path, folder / f"{network}_burst.csv", *options)
+def portugal(network, start, end):
+    files = [real_data() / f"real/portugal/{network}_{part}.csv" for part in ("history", "faulty", "burst")]
+    burstwatch("ingest", *files, "--site", network, "--tz", "UTC", "--unit", "m3/h", "--sensor", network)
     burstwatch("replay", "--site", network)
     window = pd.DataFrame({"start": [pd.Timestamp(start, tz="UTC")], "end": [pd.Timestamp(end, tz="UTC")]})
     return {"data": f"Portugal {network}"} | leaks_found(sql(ALARMS.format(network)), window)
@@ -105,7 +99,7 @@ def main():
         ("CS3", "2017-11-01 16:00", "2017-11-01 20:00"),
     )
     with scratch_home() as home:
-        real = [gelsenwasser(), *(portugal(home, *window) for window in windows), official_ltown(home)]
+        real = [gelsenwasser(), *(portugal(*window) for window in windows), official_ltown(home)]
         print_table("Known leaks", real)
         rows = [row for seed in seeds for row in run_trial(home, seed, with_epr=seed == seeds[0])]
     print_table("Bursts added to ten real districts", rows)

@@ -18,7 +18,7 @@ from burstwatch.jobs.load.balance import DECIMALS
 from burstwatch.methods import detectors
 from burstwatch.progress import log, progress
 from burstwatch.series import quality
-from burstwatch.series.balance import sudden_rise, water_balance
+from burstwatch.series.balance import at_full_scale, sudden_rise, water_balance
 from burstwatch.series.clock import DAY_H, HOUR_US, Clock, to_instant, to_time
 from burstwatch.series.hourly import covered_until, latest_step_us
 from burstwatch.series.trace import Trace
@@ -80,7 +80,7 @@ def find_bursts(
     for name, span in spans.items():
         trainings = training_hours(calendar, span.start)
         if len(trainings := trainings[trainings < span.stop]):
-            watches[name] = Watch(chosen, trainings, int(trainings[0]))
+            watches[name] = Watch(chosen, trainings, span.start, first_hour=span.start)
         else:
             log.warning("Too little history to watch %s.", name)
     if not watches:
@@ -95,6 +95,8 @@ def find_bursts(
                 if isinstance(step, Scored):
                     scores += _score_rows(name, step)
                     advance(step.end - step.start)
+            for method, error in watch.failures.items():
+                log.warning("%s failed on %s, and the others went on: %r", method, name, error)
             alarms += [_alarm_row(name, alarm) for alarm in watch.alarms]
     return Findings(_frame(alarms, ALARM_COLUMNS, "raised_at", zone), _frame(scores, SCORE_COLUMNS, "time", zone))
 
@@ -147,6 +149,7 @@ def _histories(traces: dict[str, Trace], spans: dict[str, range], clock: Clock) 
             balances[name],
             {other: balances[other] for other in neighbours(names, name)},
             within_hour={"rise": Signal.of(rise_lps, clock)} if np.isfinite(rise_lps).any() else {},
+            flags={"full_scale": at_full_scale([traces[name]], clock.start, clock.end)},
         )
 
     return history_of

@@ -12,9 +12,11 @@ log = logging.getLogger("burstwatch")
 console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 LINE_EVERY_S = 10.0
 
+Advance = Callable[[float], None]
+
 
 @contextmanager
-def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
+def progress(title: str, total: float) -> Iterator[Advance]:
     """Yields a function to call with each amount of work done."""
     if console.is_terminal:
         with Progress(console=console, transient=True, redirect_stdout=False) as bar:

@@ -5,6 +5,7 @@ distance before the last training, so the numbers do not depend on how many hour
 """
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,12 +13,15 @@ import numpy as np
 from burstwatch.alarms.flow import Call, FlowAlarms
 from burstwatch.alarms.incident import Alarm
 from burstwatch.alarms.losses import Losses
+from burstwatch.alarms.repaired import is_repaired, without_bursts
+from burstwatch.alarms.states import Coverage, coverage
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.detect import forecast
 from burstwatch.detect.baseline import ERRORS_H
+from burstwatch.detect.collapse import collapsed
 from burstwatch.detect.history import OUTCOMES, History
 from burstwatch.detect.protocol import NO_BURST, Fit, Scores
-from burstwatch.methods import CONSULTED, DEFAULT, Detectors
+from burstwatch.methods import CONSULTED, DEFAULT, FALLBACK, Detectors
 from burstwatch.series.clock import DAY_H, WEEK_H, Clock
 from burstwatch.series.usual import MEMORY_H
 
@@ -46,6 +50,7 @@ class Scored:
     end: int
     scores: dict[str, Scores]
     losses: Losses  # of every alarm that was open in these hours
+    coverage: list[Coverage]
 
 
 def training_hours(clock: Clock, first_hour: int) -> Indices:
@@ -63,14 +68,20 @@ class Watch:
 
     methods: Detectors
     trainings: Indices
-    scored_until: int  # no earlier than the first training
+    scored_until: int
     models: dict[str, Fitted] = field(default_factory=dict)  # the latest of each method
     alarms: list[Alarm] = field(default_factory=list)
     withdrawn: list[Alarm] = field(default_factory=list)
+    first_hour: int = 0  # of its readings. From then to the first training, only the fallback watches
+    failures: dict[str, Exception] = field(default_factory=dict)  # of the methods that the others went on without
+
+    @property
+    def is_young(self) -> bool:
+        return not (self.trainings <= self.scored_until).any()
 
     @property
     def last_training(self) -> int:
-        return int(self.trainings[self.trainings <= self.scored_until][-1])
+        return self.first_hour if self.is_young else int(self.trainings[self.trainings <= self.scored_until][-1])
 
     def has_work(self, until: int) -> bool:
         return self.scored_until < until or (self.scored_until == until and bool(self._stale()))
@@ -91,7 +102,18 @@ class Watch:
 
     def _stale(self) -> list[str]:
         fresh = {name for name, model in self.models.items() if model.trained_until >= self.last_training}
-        return [detector.name for detector in self.methods.scoring if detector.name not in fresh]
+        names = [detector.name for detector in self.methods.scoring if detector.name not in fresh]
+        return [name for name in names if name == FALLBACK or not self.is_young]
+
+    @contextmanager
+    def _spared(self, name: str) -> Iterator[None]:
+        """Go on without a method that fails, if the fallback is there to take over."""
+        try:
+            yield
+        except Exception as error:
+            if name == FALLBACK or FALLBACK not in self.methods.raising:
+                raise
+            self.failures[name] = error
 
     def _train(self, history: History) -> dict[str, Fitted]:
         stale, now = self._stale(), self.last_training
@@ -106,29 +128,50 @@ class Watch:
         for detector in self.methods.scoring:
             name = detector.name
             previous = self.models[name].fit if name in self.models else None
-            if name in stale and (fit := detector.fit(past, leaky, previous) or previous):
-                self.models[name] = trained[name] = Fitted(fit, now)
-            if name in CONSULTED and name in self.models and DEFAULT in stale:
-                recent = detector.score(self.models[name].fit, past.latest(forecast.TRAINING_H)).expected
-                expected[name] = np.append(np.full(len(past) - len(recent), np.nan), recent)
+            with self._spared(name):
+                shown = self._shown(past, history, now - forecast.TRAINING_H) if name == DEFAULT else past
+                if name in stale and (fit := detector.fit(shown, leaky, previous) or previous):
+                    self.models[name] = trained[name] = Fitted(fit, now)
+                if name in CONSULTED and name in self.models and DEFAULT in stale:
+                    recent = detector.score(self.models[name].fit, past.latest(forecast.TRAINING_H)).expected
+                    expected[name] = np.append(np.full(len(past) - len(recent), np.nan), recent)
         return trained
 
+    def _repaired(self, by: int) -> list[Alarm]:
+        return [alarm for alarm in self.alarms if is_repaired(alarm, by, self.last_training)]
+
+    def _shown(self, past: History, history: History, start: int) -> History:
+        """What the default detector learns from."""
+        clean = without_bursts(history.window(start - MEMORY_H, past.clock.end), self._repaired(past.clock.end))
+        return replace(past.window(start, past.clock.end), flow=clean.window(start, past.clock.end).flow)
+
     def score(self, history: History, until: int) -> Scored:
-        """Go on with the models in hand, to `until` or to the next training."""
-        end = int(self.trainings[self.trainings > self.scored_until].min(initial=until))
+        """Go on with the models in hand: to `until`, to the next training, or to the end of a burst."""
+        start, end = self.scored_until, int(self.trainings[self.trainings > self.scored_until].min(initial=until))
+        first, repaired = self.last_training - WARM_UP_H, self._repaired(start)
+        clean = without_bursts(history.window(first - ERRORS_H - MEMORY_H, end), repaired)
         expected: dict[str, Array] = {}
-        window = replace(history.window(self.last_training - WARM_UP_H, end), expected=expected)
-        scores = {}
-        for detector in self.methods.scoring:
-            if detector.name in self.models:
-                scores[detector.name] = detector.score(self.models[detector.name].fit, window)
+        window, scores = replace(history.window(first, end), expected=expected), {}
+        for detector in (detector for detector in self.methods.scoring if detector.name in self.models):
+            shown = replace(window, flow=clean.window(first, end).flow) if detector.name == DEFAULT else window
+            with self._spared(detector.name):
+                scores[detector.name] = detector.score(self.models[detector.name].fit, shown)
                 expected[detector.name] = scores[detector.name].expected
-        policy = FlowAlarms(history, self.alarms, self.withdrawn)
-        start = self.scored_until
+        fits = {name: self.models[name].fit for name in scores}
+        limit_lps = fits[DEFAULT].parameters["detectable_lps"] if DEFAULT in fits else None
+        hours = set((window.clock.start + np.flatnonzero(collapsed(window))).tolist())
+        policy = FlowAlarms(clean, self.alarms, self.withdrawn, limit_lps or 0.0, hours)
         for hour in range(start, end):
+            running = list(policy.open)
             policy.observe(hour, _calls(scores, hour, hour - window.clock.start), self.methods.raising)
+            if any(is_repaired(alarm, hour + 1, self.last_training) for alarm in running):
+                end, window = hour + 1, window.window(first, hour + 1)
+                scores = {name: found.first(len(window)) for name, found in scores.items()}
+                break
+        raising = {name: scores[name] for name in self.methods.raising if name in scores}
+        covered = list(coverage(window, raising, fits, start, self.is_young))
         self.scored_until = end
-        return Scored(start, end, scores, policy.running.losses)
+        return Scored(start, end, scores, policy.running.losses, covered)
 
 
 def _under(clock: Clock, alarms: list[Alarm]) -> Mask:
@@ -145,6 +188,7 @@ def _calls(scores: dict[str, Scores], hour: int, place: int) -> dict[str, Call]:
             None if found.probability is None else float(found.probability[place]),
             found.gradual is not None and bool(found.gradual[place]),
             found.why.get(place),
+            found.baselines.get(place),
         )
         for name, found in scores.items()
         if found.burst_age_h[place] != NO_BURST

@@ -1,6 +1,8 @@
-"""Names and counts as a message gives them."""
+"""Names, counts and times as a message gives them."""
 
 from collections.abc import Iterable
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 LISTED = 8
 QUOTED_CHARS = 60
@@ -19,3 +21,7 @@ def quoted(cell: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def local_time(time: datetime, timezone: str) -> str:
+    return f"{time.astimezone(ZoneInfo(timezone)):%Y-%m-%d %H:%M %Z}"

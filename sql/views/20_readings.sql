@@ -7,8 +7,8 @@ select
     reading.value,          -- In `unit`. Only a row of quality filled was not measured.
     case sensor.kind when 'flow' then 'L/s' when 'temperature' then '°C' when 'rain' then 'mm/h' else 'm' end
         as unit,            -- L/s for a flow, and metres for a pressure, head or level.
-    (array['good', 'after_gap', 'filled', 'repeated', 'flat', 'spike', 'impossible'])[reading.quality + 1]
-        as quality,         -- good, after_gap, filled, repeated, flat, spike or impossible. The first two are used.
+    (array['good', 'after_gap', 'filled', 'repeated', 'flat', 'spike', 'impossible', 'full_scale'])[reading.quality + 1]
+        as quality,         -- good, after_gap, filled, repeated, flat, spike, impossible or full_scale. The first two are sound.
     sensor.kind             -- flow, pressure, head, level, temperature or rain.
 from store.reading
 join store.sensor on sensor.id = reading.sensor_id

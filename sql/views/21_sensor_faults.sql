@@ -21,7 +21,7 @@ numbered as (
 select
     site.name as site,      -- The site's name.
     sensor.name as sensor,  -- The sensor's name.
-    (array['gap', 'filled', null, 'flat', 'spike', 'impossible'])[quality]
+    (array['gap', 'filled', null, 'flat', 'spike', 'impossible', 'flat'])[quality]
         as fault,           -- flat, spike, impossible, gap, or filled for a gap that was short.
     min(case quality when 1 then before_at else time end) as started_at,  -- Its first reading, or the last before a gap.
     max(time) as ended_at,  -- Its last reading, or the first after a gap.

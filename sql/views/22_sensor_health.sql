@@ -31,11 +31,11 @@ cross join lateral (
     select
         count(*) filter (where quality = 1) as gaps,
         count(*) filter (where quality = 2) as filled,
-        count(*) filter (where quality = 4) as flat,
+        count(*) filter (where quality in (4, 7)) as flat,
         count(*) filter (where quality = 5) as spikes,
         count(*) filter (where quality = 6) as impossible,
         count(*) filter (where quality = 5 and time > sensor.last_at - interval '1 day') as recent_spikes,
-        max(time) filter (where quality = 4) as flat_at,
+        max(time) filter (where quality in (4, 7)) as flat_at,
         max(time) filter (where quality = 6) as impossible_at,
         max(time) filter (where quality not in (2, 3)) as last_fault_at
     from store.reading

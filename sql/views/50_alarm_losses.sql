@@ -2,34 +2,51 @@
 create or replace view alarm_losses as
 with daily as (
     select
-        alarm.id as alarm_id,
+        shown_id as alarm_id,
         (loss.time at time zone site.timezone)::date as day,
-        count(*) as hours,
-        greatest(sum(loss.flow_lps / sigma_lps ^ 2 order by time) / sum(1 / sigma_lps ^ 2 order by time), 0)
-            as flow_lps,
-        sqrt(alarm.margin_lps ^ 2 + 1.645 ^ 2 / sum(1 / sigma_lps ^ 2 order by time)) as margin_lps,
+        count(sigma_lps) as hours,
+        greatest(coalesce(
+            sum(loss.flow_lps / sigma_lps ^ 2 order by time) / sum(1 / sigma_lps ^ 2 order by time), alarm.flow_lps
+        ), 0) as flow_lps,
+        sqrt(alarm.margin_lps ^ 2 + coalesce(1.645 ^ 2 / sum(1 / sigma_lps ^ 2 order by time), 0)) as margin_lps,
+        count(*) - count(sigma_lps) as unread,
         count(*) filter (where loss.time in (alarm.onset_at, alarm.stopped_at - interval '1 hour')) as ends
-    from store.loss
+    from (
+        select alarm_id as shown_id, alarm_id, time, flow_lps, sigma_lps from store.loss
+        union all
+        -- What a neighbouring district's flow shows of the same burst.
+        select part_of, id, time, loss.flow_lps, sigma_lps
+        from store.alarm join store.loss on alarm_id = id
+        where part_of is not null
+        union all
+        -- The hours of a gap in which it may have begun.
+        select id, id, time, null, null
+        from store.alarm cross join generate_series(earliest_at, onset_at - interval '1 hour', interval '1 hour') time
+        where earliest_at is not null
+    ) loss
     join store.alarm on alarm.id = loss.alarm_id
     join store.site on site.id = alarm.site_id
     where loss.time < coalesce(alarm.stopped_at, 'infinity')
+        and shown_id = coalesce(alarm.part_of, alarm.id)
         and (alarm.verdict = 'confirmed' or (alarm.verdict is null and not alarm.withdrawn))
-    group by alarm.id, 2
-    having not exists (select from store.leak where leak.alarm_id = alarm.id)
+    group by shown_id, alarm.id, 2
+    having not exists (select from store.leak where leak.alarm_id = shown_id and measures)
         and not exists (select from store.duplicate where duplicate.alarm_id = alarm.id)
     union all
-    select leak.alarm_id, day, hours, leak_day.flow_lps, leak_day.margin_lps, 0
+    select leak.alarm_id, day, hours, leak_day.flow_lps, leak_day.margin_lps, 0, 0
     from store.leak_day
     join store.leak on leak.id = leak_id
     join store.alarm on alarm.id = leak.alarm_id
-    where alarm.verdict = 'confirmed' or (alarm.verdict is null and not alarm.withdrawn)
+    where measures and (alarm.verdict = 'confirmed' or (alarm.verdict is null and not alarm.withdrawn))
 )
 select
     alarm_id,  -- The row of alarms.
     day,       -- The local day.
-    hours,     -- For how long it ran that day.
-    3.6 * greatest(flow_lps - margin_lps, 0) * greatest(hours - ends, 0)
+    max(hours) as hours,  -- For how long it ran that day. It is 0 in a gap in which it may have begun.
+    sum(3.6 * greatest(flow_lps - margin_lps, 0) * greatest(hours - ends, 0) order by flow_lps)
         as min_m3,  -- With the flow at the bottom of its range, and an hour less at either end.
-    3.6 * flow_lps * hours as best_m3,  -- The tracker's fit, or else the day's excess over the baseline.
-    3.6 * (flow_lps + margin_lps) * (hours + ends) as max_m3  -- At the top of its range, and an hour more.
-from daily;
+    sum(3.6 * flow_lps * hours order by flow_lps) as best_m3,  -- The tracker's fit, or else the day's excess over the baseline.
+    sum(3.6 * (flow_lps + margin_lps) * (hours + ends + unread) order by flow_lps)
+        as max_m3  -- At the top of its range, with an hour more, and with the gap in which it may have begun.
+from daily
+group by 1, 2;

@@ -4,42 +4,71 @@ select
     alarm.id,                   -- What `burstwatch alarm confirm` and `dismiss` take. A replay keeps it.
     site.name as site,          -- The site's name.
     district.name as district,  -- The district's name. Null if the alarm is tied to none.
-    alarm.raised_at,            -- The end of the hour whose readings raised it.
+    coalesce(alarm.first_raised_at, alarm.raised_at)
+        as raised_at,           -- The end of the hour whose readings raised it.
     coalesce(leak.onset_at, alarm.onset_at) as onset_at,  -- The start of the hour in which it seems to have begun.
     coalesce(state.ended_at, state.dismissed_at) as ended_at,  -- When it was seen to be over, or dismissed. Null while open.
     state.flow_lps,             -- The burst's flow of late.
-    alarm.methods || array(
+    case
+        when alarm.first_raised_at is null then alarm.methods
+        else 'transient'::text || array_remove(alarm.methods, 'transient')
+    end || array(
         select distinct method from (
-            select 'tracker' where leak.id is not null
+            select 'tracker' where tracked.id is not null
+            union all
+            select unnest(part.methods) from store.alarm part where part.part_of = alarm.id
             union all
             select unnest(other.methods) from store.duplicate join store.alarm other on other.id = duplicate.alarm_id
             where duplicate.leak_id = leak.id
         ) seen (method) where method <> all(alarm.methods) order by 1
     ) as methods,               -- The methods that saw it. The first raised it.
     coalesce(alarm.verdict, case
+        when alarm.retraction is not null then 'withdrawn'
         when leak.merged_into is not null then 'merged' when state.ended_at is null then 'open' else 'ended'
-    end) as status,             -- open, ended, merged, confirmed or dismissed. A confirmed one may still be running.
+    end) as status,             -- open, ended, merged, withdrawn, confirmed or dismissed. A confirmed one may still run.
     coalesce(state.stopped_at, state.dismissed_at) as stopped_at,  -- When the burst seems to have stopped.
     greatest(state.flow_lps - state.margin_lps, 0) as flow_min_lps,  -- The bottom of the flow's range.
-    state.flow_lps + state.margin_lps as flow_max_lps,  -- The top of the flow's range.
+    case when not alarm.at_least then state.flow_lps + state.margin_lps end
+        as flow_max_lps,        -- The top of the flow's range. Null if at_least.
     coalesce((select sum(best_m3 order by day) from alarm_losses where alarm_id = alarm.id), 0)
         as lost_m3,             -- Lost so far.
     alarm.probability,          -- That it is a burst, by the strongest evidence in the flow so far.
     alarm.reason,               -- Why it was raised.
     alarm.note,                 -- The operator's note.
     alarm.model_id,             -- The row of models that raised it.
-    alarm.run_id                -- The row of job_runs that raised it.
+    alarm.run_id,               -- The row of job_runs that raised it.
+    least(alarm.earliest_at, coalesce(leak.onset_at, alarm.onset_at))
+        as earliest_onset_at,   -- It began between this and onset_at. They differ if it was seen only after a gap.
+    alarm.at_least,             -- Whether its flow and volume are lower bounds: a meter was at full scale, or the pressure collapsed.
+    alarm.retraction as withdrawn_reason  -- Why corrected readings no longer support it.
 from store.alarm
 join store.site on site.id = alarm.site_id
-left join store.leak on leak.alarm_id = alarm.id
+left join store.leak tracked on tracked.alarm_id = alarm.id
+left join store.leak on leak.id = tracked.id and leak.measures
 left join store.district on district.id = coalesce(leak.district_id, alarm.district_id)
+cross join lateral (
+    select sum(flow_lps order by id) as flow_lps, sum(margin_lps order by id) as margin_lps
+    from store.alarm part
+    where part.part_of = alarm.id
+) parts
 cross join lateral (
     select
         case when leak.id is null then alarm.ended_at else leak.ended_at end as ended_at,
         case when leak.id is null then alarm.stopped_at else leak.stopped_at end as stopped_at,
         case alarm.verdict when 'dismissed' then alarm.judged_at end as dismissed_at,
-        coalesce(leak.flow_lps, alarm.flow_lps) as flow_lps,
-        coalesce(leak.margin_lps, alarm.margin_lps) as margin_lps
+        coalesce(leak.flow_lps, alarm.flow_lps + coalesce(parts.flow_lps, 0)) as flow_lps,
+        coalesce(leak.margin_lps, alarm.margin_lps + coalesce(parts.margin_lps, 0)) as margin_lps
 ) state
-where alarm.verdict is not null
-    or (not alarm.withdrawn and not exists (select from store.duplicate where duplicate.alarm_id = alarm.id));
+where alarm.part_of is null and (
+    alarm.verdict is not null
+    or alarm.retraction is not null
+    or (not alarm.withdrawn and not exists (select from store.duplicate where duplicate.alarm_id = alarm.id))
+);
+
+create or replace view store.district_alarm as
+select id, site, district, raised_at, ended_at, status from alarms
+union all
+select alarms.id, site, district.name, part.raised_at, alarms.ended_at, status
+from alarms
+join store.alarm part on part.part_of = alarms.id
+join store.district on district.id = part.district_id;

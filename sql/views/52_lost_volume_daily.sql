@@ -10,6 +10,6 @@ select
 from alarm_losses
 join store.alarm on alarm.id = alarm_losses.alarm_id
 join store.site on site.id = alarm.site_id
-left join store.leak on leak.alarm_id = alarm.id
+left join store.leak on leak.alarm_id = alarm.id and leak.measures
 left join store.district on district.id = coalesce(leak.district_id, alarm.district_id)
 group by 1, 2, 3;

@@ -13,7 +13,8 @@ select
     lost_m3,                      -- Lost so far.
     probability,                  -- That it is a burst.
     status,                       -- open or confirmed.
-    reason                        -- Why it was raised.
+    reason,                       -- Why it was raised.
+    at_least                      -- Whether its flow and volume are lower bounds.
 from alarms
 where ended_at is null
 order by flow_lps desc;

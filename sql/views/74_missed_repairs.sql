@@ -21,6 +21,7 @@ where log = 'repairs' and not exists (
     from alarms
     cross join unnest(array[alarms.district, '']) as covers (district)
     where alarms.site = repair.site
+        and alarms.status <> 'withdrawn'
         and covers.district = coalesce(repair.district, '')
         and alarms.raised_at <= repair.latest_time
         and repair.time <= coalesce(alarms.ended_at + interval '3 days', 'infinity')

@@ -23,4 +23,4 @@ join store.site on site.id = alarm.site_id
 join store.network on network.id = location.network_id
 left join store.located_pipe pipe on pipe.location_id = location.id
 where alarm.verdict is not null
-    or (not alarm.withdrawn and not exists (select from store.duplicate where duplicate.alarm_id = alarm.id));
+    or (not alarm.withdrawn and alarm.part_of is null and not exists (select from store.duplicate where duplicate.alarm_id = alarm.id));

@@ -10,4 +10,4 @@ select
     delivery.error             -- Why the last attempt failed.
 from store.delivery
 join store.notification on notification.id = delivery.notification_id
-join store.site on site.id = notification.site_id;
+left join store.site on site.id = notification.site_id;

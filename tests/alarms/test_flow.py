@@ -48,6 +48,11 @@ def test_a_leak_that_runs_for_months_never_becomes_normal_and_its_repair_ends_it
     assert alarms(bursts(28, *events), ["combined"]) == events
 
 
+def test_a_long_large_burst_does_not_hide_a_small_one_after_it():
+    events = [(10, 10 + 2 * 168, 25.0), (2 * 168 + 100, 2 * 168 + 148, 2.0)]
+    assert alarms(bursts(10, *events)) == events
+
+
 def test_a_draw_of_one_hour_and_a_fall_in_flow_are_no_burst():
     assert alarms(bursts(9, (50, 51, 15.0), (200, None, -4.0))) == []
 

@@ -42,8 +42,8 @@ def test_a_waves_alarm_lapses_after_a_week_unless_a_flow_alarm_takes_it_over():
     join(alarms, waves, 1001 + 168)
     assert own.ended == 1001 + 168
     alarms.append(flow := flow_alarm(1004, 1001, id=2))
-    join(alarms, waves, 1001 + 168)
-    assert own.ended == 1004 and flow.methods == ["combined", "transient"]
+    assert join(alarms, waves, 1001 + 168) == {own: flow}
+    assert flow.first_raised == 1001 and flow.methods == ["combined", "transient"]
 
 
 @pytest.mark.parametrize(("district", "count"), [("A", 1), ("B", 2)])

@@ -47,4 +47,5 @@ def test_a_flow_that_never_varies_calls_no_burst(detector, lps):
 
 
 def test_it_declines_three_days_of_history(detector):
-    assert detector.fit(history(town(1).iloc[:72]), np.zeros(72, bool), None) is None
+    fit = detector.fit(history(town(1).iloc[:72]), np.zeros(72, bool), None)
+    assert "detectable_lps" not in fit.parameters if detector.name == "fallback" else fit is None

@@ -32,10 +32,11 @@ def test_serve_turns_an_export_into_a_notification_and_recovers_from_being_kille
         export(inbox / "town/export.csv", flows.iloc[: 4 * 168])
         wait_for(lambda: len(select(db, "select 1 from notifications where attempts > 0")))
         hook.status = 200
-        wait_for(lambda: len(select(db, "select 1 from notifications where status = 'delivered'")))
+        wait_for(lambda: len(select(db, "select 1 from notifications where (kind, status) = ('alarm', 'delivered')")))
 
         (alarm,) = select(db, "select * from alarms").itertuples()
-        assert alarm.onset_at == flows.index[ONSET] and f"(alarm {alarm.id})" in hook.titles[0]
+        assert alarm.onset_at == flows.index[ONSET] and f"(alarm {alarm.id})" in hook.titles[1]
+        assert hook.titles[0] == "Refused: town/bad.csv"
         assert (inbox / "loaded/town/export.csv").exists() and (inbox / "refused/town/bad.csv").exists()
 
         family = psutil.Process(process.pid).children(recursive=True)
@@ -75,4 +76,5 @@ def test_serve_turns_an_export_into_a_notification_and_recovers_from_being_kille
         family = psutil.Process(process.pid).children(recursive=True)
 
     assert process.returncode == 0 and not listening(family)
-    assert len(hook.messages) == 1 and SECRET not in log.read_text() and login not in log.read_text()
+    assert sum(title.startswith("Burst") for title in hook.titles) == 1
+    assert SECRET not in log.read_text() and login not in log.read_text()

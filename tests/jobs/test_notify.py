@@ -24,10 +24,11 @@ def test_an_alarm_is_sent_once_on_the_sites_clock(db, cli, hook, tmp_path, flows
     for command in (["score"], ["replay", "--site", "<b>Città"], ["score"], ["notify"]):
         cli(*command)
 
-    (message,), (alarm,) = hook.messages, select(db, "select * from alarms").itertuples()
+    (message, stale), (alarm,) = hook.messages, select(db, "select * from alarms").itertuples()
+    assert stale["title"] == "Unwatched in <b>Città: A"  # the readings are of 2024
     assert message["title"].startswith("Burst in A, <b>Città: ") and f"(alarm {alarm.id})" in message["title"]
     assert "began at about 2024-01-23 07:00 CET" in message["message"]
-    sent = select(db, "select kind, alarm_id, status, attempts from notifications")
+    sent = select(db, "select kind, alarm_id, status, attempts from notifications where alarm_id is not null")
     assert sent.to_numpy().tolist() == [["alarm", alarm.id, "delivered", 1]]
 
 
@@ -51,11 +52,11 @@ def test_a_replay_sends_nothing_even_if_score_has_to_finish_it(db, cli, hook, tm
         scoring.replay(db, "killed")
     cli("score")
     assert len(select(db, "select 1 from alarms")) == 2
-    assert hook.messages == [] and select(db, "select 1 from notifications").empty
+    assert set(select(db, "select kind from notifications").kind) == {"interrupted", "unwatched"}
 
     load(db, tmp_path, with_burst(town(5), "A", 4 * 168 + 100, 48, 9.0).iloc[4 * 168 :], site="killed")
     cli("score")
-    assert len(hook.messages) == 1
+    assert sum(title.startswith("Burst") for title in hook.titles) == 1
 
 
 @pytest.mark.parametrize("rerun", [["score"], ["replay", "--site", "town"]])

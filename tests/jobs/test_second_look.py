@@ -35,21 +35,60 @@ def test_readings_that_fill_a_gap_are_scored_as_if_on_time_and_raise_its_burst(d
     assert sorted(select(db, "select site from notifications").site) == ["punctual", "town"]
 
 
-@pytest.mark.parametrize("onset, lps", [(ONSET, 0.0), (ONSET - 9, 8.0)])
-def test_a_correction_changes_the_scores_and_leaves_the_alarm_as_it_was_sent(db, tmp_path, onset, lps):
-    load(db, tmp_path, with_burst(town(6), "A", ONSET, 48, 5.0))
-    score(db, "town")
-    standing = {view: select(db, f"select * from {view} order by 1") for view in ("alarms", "notifications", "models")}
-    count = len(select(db, SCORES.format("town")))
-
+def correct(db, tmp_path, onset, lps):
     load(db, tmp_path, corrected := with_burst(town(6), "A", onset, 48, lps))
     score(db, "town")
-
-    assert len(standing["alarms"]) == 1 and len(select(db, SCORES.format("town"))) == count
-    for view, rows in standing.items():
-        pd.testing.assert_frame_equal(select(db, f"select * from {view} order by 1"), rows)
     observed = select(db, "select observed from scores where method = 'epr' order by time").observed
     assert np.allclose(observed, corrected.A.iloc[2 * WEEK :])
+
+
+def test_a_corrected_burst_keeps_its_alarm_and_takes_the_new_figures(db, tmp_path):
+    correct(db, tmp_path, ONSET, 5.0)
+    standing = {view: select(db, f"select * from {view} order by 1") for view in ("notifications", "models")}
+    correct(db, tmp_path, ONSET - 9, 8.0)
+    (alarm,) = select(db, "select * from alarms").itertuples()
+    assert (alarm.id, alarm.onset_at) == (1, town(6).index[ONSET - 9])
+    assert alarm.lost_m3 == pytest.approx(3.6 * 8 * 48, rel=0.05)
+    for view, rows in standing.items():
+        pd.testing.assert_frame_equal(select(db, f"select * from {view} order by 1"), rows)
+
+
+@pytest.mark.parametrize(
+    ("commands", "status", "titles"),
+    [
+        ([], "withdrawn", []),
+        (["notify"], "withdrawn", ["Burst", "Withdrawn:"]),
+        (["notify", "alarm confirm 1"], "confirmed", ["Burst"]),
+    ],
+    ids=["not yet sent", "sent", "with a verdict"],
+)
+def test_an_alarm_that_a_correction_does_not_support_is_withdrawn(db, cli, hook, tmp_path, commands, status, titles):
+    correct(db, tmp_path, ONSET, 5.0)
+    for command in commands:
+        cli(*command.split())
+    for _ in range(2):
+        correct(db, tmp_path, ONSET, 0.0)
+        cli("notify")
+    (alarm,) = select(db, "select * from alarms").itertuples()
+    assert alarm.status == status and "were corrected, and show no burst" in alarm.withdrawn_reason
+    assert [title.split()[0] for title in hook.titles] == titles
+    assert select(db, "select 1 from lost_volume_daily where best_m3 > 0").empty == (status == "withdrawn")
+
+
+def test_no_alarm_of_a_real_export_in_the_wrong_unit_stays_open(db, cli, real_data):
+    counts = []
+    for name in ("history", "week_wrong", "week_right"):
+        cli("ingest", real_data / f"faults/town_{name}.csv", "--site", "town", "--tz", "Europe/Rome")
+        cli("score")
+        counts.append(
+            len(
+                select(
+                    db,
+                    "select 1 from alarms where ended_at is null and district = 'North' and raised_at > '2022-06-09'",
+                )
+            )
+        )
+    assert counts == [0, 1, 0]
 
 
 def test_the_same_readings_again_or_older_ones_cause_no_second_look(db, tmp_path):

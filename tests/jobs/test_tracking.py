@@ -84,6 +84,14 @@ def test_pressures_alone_are_tracked_and_a_new_model_keeps_the_leak(cli, db, tmp
     assert len(select(db, "select 1 from dispatches")) == 1
 
 
+def test_a_leak_that_corrected_pressures_do_not_show_is_withdrawn(cli, db, tmp_path):
+    for leaks, status in (([("n43", 4.0, 300, None)], "open"), ([], "withdrawn")):
+        make_site(cli, tmp_path, readings(400, 3600, leaks).drop(columns="Q"), district=False)
+        cli("score", "--site", "grid")
+        assert select(db, "select id, status from alarms").to_numpy().tolist() == [[1, status]]
+    assert select(db, "select 1 from open_alarms").empty
+
+
 def test_the_tracker_runs_by_name_and_its_model_is_nearer_the_town_in_epanet(cli, db, tmp_path):
     table = readings(21 * 24, 3600, [("n43", 4.0, 400, None)], shut="n01_n02")
     make_site(cli, tmp_path, table)

@@ -108,7 +108,7 @@ def test_late_loggers_refine_the_alarm_and_a_corrected_trace_takes_it_back(db, l
     assert place.alarm_id == 1 and place.pipe in AT_N21
     assert "replaced" in load("PUMP").err
     examine(db)
-    assert select(db, "select * from alarms").empty
+    assert select(db, "select status from alarms").status.tolist() == ["withdrawn"]
 
 
 def test_a_wave_at_the_same_place_joins_and_an_alarm_lapses_after_a_week(db, load):
@@ -120,8 +120,8 @@ def test_a_wave_at_the_same_place_joins_and_an_alarm_lapses_after_a_week(db, loa
     assert ended[0] == ELEVEN + pd.Timedelta(days=7) and pd.isna(ended[1])
 
 
-@pytest.mark.parametrize(("start", "own_alarms"), [(START, 1), ("2024-01-26T08:30", 0)])
-def test_a_wave_joins_the_flow_alarm_even_after_a_replay(db, cli, load, tmp_path, start, own_alarms):
+@pytest.mark.parametrize(("start", "is_first"), [(START, True), ("2024-01-26T08:30", False)])
+def test_a_wave_joins_the_flow_alarm_even_after_a_replay(db, cli, load, tmp_path, start, is_first):
     flows = support.with_burst(support.town(4), "A", (ELEVEN - MONDAY) // support.HOUR, 1000, 8.0)
     support.load(db, tmp_path, flows)
     load("N21", start)
@@ -132,7 +132,7 @@ def test_a_wave_joins_the_flow_alarm_even_after_a_replay(db, cli, load, tmp_path
             db, "select * from open_alarms join (select id, methods from alarms) a using (id)"
         ).itertuples()
         assert alarm.district == "A" and alarm.methods.count("transient") == 1
-        assert len(select(db, "select * from alarms where district is null and status = 'ended'")) == own_alarms
+        assert len(select(db, "select * from alarms")) == 1 and (alarm.methods[0] == "transient") == is_first
         query = f"select pipe from alarm_locations where rank = 1 and method = 'transient' and alarm_id = {alarm.id}"
         assert select(db, query)["pipe"].item() in AT_N21
         assert len(select(db, "select * from dispatches where method = 'transient'")) == 1

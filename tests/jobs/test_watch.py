@@ -154,7 +154,9 @@ def test_a_dismissed_alarm_ends_counts_no_loss_and_does_not_come_back(db, tmp_pa
 
 @pytest.mark.parametrize("step", ["1h", "15min"])
 @pytest.mark.parametrize("stuck_lps", [None, 0.0, 45.0])
-def test_a_stuck_meter_is_reported_and_raises_no_alarm_and_hides_no_later_burst(db, tmp_path, step, stuck_lps):
+def test_a_stuck_meter_is_reported_and_is_an_alarm_only_at_full_scale_and_hides_no_later_burst(
+    db, tmp_path, step, stuck_lps
+):
     flows = with_burst(town(6, step=step), "A", 5 * WEEK + 60, 48, 5.0)
     stuck = slice(MONDAY + (4 * WEEK + 20) * HOUR, MONDAY + (4 * WEEK + 120) * HOUR)
     flows.loc[stuck, "A"] = flows.loc[stuck, "A"].iloc[0] if stuck_lps is None else stuck_lps
@@ -164,7 +166,8 @@ def test_a_stuck_meter_is_reported_and_raises_no_alarm_and_hides_no_later_burst(
     load(db, tmp_path, flows)
     replay(db, "town")
     assert select(db, "select status from sensor_health").status[0] == "ok"
-    assert list(select(db, "select onset_at from alarms").onset_at) == [MONDAY + (5 * WEEK + 60) * HOUR]
+    onsets = [stuck.start] * (stuck_lps == 45) + [MONDAY + (5 * WEEK + 60) * HOUR]
+    assert list(select(db, "select onset_at from alarms order by 1").onset_at) == onsets
 
 
 def test_two_weeks_are_enough_and_less_is_refused(db, tmp_path):

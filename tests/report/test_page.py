@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.report.hamlet import LINK, SCRIPT
-from tests.support import load, select, town
+from tests.support import load, select, town, with_burst
 
 
 @pytest.fixture(scope="module")
@@ -124,13 +124,25 @@ def test_the_charts_zoom_and_show_a_users_words_as_text(hamlet, opened):
 def test_a_site_with_no_network_and_no_alarm_fits_a_phone(db, cli, tmp_path, opened):
     load(db, tmp_path, town(3, noise=0.01).rename(columns={"A": "A long name " * 9 + "indeed"}))
     with opened("town", width=360) as page:
-        expect(page.locator("h1")).to_have_text("Not yet watched")
-        expect(page.locator(".warnings")).to_contain_text("A new burst would not show in A long name")
+        expect(page.locator("h1")).to_have_text("1 district unwatched")
+        expect(page.locator(".warnings")).to_contain_text("indeed is unwatched. It has not been scored yet.")
     cli("replay", "--site", "town", "--methods", "combined")
     with opened("town", width=360) as page:
         expect(page.locator("h1")).to_have_text("No open alarms")
         expect(page.locator("#map")).to_have_count(0)
         expect(page.locator("#flow .legendtext")).to_have_text(["Expected band", "Flow"])
+
+
+def test_the_three_states_are_told_apart(db, cli, tmp_path, opened):
+    flows = with_burst(town(4, (20.0, 9.0, 12.0)), "A", 4 * 168 - 30, 30, 6.0)
+    load(db, tmp_path, flows.assign(B=flows.B.iloc[:-40]))
+    cli("replay", "--site", "town")
+    with opened("town") as page:
+        pills = page.locator("#districts .pill")
+        expect(pills).to_have_text(["1 alarm", "unwatched", "clear"])
+        assert len(set(pills.evaluate_all("all => all.map((pill) => getComputedStyle(pill).color)"))) == 3
+        expect(page.locator("#districts .why")).to_contain_text("Meter B has been silent since 2024-01-27")
+        expect(page.locator(".totals")).to_contain_text("of 3, with 1 unwatched")
 
 
 def test_a_site_of_pressures_alone_has_a_page_too(db, tmp_path, opened):

@@ -5,10 +5,12 @@ Times are hours since 1970. `raised` and `ended` are when a job said so; `onset`
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any
 
 from burstwatch.detect.baseline import Baseline
-from burstwatch.series.clock import DAY_H
+from burstwatch.methods import TRANSIENT
+from burstwatch.series.clock import DAY_H, WEEK_H
 
 HELD_H = 24
 SAME_ALARM_H = DAY_H  # an alarm that a replay raises within this of a withdrawn one is that one
@@ -66,6 +68,7 @@ class TrackedLeak(Incident):
     y: float | None
     growth_lps_a_day: float
     evidence: float
+    measures: bool = True  # false if the model fits poorly, so that a flow alarm's own figures stand
     merged_into: int | None = None  # another leak's number
     days: Sequence[Mapping[str, Any]] | None = None  # its lost water; None if that stays as it is stored
 
@@ -77,7 +80,12 @@ class Alarm(Incident):
     id: int | None = None
     verdict: str | None = None
     judged: int | None = None
-    withdrawn: bool = False  # by a replay, which may raise it again
+    withdrawn: bool = False  # by a replay, which may raise it again; or for good, if there is a retraction
+    retraction: str | None = None  # why corrected readings no longer support it
+    earliest: int | None = None  # the onset may be as early as this, if it was seen only after a gap
+    at_least: bool = False  # the meter stood at its full scale, or the pressure collapsed
+    part_of: int | None = None  # the id of a neighbouring district's alarm for the same burst
+    first_raised: int | None = None  # by a pressure wave, before the flow showed it
     repair_test: RepairTest | None = None
     leak: TrackedLeak | None = None
     duplicate_of: int | None = None  # the number of the tracked leak that explains it. The views then hide it
@@ -92,7 +100,7 @@ class Alarm(Incident):
 
     def outcome_by(self, hour: int) -> str:
         """The verdict, or without one whether the rise passed within a day of the alarm, as a customer's use does."""
-        passed = self.stopped is not None and self.stopped - self.raised < HELD_H
+        passed = self.stopped is not None and self.stopped - self.raised < HELD_H and not self.at_least
         return self.verdict_by(hour) or ("passed" if passed else "held")
 
     def seen_by(self, *methods: str) -> None:
@@ -103,34 +111,67 @@ class Alarm(Incident):
         self.onset, self.flow_lps, self.margin_lps = found.onset, found.flow_lps, found.margin_lps
         self.reason, self.ended = found.reason, None
 
-    def withdraw(self, now: int | None) -> None:
+    def withdraw(self, now: int | None, retraction: str | None = None) -> None:
         self.end(now, now)
-        self.withdrawn = True
+        self.withdrawn, self.retraction = True, self.retraction or retraction
+
+    def overlaps(self, other: "Alarm") -> bool:
+        return self.onset <= (other.stopped or inf) and other.onset <= (self.stopped or inf)
 
 
 def open_alarm(found: Finding, now: int, withdrawn: list[Alarm], within_h: int = SAME_ALARM_H) -> Alarm:
     """If a replay has withdrawn an alarm of about this time, the new one takes its number and its verdict."""
     numbers = {name: getattr(found, name) for name in ("onset", "flow_lps", "margin_lps", "probability")}
     alarm = Alarm(raised=now, methods=[found.method], reason=found.reason, **numbers)
-    if near := [former for former in withdrawn if abs(former.raised - now) <= within_h]:
+    if near := [former for former in withdrawn if abs(former.raised - now) <= within_h and not former.retraction]:
         former = min(near, key=lambda former: (abs(former.raised - now), abs(former.flow_lps - found.flow_lps)))
         alarm.id, alarm.verdict, alarm.judged = former.id, former.verdict, former.judged
         withdrawn.remove(former)
     return alarm
 
 
-def rewind(alarms: Sequence[Alarm], hour: int, now: int | None) -> int:
-    """Withdraw a district's alarms from this hour on, and return the hour from which they can be raised again.
+def rewound(alarms: Sequence[Alarm], hour: int) -> int:
+    """The hour from which a district must be scored again, for this one to be.
 
     An alarm's state is kept only as it stands now, so one that was open at `hour` goes back to before it was raised.
     """
     for alarm in reversed(alarms):
         if not alarm.withdrawn and (alarm.ended is None or alarm.ended >= hour):
             hour = min(hour, alarm.raised - 1)
+    return hour
+
+
+def rewind(alarms: Sequence[Alarm], hour: int, now: int | None) -> int:
+    """Withdraw a district's alarms from this hour on, and return the hour from which they can be raised again."""
+    hour = rewound(alarms, hour)
     for alarm in alarms:
         if alarm.raised > hour:
             alarm.withdraw(now)
     return hour
+
+
+def reconcile(
+    standing: Sequence[Alarm], again: Sequence[Alarm], withdrawn: Sequence[Alarm], changed: range
+) -> tuple[list[Alarm], list[Alarm], list[Alarm]]:
+    """Set the alarms that stood against those of a second scoring, after the readings of these hours have changed.
+
+    Returns those of the second that are to be stored, those that stand as they are, and those to be withdrawn.
+    """
+    by_id = {alarm.id: alarm for alarm in standing}
+    left = [old for old in standing if old.id not in {alarm.id for alarm in again}]
+    for alarm in again:
+        if alarm.id is None and (same := next((old for old in left if old.overlaps(alarm)), None)):
+            alarm.id, alarm.verdict, alarm.judged = same.id, same.verdict, same.judged
+            left.remove(same)
+        if old := by_id.get(alarm.id):
+            alarm.seen_by(*(method for method in old.methods if method == TRANSIENT))
+            if (old.raised, old.onset) == (alarm.raised, alarm.onset):  # so its locations hold
+                alarm.run_id, alarm.first_raised = old.run_id, old.first_raised
+    unsupported = [old for old in left if changed.start < old.raised and old.onset < changed.stop + WEEK_H]
+    kept = [old for old in left if old not in unsupported]
+    known = [*kept, *(old for old in withdrawn if not old.retraction)]
+    is_news = [alarm.onset < changed.stop + DAY_H and not any(map(alarm.overlaps, known)) for alarm in again]
+    return [alarm for alarm, news in zip(again, is_news, strict=True) if alarm.id or news], kept, unsupported
 
 
 def in_words(hours: int) -> str:

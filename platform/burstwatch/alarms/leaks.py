@@ -11,6 +11,7 @@ from burstwatch.observed.mains import pipe_distances_m
 from burstwatch.observed.places import Location, Search, best_search
 from burstwatch.series.clock import DAY_H
 from burstwatch.site.file import Settings
+from burstwatch.track.hints import Hint
 from burstwatch.track.leak import Leak
 from burstwatch.track.state import POOR_FIT_M, Track
 from burstwatch.track.sudden import SHORTEST_H
@@ -39,8 +40,8 @@ def conclude(layout: SensorLayout, track: Track, review: Review, settings: Setti
         if leak.raised and leak.place >= len(layout.pipes):  # it was a gauge's fault after all
             given_up.append(replace(leak))
             leak.raised = None
-        is_in_flow = any(hint.is_step and abs(hint.hour - leak.course.onset) <= SHORTEST_H for hint in review.hints)
-        may_be_raised = review.dropped is not None and (track.misfit_m <= POOR_FIT_M or is_in_flow)
+        is_believed = track.misfit_m <= POOR_FIT_M or _explains_a_step(leak, leaks, review.hints)
+        may_be_raised = review.dropped is not None and is_believed
         if (leak.raised or may_be_raised) and is_alarming(layout, leak, leaks, now, track.steps):
             leak.raised = leak.raised or now
             if search := dispatch(layout, leak, now, settings):
@@ -116,3 +117,11 @@ def dispatch(layout: SensorLayout, leak: Leak, now: int, settings: Settings) -> 
         return None
     leak.searched = leak.searched | {search.pipe: now}
     return search
+
+
+def _explains_a_step(leak: Leak, leaks: Sequence[Leak], hints: Sequence[Hint]) -> bool:
+    """Whether it is the one leak for a step in a district's flow. A poor model spreads a burst over many."""
+    onset = leak.course.onset
+    rivals = [other for other in leaks if abs(other.course.onset - onset) <= SHORTEST_H]
+    is_best = leak is max(rivals, key=lambda other: (bool(other.raised), other.evidence))
+    return is_best and any(hint.is_step and abs(hint.hour - onset) <= SHORTEST_H for hint in hints)

@@ -4,6 +4,8 @@ They form a stack. Each has its own baseline, which holds the older ones' flow, 
 baseline while the older ones keep the flow that they had.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from burstwatch.alarms.incident import Alarm, RepairTest
@@ -18,12 +20,13 @@ STOP_EVIDENCE = 7.0  # natural logarithm of the likelihood ratio that ends an al
 STOP_HOUR_EVIDENCE, STOP_HOUR_EVIDENCE_OLD, OLD_H = 2.5, 1.0, 4 * DAY_H
 STOP_TAIL = 4.0  # degrees of freedom of the errors' Student distribution
 MISFIT_DAYS = 7
+CLEAR_MARGINS = 2.0
 LEAST_SHARE = 0.7  # of the flow that raised it
 
 
 class OpenAlarms:
-    def __init__(self, history: History, alarms: list[Alarm]) -> None:
-        self.history = history
+    def __init__(self, history: History, alarms: list[Alarm], collapsed: Collection[int]) -> None:
+        self.history, self.collapsed = history, collapsed
         self.open = [alarm for alarm in alarms if alarm.ended is None]
         self.losses: Losses = {alarm: {} for alarm in self.open}
 
@@ -38,7 +41,17 @@ class OpenAlarms:
         excess = test.baseline.excess(self.history, hour, hour + 1)
         charge(self.losses, self.open, hour, excess)
         lps, sigma = float(excess.lps[0]), float(excess.sigma_lps[0])
+        if not newest.flow_lps:  # only the pressure has shown it so far
+            if lps > CLEAR_MARGINS * test.baseline.margin_lps:
+                newest.flow_lps, test.since, test.least_lps = lps, hour, LEAST_SHARE * lps
+            elif hour not in self.collapsed:
+                self._end(newest, hour, hour + 1, legitimate=False)
+            return
         if np.isnan(lps):
+            return
+        if self.history.full_scale[hour - self.history.clock.start]:  # the excess then falls as use rises
+            test.stopping = {}
+            self._measure(newest, hour + 1)
             return
         # As a baseline ages it fits some hours of the day badly, and those then say less.
         days = min((hour - test.since) // DAY_H, MISFIT_DAYS)
@@ -67,7 +80,8 @@ class OpenAlarms:
         if self.open:
             self._measure(self.open[-1], alarm.onset)
         alarm.repair_test = RepairTest(baseline, alarm.onset, LEAST_SHARE * alarm.flow_lps)
-        self._measure(alarm, alarm.raised)
+        if alarm.flow_lps:
+            self._measure(alarm, alarm.raised)
         self.open.append(alarm)
         self.losses[alarm] = {}
         charge(self.losses, self.open, alarm.onset, baseline.excess(self.history, alarm.onset, alarm.raised))
@@ -103,5 +117,5 @@ class OpenAlarms:
 
 
 def repair_test_of(alarm: Alarm) -> RepairTest:
-    assert alarm.repair_test, "only an open alarm has one"
+    assert alarm.repair_test, "every open alarm has one"
     return alarm.repair_test

@@ -14,7 +14,7 @@ from burstwatch.observed.places import best_search
 from burstwatch.series.clock import DAY_H, WEEK_H
 from burstwatch.site.file import Settings
 from burstwatch.track.leak import Leak
-from burstwatch.track.state import Track
+from burstwatch.track.state import POOR_FIT_M, Track
 
 SAME_ONSET_H = 2 * DAY_H
 EXPLAINED = 0.5  # the share of a district's rise in flow that tracked leaks must make up, for it to be a duplicate
@@ -36,7 +36,7 @@ class LeakAlarms:
                 tracked = self._account(leak, leak.raised, track.reviewed, now)
                 if not (alarm := known.get(leak.number) or _first_seen_by(alarms, tracked)):
                     alarms.append(alarm := open_alarm(_finding(tracked), leak.raised, withdrawn, SAME_ONSET_H))
-                alarm.leak = tracked
+                alarm.leak, tracked.measures = tracked, track.misfit_m <= POOR_FIT_M or not alarm.district
                 live.append((leak, alarm))
         return live
 
@@ -80,7 +80,7 @@ def end_lost(alarms: Sequence[Alarm], track: Track) -> None:
 
 def mark_duplicates(alarms: Sequence[Alarm], leaks: Sequence[Leak], raising_lps: Mapping[int | None, float]) -> None:
     """Mark the flow alarms that only say again what these leaks' have said. `raising_lps` has those to try, by id."""
-    districts = {alarm.leak.number: alarm.leak.district for alarm in alarms if alarm.leak}
+    districts = {alarm.leak.number: alarm.leak.district for alarm in alarms if alarm.leak and alarm.leak.measures}
     running = [leak for leak in sorted(leaks, key=lambda leak: leak.number) if leak.raised and not leak.course.stopped]
     for alarm in (alarm for alarm in alarms if _is_free(alarm) and raising_lps.get(alarm.id)):
         times = np.array([alarm.onset - WEEK_H, alarm.raised])
@@ -110,7 +110,7 @@ def _by_number(alarms: Sequence[Alarm]) -> dict[int, Alarm]:
 
 
 def _is_free(alarm: Alarm) -> bool:
-    return not alarm.withdrawn and not alarm.leak and alarm.duplicate_of is None
+    return not alarm.withdrawn and not alarm.leak and alarm.duplicate_of is None and not alarm.part_of
 
 
 def _first_seen_by(alarms: Sequence[Alarm], leak: TrackedLeak) -> Alarm | None:

@@ -30,15 +30,26 @@ class BurstWave:
     flow: Alarm | None = None
 
 
-def join(alarms: list[Alarm], waves: Sequence[BurstWave], now: int) -> None:
-    """Every wave is gone through each time, since a flow alarm may come days later, or be raised anew by a replay."""
+def join(alarms: list[Alarm], waves: Sequence[BurstWave], now: int) -> dict[Alarm, Alarm]:
+    """Returns each wave's alarm that is to go on as a flow alarm, which has come since.
+
+    Every wave is gone through each time, since a flow alarm may come days later, or be raised anew by a replay.
+    """
+    taken_over: dict[Alarm, Alarm] = {}
     for place, wave in enumerate(waves):
         earlier, flow = waves[:place], _flow_alarm(alarms, wave)
+        if wave.own in taken_over:  # by way of an earlier wave at the same place
+            flow = taken_over[wave.own]
         wave.flow = flow
         if flow:
             flow.seen_by(TRANSIENT)
-        if not wave.own and flow and flow.raised <= wave.located:
-            continue
+            if wave.located < (flow.first_raised or flow.raised):
+                flow.first_raised = wave.located
+            if wave.own and not wave.own.leak and not flow.leak and flow not in taken_over.values():
+                taken_over[wave.own] = flow
+            if not wave.own or wave.own in taken_over:
+                wave.own = None
+                continue
         wave.own = wave.own or _open_near(earlier, wave)
         if not wave.own:
             alarms.append(own := open_alarm(_finding(wave), wave.located, []))
@@ -47,6 +58,7 @@ def join(alarms: list[Alarm], waves: Sequence[BurstWave], now: int) -> None:
             wave.own.revise(_finding(wave))
             if flow or wave.located + OPEN_H <= now:
                 wave.own.end(max(flow.raised, wave.located) if flow else wave.located + OPEN_H)
+    return taken_over
 
 
 def _flow_alarm(alarms: Sequence[Alarm], wave: BurstWave) -> Alarm | None:

@@ -49,6 +49,8 @@ class History:
     within_hour: Mapping[str, Signal] = field(default_factory=dict)  # the sudden "rise", L/s, from fine readings
     expected: Mapping[str, Array] = field(default_factory=dict)  # by the methods that came before this one, L/s
     outcomes: Mapping[str, Mask] = field(default_factory=dict)  # in training: the hours under alarms, by outcome
+    highest: Mapping[str, Array] = field(default_factory=dict)  # each pressure's highest reading, even if flagged
+    flags: Mapping[str, Mask] = field(default_factory=dict)  # the hours in which the inflow is "full_scale", or "idle"
 
     def __len__(self) -> int:
         return len(self.clock)
@@ -62,7 +64,11 @@ class History:
             return {name: series[part] for name, series in group.items()}
 
         groups = (self.peers, self.pressures, self.inlets, self.weather, self.within_hour, self.expected, self.outcomes)
-        return History(self.clock.window(start, end), self.flow[part], *map(cut, groups))
+        return History(self.clock.window(start, end), self.flow[part], *map(cut, (*groups, self.highest, self.flags)))
+
+    @property
+    def full_scale(self) -> Mask:
+        return self.flags.get("full_scale", np.zeros(len(self), bool))
 
     def latest(self, hours: int) -> "History":
         return self.window(self.clock.end - hours, self.clock.end)

@@ -1,13 +1,14 @@
 """What every detector is: something fitted once a week, that then scores each hour from the past alone."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, Protocol
 
 import numpy as np
 
 from burstwatch.arrays import Array, Indices, Mask
+from burstwatch.detect.baseline import Baseline
 from burstwatch.detect.history import History
 
 NO_BURST = -1
@@ -43,10 +44,15 @@ class Scores:
     probability: Array | None = None
     gradual: Mask | None = None  # the calls that are of a slow rise, and so never of a second burst
     why: Mapping[int, str] = field(default_factory=dict)  # a few words, for the hours in which it calls a burst
+    baselines: Mapping[int, Baseline] = field(default_factory=dict)  # for those hours, if the usual flow is no guide
 
     @property
     def scored(self) -> Mask:
         return np.isfinite(self.observed) & np.isfinite(self.expected)
+
+    def first(self, hours: int) -> "Scores":
+        arrays: dict[str, Any] = {name: one[:hours] for name, one in vars(self).items() if isinstance(one, np.ndarray)}
+        return replace(self, **arrays)
 
 
 class Detector(Protocol):

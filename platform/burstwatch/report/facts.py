@@ -37,7 +37,7 @@ class Assets:
 class DistrictSeries:
     """Its series run to the end of the report, and are NaN where nothing is known."""
 
-    row: Row  # districts, with `smallest_lps` of detection_limits and `ili` of leakage_index
+    row: Row  # districts, with `ili` of leakage_index
     flow_lps: Array  # hourly
     expected_lps: Array
     band_top_lps: Array
@@ -59,3 +59,4 @@ class Facts:
     losses: Sequence[Row]  # lost_volume_daily
     log: Sequence[Row]  # log_entries
     assets: Assets
+    problems: Sequence[str] = ()  # sentences on refused files and a killed replay

@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 
 from burstwatch.arrays import Array
-from burstwatch.report.facts import DistrictSeries, Facts, ReportedAlarm, Row
+from burstwatch.report.facts import Facts, ReportedAlarm, Row
 from burstwatch.report.wording import Local, duration
 from burstwatch.words import listing
 
@@ -15,7 +15,6 @@ M3_A_DAY_PER_LPS = 86.4
 RECENT_DAYS = 30
 USUAL_NIGHTS = slice(-35, -7)  # the four weeks before the last
 LATELY, MOST_LATELY = timedelta(days=7), 3  # of the alarms that have just ended
-BEHIND = timedelta(days=1)  # a district that is scored this far short of the site's readings is named
 STALE = timedelta(days=2)  # readings this old when the report is written no longer tell of today
 MOST_NAMED = 3
 
@@ -27,7 +26,6 @@ class DistrictLine:
     row: Row
     open_alarms: int
     open_lps: float
-    is_watched: bool
     last_night_lps: float | None
     usual_night_lps: float | None
     night_change_lps: float | None
@@ -45,7 +43,7 @@ def awaiting_verdict(facts: Facts) -> list[ReportedAlarm]:
 
 
 def standings(facts: Facts) -> list[DistrictLine]:
-    """Those that lose most now come first, and then those whose night flow has risen most."""
+    """Those that lose most now come first, then the unwatched, and then those whose night flow has risen most."""
     running = [alarm.row for alarm in facts.alarms if alarm.is_open]
     counts = Counter(alarm["district"] for alarm in running)
     open_lps, recent_m3 = _by_district(running, "flow_lps"), _by_district(recent_losses(facts), "best_m3")
@@ -59,37 +57,30 @@ def standings(facts: Facts) -> list[DistrictLine]:
                 row=district.row,
                 open_alarms=counts[name],
                 open_lps=open_lps.get(name, 0),
-                is_watched=_is_watched(district, facts),
                 last_night_lps=last,
                 usual_night_lps=usual,
                 night_change_lps=None if last is None or usual is None else round(last - usual, 2),
                 recent_m3=recent_m3.get(name, 0),
             )
         )
-    return sorted(lines, key=lambda line: (-line.open_lps, -(line.night_change_lps or 0)))
+    return sorted(lines, key=lambda line: (-line.open_lps, line.row["state"] == "clear", -(line.night_change_lps or 0)))
 
 
 def warnings(facts: Facts, local: Local) -> list[str]:
     """Why the lack of an alarm may not mean the lack of a burst."""
-    found = []
+    found = list(facts.problems)
     if not facts.simulated and (age := facts.written_at - facts.read_until) > STALE:
         found.append(
             f"The last reading was {duration(age)} old when this was written, so this is how things stood on "
             f"{local.day(facts.read_until)}."
         )
-    if unwatched := [d.row["district"] for d in facts.districts if not _is_watched(d, facts)]:
-        found.append(
-            f"A new burst would not show in {listing(unwatched, MOST_NAMED)}: the latest day is not scored. "
-            "That takes two weeks of history, readings from every meter, and a run of “burstwatch score”."
-        )
+    blind = [d.row for d in facts.districts if d.row["state"] == "unwatched" or d.row["unwatched_since"]]
+    found += [f"{row['district']} is unwatched. {row['state_reason']}" for row in blind[:MOST_NAMED]]
+    if rest := [row["district"] for row in blind[MOST_NAMED:]]:
+        found.append(f"Also unwatched: {listing(rest, MOST_NAMED)}. The table of districts says why.")
     if sick := [f"{s['sensor']} ({s['status']})" for s in facts.assets.sensors if s["status"] != "ok"]:
         found.append(f"Check {listing(sick, MOST_NAMED)}.")
     return found
-
-
-def _is_watched(district: DistrictSeries, facts: Facts) -> bool:
-    scored_until = district.row["scored_until"]
-    return scored_until is not None and facts.read_until - scored_until < BEHIND
 
 
 def _by_district(rows: list[Row], column: str) -> dict[str | None, float]:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burstwatch.arrays import Array, Indices
+from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.series.clock import HOUR_US, Clock
 from burstwatch.series.hourly import hourly_last, hourly_mean
-from burstwatch.series.trace import Trace
+from burstwatch.series.trace import Quality, Trace
 
 NIGHT_ENDS = 6  # o'clock; the night starts at midnight
 MIN_NIGHT_HOURS = 4
@@ -59,8 +59,14 @@ def sudden_rise(inflows: Sequence[Trace], outflows: Sequence[Trace], start: int,
     return (quarters[2:] - quarters[:-2]).reshape(-1, 4).max(axis=1)
 
 
+def at_full_scale(inflows: Sequence[Trace], start: int, end: int) -> Mask:
+    """The hours in which an inflow meter stood at its full scale, so that the balance is only the least it can be."""
+    hours = [trace.time_us[trace.quality == Quality.FULL_SCALE] // HOUR_US for trace in inflows]
+    return np.isin(np.arange(start, end), np.concatenate(hours))
+
+
 def _signed(inflows: Sequence[Trace], outflows: Sequence[Trace]) -> list[tuple[float, Trace]]:
-    return [(1.0, trace) for trace in inflows] + [(-1.0, trace) for trace in outflows]
+    return [(1.0, trace.at_least()) for trace in inflows] + [(-1.0, trace) for trace in outflows]
 
 
 def _mean_between(trace: Trace, edge_us: Indices) -> Array:

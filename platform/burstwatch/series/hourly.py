@@ -36,6 +36,15 @@ def hourly_mean(trace: Trace, start: int, end: int) -> Array:
     return mean
 
 
+def hourly_highest(trace: Trace, start: int, end: int) -> Array:
+    """Of each hour's possible readings, flagged or not, since a collapse is flagged as a spike or a flat line."""
+    highest, trace = np.full(end - start, np.nan), trace[trace.quality != Quality.IMPOSSIBLE].measured()
+    hour = trace.time_us // HOUR_US - start
+    inside = (hour >= 0) & (hour < end - start)
+    np.fmax.at(highest, hour[inside], trace.value[inside])
+    return highest
+
+
 def hourly_last(trace: Trace, start: int, end: int) -> tuple[Array, Indices]:
     """The last reading of each hour and its time; NaN where there is none or it is not sound."""
     value, time_us = np.full(end - start, np.nan), np.zeros(end - start, np.int64)

@@ -37,6 +37,9 @@ FLAT_RUNS = 3.0  # a flat line lasts this many times the sensor's usual long run
 FLAT_US = 30 * MINUTE_US  # at least, and far longer on a sensor so coarse that it often repeats a value
 FLAT_READINGS = 3
 LONGEST_USUAL_RUN_US = DAY_H * HOUR_US
+# A flat line is at full scale between these multiples of the usual peak; or from the peak on, if the flow leapt there
+# by this share of it. Higher still is a logger's code for "no value".
+FULL_SCALE_PEAKS, FULL_SCALE_LEAP = (1.08, 20.0), 0.25
 
 FILL_STEPS, FILL_US, LONGEST_FILL_US = 3, HOUR_US, 3 * HOUR_US
 
@@ -56,6 +59,8 @@ def check(trace: Trace, kind: str, since_us: int) -> Trace:
         quality[possible[repeated]] = Quality.REPEATED
         quality[possible[_spikes(rest, hours)]] = Quality.SPIKE
         quality[possible[flat]] = Quality.FLAT
+        if kind == "flow" and (flat | repeated).any():
+            quality[possible[(flat | repeated) & _full_scale(rest, hours, since_us)]] = Quality.FULL_SCALE
     quality = np.where(trace.time_us < since_us, trace.quality, quality)
     return _mark_gaps(Trace(trace.time_us, trace.value, quality)).since(since_us)
 
@@ -125,13 +130,29 @@ def _flat(trace: Trace, hours: Hours, since_us: int) -> tuple[Mask, Mask]:
     stuck = may_stick & (lasted_us >= limit_us) & (index - start + 1 >= FLAT_READINGS)
 
     # A line that began before the context goes on as flat if it was flat.
-    known = np.flatnonzero((time_us < since_us) & (trace.quality == Quality.FLAT))
+    known = np.flatnonzero((time_us < since_us) & np.isin(trace.quality, (Quality.FLAT, Quality.FULL_SCALE)))
     stuck |= np.isin(start, start[known[-1:]]) & (time_us >= since_us)
 
     run_end = np.minimum.accumulate(np.where(np.append(same[1:], False), len(trace), index)[::-1])[::-1]
     seen_to = np.minimum(run_end, hours.spread(hours.last))
     repeated = may_stick & (lasted_us >= HOUR_US) & hours.spread(repeats < RARE_SHARE)[start]
     return stuck[seen_to] & same, repeated
+
+
+def _full_scale(trace: Trace, hours: Hours, since_us: int) -> Mask:
+    """The runs of equal readings that stand too high to be a meter that froze at an ordinary value."""
+    value, (lowest, highest) = trace.value, FULL_SCALE_PEAKS
+    jump = np.diff(value, prepend=np.nan)
+    start = np.maximum.accumulate(np.where(jump == 0, 0, np.arange(len(trace))))
+    peak = hours.past_quantile(hours.reduce(np.maximum, value), 0.95)
+    peak = hours.spread(np.where(hours.past_total(np.ones(len(peak))) >= DAY_H, peak, np.nan))[start]
+    is_high = (value > lowest * peak) | ((value >= peak) & (jump[start] > FULL_SCALE_LEAP * peak))
+    found = is_high & (peak > 0) & (value < highest * peak)
+    # A line that began before `since_us` stays what it was, since the week before it may no longer be in sight.
+    flat = np.isin(trace.quality, (Quality.REPEATED, Quality.FLAT, Quality.FULL_SCALE))
+    for last in np.flatnonzero(flat & (trace.time_us < since_us))[-1:]:
+        found[start == start[last]] = trace.quality[last] == Quality.FULL_SCALE
+    return found
 
 
 def _mark_gaps(trace: Trace) -> Trace:

@@ -19,6 +19,7 @@ class Quality(IntEnum):
     FLAT = 4
     SPIKE = 5
     IMPOSSIBLE = 6
+    FULL_SCALE = 7  # flat, and well above the usual peak: the flow is at least this
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,10 @@ class Trace:
     def sound(self) -> "Trace":
         return self[self.quality <= Quality.AFTER_GAP]
 
+    def at_least(self) -> "Trace":
+        """With the readings at full scale counted as sound, for a use in which too little is better than nothing."""
+        return Trace(self.time_us, self.value, np.where(self.quality == Quality.FULL_SCALE, 0, self.quality))
+
     def since(self, time_us: int) -> "Trace":
         return self[int(np.searchsorted(self.time_us, time_us)) :]
 
@@ -56,9 +61,10 @@ class Trace:
         both = Trace(time_us, np.concatenate([self.value, newer.value]), np.concatenate([self.quality, newer.quality]))
         return both[order[last]]
 
-    def agrees(self, other: "Trace") -> Mask:
-        """Which of these readings stand in `other` with the same value and quality."""
+    def agrees(self, other: "Trace", flags: bool = True) -> Mask:
+        """Which of these readings stand in `other` with the same value, and with `flags` the same quality."""
         if not len(other):
             return np.zeros(len(self), bool)
         twin = other[np.minimum(np.searchsorted(other.time_us, self.time_us), len(other) - 1)]
-        return (twin.time_us == self.time_us) & (twin.value == self.value) & (twin.quality == self.quality)
+        same = (twin.time_us == self.time_us) & (twin.value == self.value)
+        return same & (twin.quality == self.quality) if flags else same

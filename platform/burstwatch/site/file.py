@@ -63,6 +63,7 @@ class Settings(Section):
     water_price_per_m3: PositiveFloat = 0.8
     visit_cost: PositiveFloat = 500.0  # of sending a crew to search
     revisit_days: PositiveFloat = 365.0  # a leak that still runs so long after its crew gets another
+    late_hours: Annotated[int, Field(ge=1, le=168)] = 6  # a meter whose readings are later than this is silent
     currency: Annotated[Name, Field(max_length=8)] | None = None
     crs: Annotated[str, AfterValidator(checked_crs)] | None = None
     wave_speed_m_s: Annotated[float, Field(ge=100, le=1500)] | None = None

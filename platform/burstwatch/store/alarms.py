@@ -28,8 +28,9 @@ from burstwatch.watch import Fitted, Scored
 ALARM, LEAK, DISTRICT, LOSS = tables.alarm.c, leak.c, tables.district.c, tables.loss.c
 LARGEST_ID = 2**31 - 1
 TIMES, NUMBERS = ("raised", "onset", "stopped", "ended"), ("flow_lps", "margin_lps", "probability", "run_id")
-OF_ALARM = ("methods", "reason", "withdrawn")
-OF_LEAK = ("number", "merged_into", "sudden", "pipe", "x", "y", "growth_lps_a_day", "evidence")
+OF_ALARM = ("methods", "reason", "withdrawn", "retraction", "at_least", "part_of")
+ALARM_TIMES = ("earliest", "first_raised")
+OF_LEAK = ("number", "merged_into", "sudden", "measures", "pipe", "x", "y", "growth_lps_a_day", "evidence")
 # These keys are in users' databases, so they never change.
 TEST_KEYS, BASELINE_KEYS = ("since", "least_lps", "stopping"), ("flow_lps", "sigma_lps", "margin_lps")
 
@@ -57,7 +58,7 @@ def editing(db: Connection, site: Site, run: Run, district: District | None = No
     for alarm in alarms:
         row, leak_row, _ = before.get(alarm, ({}, {}, None))
         if _alarm_row(alarm) != row:
-            _save(db, site, alarm, run)
+            save_one(db, site, alarm, run)
         if _leak_row(alarm) != leak_row:
             _save_leak(db, site, alarm, run, is_new=not leak_row)
     for alarm in (alarm for alarm in before if alarm.duplicate_of != before[alarm][2]):
@@ -72,7 +73,7 @@ def save(db: Connection, site: Site, district: District, step: Scored, models: M
     for alarm, hours in step.losses.items():
         is_new = alarm.raised > step.start
         origin = {"district_id": district.id, "model_id": models[alarm.methods[0]].id} if is_new else {}
-        _save(db, site, alarm, run, **origin)
+        save_one(db, site, alarm, run, **origin)
         if hours:
             outdated = LOSS.time >= to_time(0 if is_new else min(hours))
             db.execute(delete(tables.loss).where(LOSS.alarm_id == alarm.id, outdated))
@@ -80,19 +81,34 @@ def save(db: Connection, site: Site, district: District, step: Scored, models: M
             copy_in(db, tables.loss, [{"alarm_id": alarm.id, "time": np.array(list(hours)) * HOUR_US, **flows}])
 
 
-def drop_withdrawn(db: Connection, site: Site, district: District | None, before: int) -> None:
-    """Delete the withdrawn alarms of a district, or of none, that a replay has passed. A verdict keeps one."""
+def drop_withdrawn(db: Connection, site: Site, district: District | None, before: int, why: str | None = None) -> None:
+    """Delete the withdrawn alarms of a district, or of none, that a job has passed without raising them again.
+
+    A verdict keeps one. If corrected readings are the cause, each is kept too, with that reason.
+    """
     mine = (ALARM.site_id == site.id) & (ALARM.district_id == (district.id if district else None))
-    passed = ALARM.withdrawn & ALARM.verdict.is_(None) & (ALARM.raised_at < to_time(before))
-    db.execute(delete(tables.alarm).where(mine, passed))
+    passed = mine & ALARM.withdrawn & ALARM.retraction.is_(None) & (ALARM.raised_at < to_time(before))
+    statement = (
+        update(tables.alarm).values(retraction=why) if why else delete(tables.alarm).where(ALARM.verdict.is_(None))
+    )
+    db.execute(statement.where(passed))
 
 
-def forget_waves(db: Connection, former: Sequence[Row[Any]]) -> None:
-    """Take back what these deleted waves did. An alarm that has no wave left goes, unless it has a verdict."""
+def take_over(db: Connection, flow: Alarm, earlier: Alarm) -> None:
+    """Give a flow alarm the row, and so the number and the verdict, of the wave's alarm that people know."""
+    db.execute(update(tables.loss).where(LOSS.alarm_id == flow.id).values(alarm_id=earlier.id))
+    gone = db.execute(delete(tables.alarm).where(ALARM.id == flow.id).returning(ALARM.district_id, ALARM.model_id))
+    db.execute(update(tables.alarm).where(ALARM.id == earlier.id).values({**gone.one()._mapping, **_alarm_row(flow)}))
+    flow.id, flow.verdict, flow.judged = earlier.id, earlier.verdict, earlier.judged
+
+
+def forget_waves(db: Connection, former: Sequence[Row[Any]], why: str) -> None:
+    """Take back what these deleted waves did, and withdraw the alarms that only they raised."""
     joined = update(tables.alarm).where(ALARM.id.in_([old.flow_alarm_id for old in former]))
-    db.execute(joined.values(methods=func.array_remove(ALARM.methods, TRANSIENT)))
-    is_baseless = ALARM.verdict.is_(None) & ~exists().where(wave.c.alarm_id == ALARM.id)
-    db.execute(delete(tables.alarm).where(ALARM.id.in_([old.alarm_id for old in former]), is_baseless))
+    db.execute(joined.values(methods=func.array_remove(ALARM.methods, TRANSIENT), first_raised_at=None))
+    is_baseless = ALARM.district_id.is_(None) & ~exists().where(wave.c.alarm_id == ALARM.id)
+    theirs = update(tables.alarm).where(ALARM.id.in_([old.alarm_id for old in former]), is_baseless)
+    db.execute(theirs.values(withdrawn=True, retraction=why, ended_at=func.coalesce(ALARM.ended_at, ALARM.raised_at)))
 
 
 def raising_flows(db: Connection, site: Site, hours: range) -> dict[int | None, float]:
@@ -124,12 +140,12 @@ def site_of(db: Connection, alarm_id: int) -> tuple[int, str]:
 def judge(db: Connection, alarm_id: int, verdict: str, note: str | None) -> None:
     now = select(tables.district.c.scored_until).where(tables.district.c.id == ALARM.district_id).scalar_subquery()
     judged_at = func.coalesce(now, ALARM.raised_at)  # an alarm that a wave raised has no district
-    this = update(tables.alarm).where(ALARM.id == alarm_id)
+    this = update(tables.alarm).where((ALARM.id == alarm_id) | (ALARM.part_of == alarm_id))
     db.execute(this.where(ALARM.verdict.is_distinct_from(verdict)).values(verdict=verdict, judged_at=judged_at))
     db.execute(this.values(note=func.coalesce(note, ALARM.note)))
 
 
-def _save(db: Connection, site: Site, alarm: Alarm, run: Run, **more: object) -> None:
+def save_one(db: Connection, site: Site, alarm: Alarm, run: Run, **more: object) -> None:
     alarm.run_id = alarm.run_id or run.id
     row = _alarm_row(alarm) | more
     if alarm.id is None:
@@ -174,15 +190,15 @@ def _leak_row(alarm: Alarm) -> dict[str, Any]:
 
 def _alarm_row(alarm: Alarm) -> dict[str, Any]:
     state = None
-    if (test := alarm.repair_test) and not alarm.ended:
+    if test := alarm.repair_test:
         baseline = {key: getattr(test.baseline, key) for key in BASELINE_KEYS}
         state = {key: getattr(test, key) for key in TEST_KEYS} | {"baseline": baseline}
-    return _row(alarm, OF_ALARM) | {"repair_test": state}
+    return _row(alarm, OF_ALARM, *ALARM_TIMES) | {"repair_test": state}
 
 
 def _alarm(row: Row[Any]) -> Alarm:
-    alarm = Alarm(**_fields(row, (*OF_ALARM, "id", "verdict"), "judged"))
-    if (state := row.repair_test) and not alarm.ended:
+    alarm = Alarm(**_fields(row, (*OF_ALARM, "id", "verdict"), *ALARM_TIMES, "judged"))
+    if state := row.repair_test:
         baseline = Baseline(**{key: state["baseline"][key] for key in BASELINE_KEYS})
         alarm.repair_test = RepairTest(baseline, **{key: state[key] for key in TEST_KEYS})
     return alarm

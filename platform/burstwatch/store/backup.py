@@ -6,7 +6,6 @@ holds no trace of TimescaleDB's chunks, so it restores on any server, with the e
 
 import hashlib
 import zipfile
-from collections.abc import Callable
 from graphlib import TopologicalSorter
 from typing import IO
 
@@ -15,14 +14,12 @@ from pydantic import BaseModel
 from sqlalchemy import Connection, text
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.progress import log, progress
+from burstwatch.progress import Advance, log, progress
 from burstwatch.store import schema, timescale
 from burstwatch.store.columns import SCHEMA
 from burstwatch.store.connection import driver
 from burstwatch.store.locks import Lock, lock_transaction
 from burstwatch.store.snapshot import snapshot
-
-Advance = Callable[[float], None]
 
 MANIFEST = "burstwatch.json"
 BLOCK_BYTES = 1 << 20

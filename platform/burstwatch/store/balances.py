@@ -14,17 +14,17 @@ from burstwatch.store.sites import District
 
 
 def load(db: Connection, district: District, start: int, end: int) -> Array:
-    """Each hour's balance and the sudden rise within it, as two rows; NaN where there is none."""
+    """Rows of each hour's balance, the sudden rise within it, and 1 at full scale; NaN where there is no balance."""
     balance = tables.balance.c
     hours = balance.time.between(to_time(start), to_time(end - 1))
-    columns = (balance.time, balance.flow_lps, balance.rise_lps)
+    columns = (balance.time, balance.flow_lps, balance.rise_lps, balance.full_scale)
     time_us, *values = fetch(db, columns, balance.district_id == district.id, hours)
-    hourly = np.full((2, end - start), np.nan)
+    hourly = np.full((3, end - start), np.nan)
     hourly[:, time_us // HOUR_US - start] = values
     return hourly
 
 
-def replace(db: Connection, district: District, clock: Clock, flow_lps: Array, rise_lps: Array) -> None:
+def replace(db: Connection, district: District, clock: Clock, flow_lps: Array, rise_lps: Array, full: Array) -> None:
     """Store the balance of the hours of `clock`, which starts at a local midnight, and those days' night flows."""
     balance, night = tables.balance, tables.night
     hours = balance.c.time.between(to_time(clock.start), to_time(clock.end - 1))
@@ -34,7 +34,7 @@ def replace(db: Connection, district: District, clock: Clock, flow_lps: Array, r
     db.execute(delete(night).where(night.c.district_id == district.id, days))
     known = np.flatnonzero(np.isfinite(flow_lps))
     rows = {"district_id": district.id, "time": (clock.start + known) * HOUR_US, "flow_lps": flow_lps[known]}
-    copy_in(db, balance, [rows | {"rise_lps": rise_lps[known]}])
+    copy_in(db, balance, [rows | {"rise_lps": rise_lps[known], "full_scale": full[known]}])
     day, lowest = night_flows(flow_lps, clock)
     copy_in(db, night, [{"district_id": district.id, "day": day, "flow_lps": lowest}])
 

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
 
-from sqlalchemy import Connection, delete, func, select, text, update
+from sqlalchemy import ColumnElement, Connection, delete, exists, func, select, text, update
 
+from burstwatch.store import tables
 from burstwatch.store.operation_tables import delivery, notification
 
-NOTE, DELIVERY = notification.c, delivery.c
+NOTE, DELIVERY, ALARM = notification.c, delivery.c, tables.alarm.c
 UNDELIVERED = NOTE.status.in_(("waiting", "failed"))
 
 # Schema 0006 recorded only whole addresses, each under its URL's digest.
@@ -48,7 +49,8 @@ def address(db: Connection, recipients: Sequence[tuple[str, str, str]]) -> None:
 def queue(db: Connection, digest: str) -> Sequence[Any]:
     query = select(NOTE.id, NOTE.title, NOTE.body, DELIVERY.attempts, (DELIVERY.due_at <= func.now()).label("is_due"))
     owed = (DELIVERY.digest == digest, DELIVERY.status == "waiting", NOTE.status == "waiting")
-    return db.execute(query.join_from(notification, delivery).where(*owed).order_by(NOTE.id)).all()
+    query = query.join_from(notification, delivery).where(*owed, ~_of_an_alarm_that_is(ALARM.withdrawn))
+    return db.execute(query.order_by(NOTE.id)).all()
 
 
 def note_delivered(db: Connection, digest: str, message_id: int) -> None:
@@ -85,9 +87,21 @@ def retry(db: Connection) -> None:
     db.execute(update(delivery).where(DELIVERY.status == "failed").values(status="waiting", attempts=0))
 
 
-def discard(db: Connection) -> int:
-    db.execute(update(delivery).where(DELIVERY.status != "delivered").values(status="discarded"))
-    return db.execute(update(notification).where(UNDELIVERED).values(status="discarded")).rowcount
+def discard(db: Connection, *which: ColumnElement[bool]) -> int:
+    statement = update(notification).where(UNDELIVERED, *which).values(status="discarded")
+    if ids := db.scalars(statement.returning(NOTE.id)).all():
+        theirs = (DELIVERY.notification_id == func.any(list(ids)), DELIVERY.status != "delivered")
+        db.execute(update(delivery).where(*theirs).values(status="discarded"))
+    return len(ids)
+
+
+def discard_obsolete(db: Connection) -> None:
+    """The messages of alarms that have been deleted, or withdrawn for good."""
+    discard(db, NOTE.kind.in_(("alarm", "dispatch")), ~_of_an_alarm_that_is(ALARM.retraction.is_(None)))
+
+
+def _of_an_alarm_that_is(so: ColumnElement[bool]) -> ColumnElement[bool]:
+    return NOTE.kind.in_(("alarm", "dispatch")) & exists().where(ALARM.id == NOTE.alarm_id, so)
 
 
 def _attempt(db: Connection, digest: str, message_ids: Sequence[int], **columns: object) -> None:

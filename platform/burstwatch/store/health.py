@@ -15,7 +15,7 @@ where id in (
 ) and (site is null or site in (select site from sites where origin = 'measured'))
 order by site, job, id"""
 DISTRICTS = """
-select site, district, balanced_until, scored_until
+select site, district, balanced_until, scored_until, unwatched_since, state, state_reason
 from districts join sites using (site)
 where watched and origin = 'measured'
 order by site, district"""

@@ -1,6 +1,6 @@
 """The tracker's tables: its state, the leaks that are alarms, their water, and what calibration found."""
 
-from sqlalchemy import Boolean, Column, Date, Double, ForeignKey, Integer, LargeBinary, Text
+from sqlalchemy import Boolean, Column, Date, Double, ForeignKey, Integer, LargeBinary, Text, true
 from sqlalchemy.dialects.postgresql import JSONB
 
 from burstwatch.store.columns import Instant, identity, optional, part_of, required, run_id, table
@@ -17,7 +17,7 @@ track = table(
     run_id(),
 )
 
-# The views show an alarm that has a row here as this row has it, whichever method raised it.
+# The views show an alarm that has a row here as this row has it, whichever method raised it, if it measures.
 leak = table(
     "leak",
     identity(),
@@ -29,6 +29,7 @@ leak = table(
     optional(Instant, "stopped_at", "ended_at"),
     optional(Integer, "merged_into"),  # another leak's number
     required(Boolean, "sudden"),
+    required(Boolean, "measures", server_default=true()),  # false if the model fits poorly
     required(Text, "pipe"),
     optional(Double, "x", "y"),
     required(Double, "probability", "flow_lps", "margin_lps", "growth_lps_a_day", "evidence"),

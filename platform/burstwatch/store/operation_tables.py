@@ -1,6 +1,6 @@
 """The tables of unattended running: work that is owed, kept where no crash can lose it."""
 
-from sqlalchemy import Index, Integer, PrimaryKeyConstraint, Text, UniqueConstraint, func, text
+from sqlalchemy import Column, ForeignKey, Index, Integer, PrimaryKeyConstraint, Text, UniqueConstraint, func, text
 
 from burstwatch.store.columns import Instant, identity, optional, part_of, required, table
 
@@ -15,9 +15,11 @@ correction = table(
 notification = table(
     "notification",
     identity(),
-    part_of("site"),
-    required(Integer, "alarm_id"),  # no foreign key: what was sent outlives an alarm that a replay deletes
-    optional(Instant, "dispatched_at"),  # null for the alarm's own message
+    Column("site_id", ForeignKey("site.id", ondelete="CASCADE")),  # a refused file may be of no site
+    required(Text, "kind", server_default="alarm"),
+    Column("key", Text, unique=True),  # of what it tells, so that this is told once
+    optional(Integer, "alarm_id"),  # no foreign key: what was sent outlives an alarm that a replay deletes
+    optional(Instant, "dispatched_at"),
     required(Text, "title", "body"),
     required(Text, "status"),  # waiting, delivered, failed, discarded, or replayed for one that is never to be sent
     required(Instant, "queued_at", server_default=func.clock_timestamp()),
@@ -25,7 +27,7 @@ notification = table(
     optional(Instant, "delivered_at"),
     optional(Text, "error"),
     UniqueConstraint("alarm_id", "dispatched_at"),
-    Index("notification_of_alarm", "alarm_id", unique=True, postgresql_where=text("dispatched_at is null")),
+    Index("notification_of_alarm", "alarm_id", unique=True, postgresql_where=text("kind = 'alarm'")),
     Index("notification_waiting", "id", postgresql_where=text("status = 'waiting'")),
 )
 

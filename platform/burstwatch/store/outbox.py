@@ -5,7 +5,8 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, insert, text, update
+from sqlalchemy import Connection, Row, func, text, update
+from sqlalchemy.dialects.postgresql import insert
 
 from burstwatch.series.clock import to_time
 from burstwatch.store import tables
@@ -20,27 +21,43 @@ REPLAYED = """(select job = 'replay' from store.job_run where id = {row}.run_id)
     where site_id = :site_id and name = coalesce(alarms.district, name)
 ), false) as replayed"""
 UNTOLD_ALARMS = f"""
-select id, district, raised_at, onset_at, stopped_at, flow_lps, reason,
+select id, district, raised_at, onset_at, stopped_at, flow_lps, reason, at_least, earliest_onset_at,
     {REPLAYED.format(row="alarms", time="raised_at")}
 from alarms
-where site = :site and not exists (select from store.notification where alarm_id = alarms.id and dispatched_at is null)
+where site = :site and withdrawn_reason is null
+    and not exists (select from store.notification where alarm_id = alarms.id and kind = 'alarm')
 order by raised_at, district"""
 UNTOLD_DISPATCHES = f"""
 select alarm_id, alarms.district, time, pipe, x, y, radius_m, sent.probability, sent.flow_lps,
     {REPLAYED.format(row="sent", time="time")}
 from dispatches sent left join alarms on alarms.id = alarm_id
-where sent.site = :site
+where sent.site = :site and alarms.withdrawn_reason is null
     and not exists (select from store.notification where alarm_id = sent.alarm_id and dispatched_at = sent.time)
 order by time, alarms.district"""
+# Somebody has the alarm's message, and no crew has said what it was.
+UNTOLD_WITHDRAWALS = """
+select alarms.id, district, withdrawn_reason
+from alarms join store.notification on alarm_id = alarms.id and kind = 'alarm'
+where site = :site and alarms.status = 'withdrawn'
+    and exists (select from store.delivery where notification_id = notification.id and status = 'delivered')
+    and not exists (select from store.notification where alarm_id = alarms.id and kind = 'withdrawn')
+order by alarms.id"""
+KILLED_REPLAY = """
+select id, started_at
+from job_runs
+where id = (select max(id) from store.job_run where job = 'replay' and site = :site) and status = 'interrupted'
+    and exists (select from store.district where site_id = :site_id and replayed_until is not null)"""
 
 
 @dataclass(frozen=True)
 class Message:
-    alarm_id: int
-    dispatched_at: datetime | None
+    kind: str
     title: str
     body: str
-    status: str
+    alarm_id: int | None = None
+    dispatched_at: datetime | None = None
+    key: str | None = None  # a second message with the same key is dropped
+    status: str = "waiting"
 
 
 def untold_alarms(db: Connection, site: Site) -> Sequence[Row[Any]]:
@@ -51,9 +68,19 @@ def untold_dispatches(db: Connection, site: Site) -> Sequence[Row[Any]]:
     return db.execute(text(UNTOLD_DISPATCHES), {"site": site.name, "site_id": site.id}).all()
 
 
-def add(db: Connection, site: Site, messages: Sequence[Message]) -> None:
+def untold_withdrawals(db: Connection, site: Site) -> Sequence[Row[Any]]:
+    return db.execute(text(UNTOLD_WITHDRAWALS), {"site": site.name}).all()
+
+
+def killed_replay(db: Connection, site: Site) -> Row[Any] | None:
+    """The site's last replay, if it was killed and no job has finished its work."""
+    return db.execute(text(KILLED_REPLAY), {"site": site.name, "site_id": site.id}).one_or_none()
+
+
+def add(db: Connection, site: Site | None, messages: Sequence[Message]) -> None:
     if messages:
-        db.execute(insert(notification), [asdict(message) | {"site_id": site.id} for message in messages])
+        rows = [asdict(message) | {"site_id": site and site.id} for message in messages]
+        db.execute(insert(notification).on_conflict_do_nothing(index_elements=["key"]), rows)
 
 
 def begin_replay(db: Connection, district: District, end: int) -> None:

@@ -15,7 +15,8 @@ BAND_METHODS = ("combined", "epr", "epr_published", "envelope")  # the first tha
 
 ALARMS = """
 select alarms.id, district, status, rank, onset_at, raised_at, stopped_at, ended_at, flow_lps, flow_min_lps,
-    flow_max_lps, lost_m3, probability, methods, reason, note, hours_gained
+    flow_max_lps, lost_m3, probability, methods, reason, note, hours_gained,
+    at_least, earliest_onset_at, withdrawn_reason
 from alarms
 left join (select id, rank from open_alarms where site = :site) ranked using (id)
 left join (select alarm_id as id, hours_gained from alarm_outcomes where site = :site) outcomes using (id)
@@ -58,9 +59,9 @@ where site = :site
 order by status = 'ok', sensor
 """
 DISTRICTS = """
-select district, balanced_from, balanced_until, scored_until, smallest_lps, ili
+select district, balanced_from, balanced_until, scored_until, ili,
+    state, state_reason, unwatched_since, limit_lps, watched_share
 from districts
-left join (select district, smallest_lps from detection_limits where site = :site) limits using (district)
 left join (select district, ili from leakage_index where site = :site) leakage using (district)
 where site = :site and watched
 order by district

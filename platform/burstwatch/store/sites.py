@@ -7,7 +7,7 @@ from datetime import datetime
 from difflib import get_close_matches
 from typing import Any
 
-from sqlalchemy import Connection, delete, select, text, update
+from sqlalchemy import Connection, delete, func, select, text, update
 from sqlalchemy.dialects.postgresql import insert
 
 from burstwatch.errors import BurstwatchError
@@ -59,6 +59,7 @@ class Site:
     origin: str
     settings: Settings
     read_options: Mapping[str, Any]
+    corrected_from: datetime | None
     sensors: Mapping[str, Sensor]
     districts: Mapping[str, District]  # those that are watched, in order of name
 
@@ -115,6 +116,17 @@ def save(db: Connection, name: str, timezone: str, **columns: object) -> Site:
 
 def remember_options(db: Connection, site: Site, options: Mapping[str, Any]) -> None:
     db.execute(update(tables.site).where(tables.site.c.id == site.id).values(read_options=options))
+
+
+def note_corrected(db: Connection, site: Site, since: datetime) -> None:
+    earliest = func.least(tables.site.c.corrected_from, since)
+    db.execute(update(tables.site).where(tables.site.c.id == site.id).values(corrected_from=earliest))
+
+
+def settle_corrected(db: Connection, site: Site) -> None:
+    """Unless a load has since corrected earlier readings."""
+    same = (tables.site.c.id == site.id) & (tables.site.c.corrected_from == site.corrected_from)
+    db.execute(update(tables.site).where(same).values(corrected_from=None))
 
 
 def save_sensor(db: Connection, site: Site, name: str, kind: str, **columns: object) -> Sensor:

@@ -48,6 +48,7 @@ site = table(
     required(Text, "origin", server_default="measured"),
     required(JSONB, "settings", server_default="{}"),
     required(JSONB, "read_options", server_default="{}"),
+    optional(Instant, "corrected_from"),  # the first reading that was replaced, until the tracker has seen it
     CheckConstraint("origin in ('measured', 'simulated')", name="site_origin"),
 )
 
@@ -74,6 +75,10 @@ district = table(
     required(JSONB, "settings", server_default="{}"),
     optional(Instant, "balanced_from", "balanced_until", "scored_until"),
     optional(Instant, "replayed_until"),  # while a replay is unfinished: nobody is told of the alarms up to here
+    optional(Instant, "checked_until", "checked_balance"),  # the last job's time, and how far the balance then reached
+    optional(Integer, "checked_run_id"),
+    optional(Text, "trouble"),  # why that job could not watch it up to its time
+    optional(Text, "told"),  # what people last heard: watched or unwatched
     UniqueConstraint("site_id", "name"),
 )
 
@@ -99,6 +104,7 @@ balance = table(
     Column("time", Instant, primary_key=True),
     required(Double, "flow_lps"),
     required(REAL, "rise_lps"),  # within the hour; NaN if its readings are too far apart to tell
+    required(SmallInteger, "full_scale", server_default="0"),  # 1 if an inflow meter stood at it
 )
 
 night = table(
@@ -131,6 +137,17 @@ score = table(
     required(Integer, "model_id", "run_id"),
 )
 
+# A row for each change in how a district is watched.
+coverage = table(
+    "coverage",
+    part_of("district", primary_key=True),
+    Column("since", Instant, primary_key=True),
+    optional(Text, "cause"),  # why it is not watched
+    optional(Instant, "blind_since"),  # when this spell began, whatever its causes
+    optional(Double, "limit_lps"),
+    required(Text, "reason"),
+)
+
 alarm = table(
     "alarm",
     identity(),
@@ -148,6 +165,10 @@ alarm = table(
     optional(Text, "note"),
     # A replay withdraws the alarms that it will pass again, and gives each back its id when it raises it anew.
     required(Boolean, "withdrawn", server_default=false()),
+    optional(Text, "retraction"),  # why corrected readings withdrew it. It then stays, and is never raised again
+    Column("part_of", ForeignKey("alarm.id", ondelete="SET NULL"), index=True),  # the views show it within that one
+    optional(Instant, "earliest_at", "first_raised_at"),
+    required(Boolean, "at_least", server_default=false()),
     Column("model_id", ForeignKey("model.id", ondelete="SET NULL"), index=True),
     run_id(),
     CheckConstraint("verdict in ('confirmed', 'dismissed')", name="alarm_verdict"),

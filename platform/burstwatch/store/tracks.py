@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from datetime import datetime
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, delete, func, insert, select, update
 
 from burstwatch.arrays import Arrays
+from burstwatch.methods import FALLBACK
 from burstwatch.series.clock import to_hour, to_time
 from burstwatch.store import tables
 from burstwatch.store.cache import StoredCache, from_npz, to_npz
@@ -43,6 +45,11 @@ def set_tracked_until(db: Connection, site: Site, reviewed: int, hour: int) -> N
     db.execute(update(track).where(this).values(tracked_until=to_time(hour)))
 
 
+def reaches(db: Connection, site: Site, time: datetime) -> bool:
+    """Whether a review has read the readings of this time."""
+    return bool(db.scalar(select(func.max(TRACK.reviewed_at) > time).where(TRACK.site_id == site.id)))
+
+
 def forget_after(db: Connection, site: Site, hour: int) -> int:
     """Go back to the last state from before this hour, and return that state's hour; 0 if there is none."""
     mine = TRACK.site_id == site.id
@@ -61,7 +68,7 @@ def save_findings(db: Connection, site: Site, found: Sequence[Any]) -> None:
 
 
 def first_trained(db: Connection, site: Site) -> int | None:
-    """The hour from which the site's districts have been watched."""
+    """The hour from which the site's districts have had models of their own."""
     query = select(func.min(tables.model.c.trained_until)).select_from(tables.model.join(tables.district))
-    time = db.scalar(query.where(tables.district.c.site_id == site.id))
+    time = db.scalar(query.where(tables.district.c.site_id == site.id, tables.model.c.method != FALLBACK))
     return to_hour(time) if time else None

@@ -33,7 +33,7 @@ def replace(db: Connection, site: Site, recording: Recording, rows: Sequence[Map
     for row in rows:
         kept = [old.alarm_id for old in former if abs(old.time - row["time"]) < SAME_FRONT and row["cause"] == "burst"]
         db.execute(insert(wave), {**row, "site_id": site.id, "alarm_id": next(iter(kept), None)})
-    forget_waves(db, former)
+    forget_waves(db, former, "The corrected traces show no burst's wave at that time.")
 
 
 def bursts(db: Connection, site: Site, until: datetime | None, alarms: Sequence[Alarm]) -> list[BurstWave]:

@@ -1,13 +1,13 @@
 """Keeping districts' balances in step with their meters' readings."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 from sqlalchemy import Connection
 
 from burstwatch.arrays import Array
 from burstwatch.hydraulics.network import Network
-from burstwatch.series.balance import Storage, sudden_rise, water_balance
+from burstwatch.series.balance import Storage, at_full_scale, sudden_rise, water_balance
 from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H, Clock, to_hour
 from burstwatch.series.hourly import covered_until, hourly_mean
 from burstwatch.series.trace import Trace
@@ -17,6 +17,8 @@ from burstwatch.store.sites import BALANCE_ROLES, District, Sensor, Site
 READINGS_AT_ONCE = 2_000_000  # bounds the memory
 STEP_CONTEXT_H = WEEK_H + 2 * DAY_H  # an hour's mean needs its logger's usual step, which comes from this long before
 DECIMALS = 6  # of L/s; sums taken over different spans then agree
+
+Hourly = Callable[[Trace, int, int], Array]
 
 
 def update_balances(db: Connection, site: Site, changed: Mapping[str, range]) -> list[District]:
@@ -47,10 +49,9 @@ def rebuild_balance(db: Connection, site: Site, district: District) -> None:
     _update(db, site, district, covered.start, covered.stop)
 
 
-def sensor_hours(db: Connection, sensor: Sensor, start: int, end: int) -> Array:
-    """A sensor's hourly means."""
-    parts = _parts(start, end, [sensor])
-    return np.concatenate([hourly_mean(_trace(db, sensor, *part), *part) for part in parts])
+def sensor_hours(db: Connection, sensor: Sensor, start: int, end: int, hourly: Hourly = hourly_mean) -> Array:
+    """A sensor's hourly means, or whatever else `hourly` gives."""
+    return np.hstack([hourly(_trace(db, sensor, *part), *part) for part in _parts(start, end, [sensor])])
 
 
 def _covered(site: Site, district: District) -> range:
@@ -80,8 +81,8 @@ def _update(db: Connection, site: Site, district: District, start: int, end: int
     clock = clock.window(int(days[0]), min(int(days[-1]) + 1, covered.stop))
     network = networks.load(db, site) if district.sensors("storage") else None
     parts = _parts(clock.start, clock.end, [site.sensors[name] for name in district.sensors(*BALANCE_ROLES)])
-    flow_lps, rise_lps = np.hstack([_balance(db, site, district, network, *part) for part in parts]).round(DECIMALS)
-    balances.replace(db, district, clock, flow_lps, rise_lps)
+    hourly = np.hstack([_balance(db, site, district, network, *part) for part in parts]).round(DECIMALS)
+    balances.replace(db, district, clock, *hourly)
 
 
 def _balance(db: Connection, site: Site, district: District, network: Network | None, start: int, end: int) -> Array:
@@ -93,7 +94,7 @@ def _balance(db: Connection, site: Site, district: District, network: Network | 
     storage = [Storage(level, volume_m3) for level, volume_m3 in zip(traces("storage"), shapes, strict=True)]
     flows = traces("inflow"), traces("outflow", "metered")
     rise_lps = np.full(end - start, np.nan) if storage else sudden_rise(*flows, start, end)
-    return np.array([water_balance(*flows, storage, start, end), rise_lps])
+    return np.array([water_balance(*flows, storage, start, end), rise_lps, at_full_scale(flows[0], start, end)])
 
 
 def _trace(db: Connection, sensor: Sensor, start: int, end: int) -> Trace:

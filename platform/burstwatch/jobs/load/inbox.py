@@ -3,6 +3,7 @@
 A file leaves only after its rows are committed, and loading it twice changes nothing, so a crash loses none.
 """
 
+import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from burstwatch.exports.options import CONTENTS, ReadOptions
 from burstwatch.jobs.load.arriving import has_arrived, is_temporary
 from burstwatch.jobs.load.loading import ingest
 from burstwatch.progress import log
+from burstwatch.store import outbox, sites
 from burstwatch.store.connection import is_outage
 from burstwatch.store.locks import Lock, locked
 from burstwatch.store.runs import in_words
@@ -107,7 +109,17 @@ def _take(db: Connection, inbox: Path, path: Path, done: Round) -> None:
     if reason:
         target.with_name(target.name + REASON).write_text(reason + "\n", "utf-8", "replace")
         done.lines.append(f"{name} is refused. {reason}")
+        _announce_refusal(db, name, changed_at, reason)
     path.rename(target)
+
+
+def _announce_refusal(db: Connection, name: Path, changed_at: int, reason: str) -> None:
+    """Once, even if the job dies before the file is moved. A name may hold bytes that are no text."""
+    shown, reason = (text.encode("utf-8", "replace").decode().replace("\0", "") for text in (str(name), reason))
+    key = hashlib.sha256(f"{shown} {changed_at}".encode()).hexdigest()
+    message = outbox.Message("refused", f"Refused: {shown}", f"{reason} Its readings are not watched.", key=key)
+    with db.begin():
+        outbox.add(db, sites.find(db, Path(shown).parts[0]), [message])
 
 
 def _destination(name: Path) -> tuple[str, str]:

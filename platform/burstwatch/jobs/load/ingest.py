@@ -1,6 +1,6 @@
 """Loading exports of readings. All the files of one call load, or none does."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,7 +15,7 @@ from burstwatch.exports.weather import read_weather
 from burstwatch.jobs.load.balance import update_balances
 from burstwatch.jobs.load.repeated_hour import in_its_pass
 from burstwatch.jobs.load.site import require_origin, watch_each_flow
-from burstwatch.progress import log, progress
+from burstwatch.progress import Advance, log, progress
 from burstwatch.series import quality
 from burstwatch.series.clock import HOUR_US, to_instant
 from burstwatch.series.hourly import latest_step_us
@@ -93,7 +93,7 @@ def save_series(db: Connection, site: Site, all_series: Sequence[SensorSeries]) 
                 total_at, total_m3 = series.last_total
                 columns |= {"total_at": to_instant(total_at.astype("M8[us]").astype(np.int64)), "total_m3": total_m3}
             sensor = sites.save_sensor(db, site, checked_name(series.name), series.kind, **columns)
-            changed[series.name] = _save_trace(db, sensor, series, advance)
+            changed[series.name] = _save_trace(db, site, sensor, series, advance)
     return changed
 
 
@@ -114,7 +114,7 @@ def _read(path: Path, site: Site, timezone: str, options: ReadOptions, contents:
     return read_readings(path, options, timezone, known, remembered(site, contents))
 
 
-def _save_trace(db: Connection, sensor: Sensor, series: SensorSeries, advance: Callable[[float], None]) -> range:
+def _save_trace(db: Connection, site: Site, sensor: Sensor, series: SensorSeries, advance: Advance) -> range:
     changed = range(0)
     whole = series.trace
     for first in range(0, len(whole), READINGS_AT_ONCE):
@@ -124,6 +124,8 @@ def _save_trace(db: Connection, sensor: Sensor, series: SensorSeries, advance: C
         until_us = (int(new.time_us[-1]) + quality.CONTEXT_US) // HOUR_US * HOUR_US
         stored = readings.load(db, sensor, since_us - quality.CONTEXT_US, until_us)
         merged = stored.measured().updated(new)
+        if sensor.element and len(replaced := stored.measured()[~stored.measured().agrees(merged, flags=False)]):
+            sites.note_corrected(db, site, to_instant(replaced.time_us[0]))
         stored = stored.since(since_us)
         stored = stored[stored.time_us <= merged.time_us[-1]]
         changed = _hull(changed, readings.replace(db, sensor, stored, quality.check(merged, sensor.kind, since_us)))

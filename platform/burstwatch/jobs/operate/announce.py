@@ -1,34 +1,84 @@
-"""Putting each new alarm and dispatch into words, and into the outbox."""
+"""Putting each new alarm, dispatch and change of state into words, and into the outbox."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection, Row
 
-from burstwatch.store import outbox
+from burstwatch.store import deliveries, outbox, states
+from burstwatch.store.locks import Lock, lock_transaction
 from burstwatch.store.outbox import Message
 from burstwatch.store.sites import Site
+from burstwatch.words import listing, local_time
+
+BRIEF = timedelta(hours=6)  # a shorter spell without readings is not worth a message
+MOST_NAMED = 50
 
 
-def announce(db: Connection, site: Site) -> None:
-    """Queue whatever has no message yet, whichever job raised it. Call it under the site's lock."""
+def announce(db: Connection, site: Site, is_replay: bool) -> None:
+    """Queue whatever has no message yet, whichever job found it. Call it under the site's lock."""
     with db.begin():
         if site.origin == "measured":
-            outbox.add(db, site, [_of_alarm(site, alarm) for alarm in outbox.untold_alarms(db, site)])
-            outbox.add(db, site, [_of_dispatch(site, dispatch) for dispatch in outbox.untold_dispatches(db, site)])
+            _queue_alarms(db, site)
         outbox.end_replays(db, site)
+        if site.origin == "measured":
+            _queue_states(db, site, is_replay)
+
+
+def announce_killed_replay(db: Connection, site: Site) -> None:
+    with db.begin():
+        if site.origin == "measured" and (run := outbox.killed_replay(db, site)):
+            body = (
+                f"The replay of {local_time(run.started_at, site.timezone)} was killed, and left the site unwatched. "
+                "The hourly job now finishes it. Nobody is notified of the alarms that it raises: see the report."
+            )
+            outbox.add(db, site, [Message("interrupted", f"Replay killed in {site.name}", body, key=f"run {run.id}")])
+
+
+def _queue_alarms(db: Connection, site: Site) -> None:
+    lock_transaction(db, Lock.OUTBOX, 0)  # so that none is on its way while we ask who has it
+    deliveries.discard_obsolete(db)
+    outbox.add(db, site, [_of_withdrawal(site, alarm) for alarm in outbox.untold_withdrawals(db, site)])
+    outbox.add(db, site, [_of_alarm(site, alarm) for alarm in outbox.untold_alarms(db, site)])
+    outbox.add(db, site, [_of_dispatch(site, dispatch) for dispatch in outbox.untold_dispatches(db, site)])
+
+
+def _queue_states(db: Connection, site: Site, is_replay: bool) -> None:
+    """One message for all the districts that have gone unwatched since people last heard, and one for those back."""
+    rows = [row for row in states.of_site(db, site) if row.state_at]
+    watched, blind = ([row for row in rows if bool(row.unwatched_since) == is_blind] for is_blind in (False, True))
+    lost = [
+        row for row in blind if row.told == "watched" and (row.trouble or row.state_at - row.unwatched_since >= BRIEF)
+    ]
+    back = [row for row in watched if row.told == "unwatched"]
+    states.note_told(db, [row for row in watched if not row.told], "watched")
+    for kind, title, changed in (
+        () if is_replay else (("unwatched", "Unwatched", lost), ("watched", "Watched again", back))
+    ):
+        if changed:
+            names, lines = [row.district for row in changed], [f"{row.district}: {row.state_reason}" for row in changed]
+            body = "\n".join(lines[:MOST_NAMED] + ["The view districts has the rest."] * (len(lines) > MOST_NAMED))
+            outbox.add(db, site, [Message(kind, f"{title} in {site.name}: {listing(names)}", body)])
+            states.note_told(db, changed, kind)
+
+
+def _of_withdrawal(site: Site, alarm: Row[Any]) -> Message:
+    title = f"Withdrawn: alarm {alarm.id} in {_place(site, alarm)}"
+    return Message("withdrawn", title, f"{alarm.withdrawn_reason} No crew is needed for it.", alarm.id)
 
 
 def _of_alarm(site: Site, alarm: Row[Any]) -> Message:
+    began = f"at about {_local(site, alarm.onset_at)}"
+    if alarm.earliest_onset_at < alarm.onset_at:
+        began = f"between {_local(site, alarm.earliest_onset_at)} and {_local(site, alarm.onset_at)}"
     over = f" It seems to have stopped at {_local(site, alarm.stopped_at)}." if alarm.stopped_at else ""
     body = (
-        f"{alarm.reason}\nIt began at about {_local(site, alarm.onset_at)}, "
-        f"and shows in the readings up to {_local(site, alarm.raised_at)}.{over}\n"
+        f"{alarm.reason}\nIt began {began}, and shows in the readings up to {_local(site, alarm.raised_at)}.{over}\n"
         f"Record what the crew finds with: burstwatch alarm confirm {alarm.id} (or dismiss)"
     )
-    title = f"Burst in {_place(site, alarm)}: {alarm.flow_lps:.1f} L/s (alarm {alarm.id})"
-    return Message(alarm.id, None, title, body, _status(alarm))
+    flow = f"{'at least ' * alarm.at_least}{alarm.flow_lps:.1f} L/s" if alarm.flow_lps else "the pressure has collapsed"
+    title = f"Burst in {_place(site, alarm)}: {flow} (alarm {alarm.id})"
+    return Message("alarm", title, body, alarm.id, status=_status(alarm))
 
 
 def _of_dispatch(site: Site, dispatch: Row[Any]) -> Message:
@@ -39,7 +89,7 @@ def _of_dispatch(site: Site, dispatch: Row[Any]) -> Message:
         f"with a probability of {dispatch.probability:.0%}."
     )
     title = f"Send a crew to pipe {dispatch.pipe} in {_place(site, dispatch)} (alarm {dispatch.alarm_id})"
-    return Message(dispatch.alarm_id, dispatch.time, title, body, _status(dispatch))
+    return Message("dispatch", title, body, dispatch.alarm_id, dispatch.time, status=_status(dispatch))
 
 
 def _status(row: Row[Any]) -> str:
@@ -51,4 +101,4 @@ def _place(site: Site, row: Row[Any]) -> str:
 
 
 def _local(site: Site, time: datetime) -> str:
-    return f"{time.astimezone(ZoneInfo(site.timezone)):%Y-%m-%d %H:%M %Z}"
+    return local_time(time, site.timezone)

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from burstwatch import settings
 from burstwatch.errors import BurstwatchError, NothingToDoError
+from burstwatch.jobs.load import inbox
 from burstwatch.progress import log, progress
 from burstwatch.report.facts import Facts
 from burstwatch.report.files import write_whole
@@ -19,7 +20,7 @@ from burstwatch.report.page import render
 from burstwatch.series.clock import DAY_H, EPOCH, WEEK_H, to_hour, to_time
 from burstwatch.series.quality import WEATHER_KINDS
 from burstwatch.site.coordinates import is_in_area
-from burstwatch.store import report, sites
+from burstwatch.store import outbox, report, sites
 from burstwatch.store.connection import is_outage
 from burstwatch.store.runs import in_words, recorded
 from burstwatch.store.sites import Site
@@ -29,6 +30,7 @@ DISTRICT_HOURS = 400_000  # of flow in one report, shared among its districts, w
 SHORTEST_H, LONGEST_H = 2 * WEEK_H, 3 * 365 * DAY_H  # of each district's flow
 NIGHTS = timedelta(days=365)  # at least
 MOST_PIPES = 20  # of each alarm's candidates
+MOST_FILES = 5  # of those refused
 LONGEST_STEM = 50  # characters, each of up to four bytes
 
 
@@ -129,4 +131,12 @@ def _read_facts(db: Connection, site: Site) -> Facts:
         losses=report.losses(db, site.name),
         log=report.log(db, site.name, to_time(min(starts.values(), default=start))),
         assets=report.assets(db, site.name),
+        problems=_problems(db, site),
     )
+
+
+def _problems(db: Connection, site: Site) -> list[str]:
+    folder, killed = settings.inbox() / inbox.REFUSED / site.name, outbox.killed_replay(db, site)
+    files = [(path.name, why) for path, why in inbox.refused(settings.inbox()).items() if path.is_relative_to(folder)]
+    found = [f"The file {name} was refused. {why}".encode("utf-8", "replace").decode() for name, why in files]
+    return found[:MOST_FILES] + ["A replay was killed: run it again, or run “burstwatch score”."] * bool(killed)

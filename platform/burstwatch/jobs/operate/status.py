@@ -28,7 +28,7 @@ class Health:
 def status(db: Connection, stale_after: timedelta, now: datetime | None = None) -> Health:
     now = now or datetime.now(UTC)
     with db.begin():
-        runs, districts, sick = health.survey(db, ("ingest", *SCHEDULED))
+        runs, districts, sick = health.survey(db, ("ingest", "replay", *SCHEDULED))
         unsent, failing = deliveries.undelivered(db), deliveries.failing(db)
     problems = [*_failures(runs), *_staleness(districts, runs, now, stale_after), *_inbox(now)]
     notes = [
@@ -54,11 +54,12 @@ def _undelivered(failing: Row[Any]) -> str:
 
 
 def _failures(runs: Sequence[Row[Any]]) -> Iterator[str]:
-    """Scoring also fits what is due, so it makes good a failed training. A failed load is a refused file."""
+    """Scoring makes good a failed training and a killed replay. A failed load is a refused file."""
     scored = {run.site: run.started_at for run in runs if (run.job, run.status) == ("score", "succeeded")}
     for run in runs:
-        made_good = run.job == "train" and scored.get(run.site, run.started_at) > run.started_at
-        if run.job in SCHEDULED and run.status in ("failed", "interrupted") and not made_good:
+        made_good = run.job in ("train", "replay") and scored.get(run.site, run.started_at) > run.started_at
+        is_bad = run.status == "interrupted" if run.job == "replay" else run.status in ("failed", "interrupted")
+        if run.job != "ingest" and is_bad and not made_good:
             how = f"failed: {run.detail}" if run.status == "failed" else "was interrupted"
             yield f"{f'Site {run.site}: ' if run.site else ''}{run.job} of {_utc(run.started_at)} {how}."
 
@@ -67,7 +68,8 @@ def _staleness(
     districts: Sequence[Row[Any]], runs: Sequence[Row[Any]], now: datetime, stale_after: timedelta
 ) -> Iterator[str]:
     scored = {run.site: run.finished_at or run.started_at for run in runs if run.job == "score"}
-    for site, rows in groupby(districts, lambda row: row.site):
+    for site, group in groupby(districts, lambda row: row.site):
+        rows = list(group)
         stale = [
             f"{row.district} ({f'since {_utc(row.balanced_until)}' if row.balanced_until else 'never any'})"
             for row in rows
@@ -79,6 +81,12 @@ def _staleness(
             yield f"Site {site}: the hourly job has never run; start `burstwatch serve`."
         elif now - scored[site] > OVERDUE:
             yield f"Site {site}: the hourly job has not run since {_utc(scored[site])}; is `serve` running?"
+        else:
+            blind = sorted(
+                (row.state_reason, row.district) for row in rows if row.state == "unwatched" or row.unwatched_since
+            )
+            for reason, same in groupby(blind, lambda pair: pair[0]):
+                yield f"Site {site}: unwatched, {listing(name for _, name in same)}. {reason}"
 
 
 def _inbox(now: datetime) -> Iterator[str]:

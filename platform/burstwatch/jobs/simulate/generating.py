@@ -65,7 +65,7 @@ def summary(simulation: Simulation, where: str) -> str:
     steps, sensors = simulation.readings.shape
     return (
         f"Simulated {steps:,} steps of {sensors} sensors into {where}; bursts: {len(simulation.bursts)}, "
-        f"lawful draws: {len(simulation.draws)}, sensor faults: {len(simulation.faults)}."
+        f"legitimate uses: {len(simulation.draws)}, sensor faults: {len(simulation.faults)}."
     )
 
 

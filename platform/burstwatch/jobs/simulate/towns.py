@@ -39,7 +39,7 @@ def stored_town(db: Connection, site: Site, loggers: int) -> Town:
 
 
 def stored_inflow(db: Connection, site: Site, district: District, hours: range) -> Inflow:
-    flow_lps, _ = balances.load(db, district, hours.start, hours.stop)
+    flow_lps, *_ = balances.load(db, district, hours.start, hours.stop)
     clock = Clock.between(hours.start, hours.stop, site.timezone, site.settings.country)
     return Inflow(f"District {district.name!r}", flow_lps, clock)
 

@@ -2,7 +2,6 @@
 
 import traceback
 from collections import Counter
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 
@@ -13,11 +12,11 @@ from burstwatch.arrays import Indices
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.watch.events import detectors_of
 from burstwatch.jobs.watch.histories import Histories
-from burstwatch.jobs.watch.rescoring import score_again
-from burstwatch.methods import Detectors
-from burstwatch.progress import log
+from burstwatch.jobs.watch.rescoring import again_from, score_again
+from burstwatch.methods import FALLBACK, Detectors
+from burstwatch.progress import Advance, log
 from burstwatch.series.clock import Clock
-from burstwatch.store import alarms, corrections, results, runs, sites
+from burstwatch.store import alarms, corrections, results, runs, sites, states
 from burstwatch.store.connection import connect, is_outage
 from burstwatch.store.corrections import Correction
 from burstwatch.store.locks import Lock, locked
@@ -39,10 +38,12 @@ class Plan:
 class Tally:
     counts: Counter[str] = field(default_factory=Counter)
     failures: dict[str, str] = field(default_factory=dict)  # by district
+    spared: dict[str, str] = field(default_factory=dict)  # the same, where one method failed and the others went on
 
     def add(self, other: "Tally") -> None:
         self.counts += other.counts
         self.failures |= other.failures
+        self.spared |= other.spared
 
 
 def watch_on_worker(site_name: str, run: Run, plans: list[Plan]) -> Tally:
@@ -57,7 +58,7 @@ def watch_on_worker(site_name: str, run: Run, plans: list[Plan]) -> Tally:
 
 
 def watch_districts(
-    db: Connection, site: Site, methods: Detectors, run: Run, plans: list[Plan], advance: Callable[[float], None]
+    db: Connection, site: Site, methods: Detectors, run: Run, plans: list[Plan], advance: Advance
 ) -> Tally:
     """A district that fails is noted and left where it was. `advance` is given the share of each that is done."""
     tally, due = Tally(), []
@@ -79,7 +80,7 @@ def watch_districts(
                 with db.begin():
                     watch = _resume(db, site, plan, methods)
                 if correction := late.get(plan.district.id):
-                    again = min(max(correction.hours.start, int(plan.trainings[0])), watch.scored_until)
+                    again = again_from(watch, correction.hours.start)
                     start = min(start, replace(watch, scored_until=again).needs_from(again))
                 if correction or watch.has_work(plan.end):
                     start = min(start, watch.needs_from(plan.end))
@@ -94,6 +95,8 @@ def watch_districts(
         for plan, watch, correction in due:
             try:
                 tally.counts += _advance(db, histories, plan, watch, correction, run, advance)
+                for method, failure in watch.failures.items():
+                    tally.spared[plan.district.name] = f"{method}: {runs.in_words(failure)}"
             except Exception as error:
                 note_failure(plan, error)
     return tally
@@ -104,10 +107,11 @@ def _resume(db: Connection, site: Site, plan: Plan, methods: Detectors) -> Watch
     return Watch(
         methods,
         plan.trainings,
-        max(results.scored_until(db, district) or 0, int(plan.trainings[0])),
+        max(results.scored_until(db, district) or 0, district.balanced.start),
         results.latest_models(db, district, [detector.name for detector in methods.scoring]),
         [alarm for alarm in known if not alarm.withdrawn],
         [alarm for alarm in known if alarm.withdrawn],
+        district.balanced.start,
     )
 
 
@@ -118,7 +122,7 @@ def _advance(
     watch: Watch,
     correction: Correction | None,
     run: Run,
-    advance: Callable[[float], None],
+    advance: Advance,
 ) -> Counter[str]:
     """Each step is one transaction, so a job that is killed loses at most the step that it was in."""
     site, district, hours = histories.site, plan.district, max(plan.end - watch.scored_until, 1)
@@ -136,11 +140,12 @@ def _advance(
                 continue
             results.save_scores(db, district, step, watch.models, run)
             results.set_scored_until(db, district, step.end)
+            states.save(db, site, district, step.coverage)
             alarms.save(db, site, district, step, watch.models, run)
             alarms.drop_withdrawn(db, site, district, step.end - SAME_ALARM_H)
         done.update(hours=step.end - step.start, alarms=sum(alarm.raised > step.start for alarm in step.losses))
         advance((step.end - step.start) / hours)
     advance(1 - done["hours"] / hours)
-    if watch.methods.scoring and not watch.models:
+    if watch.methods.scoring and not watch.is_young and watch.models.keys() <= {FALLBACK}:
         log.info("%s has too many gaps in its history to be trained yet.", district.name)
     return done

@@ -105,7 +105,7 @@ def _span_us(locator: Locator, onset_us: int, until_us: int | None) -> range:
 
 
 def _due(site: Site, alarm: Alarm) -> list[int]:
-    district = None if alarm.withdrawn else site.districts.get(alarm.district or "")
+    district = None if alarm.withdrawn or alarm.part_of else site.districts.get(alarm.district or "")
     hours = [alarm.raised + later for later in AFTER_RAISING_H if not later or alarm.is_running(alarm.raised + later)]
     return [hour for hour in hours if district and hour <= (district.scored_until or 0)]
 

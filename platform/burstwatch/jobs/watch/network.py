@@ -4,7 +4,7 @@ The tracker is imported late, since a site with no network should not wait for t
 """
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import UTC, datetime
 
 from sqlalchemy import Connection
 
@@ -12,9 +12,10 @@ from burstwatch.jobs.watch.locating import locate_alarms
 from burstwatch.methods import TRACKER
 from burstwatch.progress import log
 from burstwatch.series.clock import to_hour
-from burstwatch.store import alarms, locations, networks, tracks
+from burstwatch.store import alarms, locations, networks, sites, tracks
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site
+from burstwatch.words import local_time
 
 MOST_GAUGES = 150  # a review's time grows with the cube of them, and its memory with the square
 
@@ -31,10 +32,13 @@ def watch_network(
     with db.begin():
         if not networks.exists(db, site):
             return 0
-        if back_to:
+        corrected = (
+            site.corrected_from if site.corrected_from and tracks.reaches(db, site, site.corrected_from) else None
+        )
+        if back_to or corrected:
             from burstwatch.alarms.tracked import rewind
 
-            hour = tracks.forget_after(db, site, to_hour(back_to))
+            hour = tracks.forget_after(db, site, min(to_hour(time) for time in (back_to, corrected) if time))
             locations.forget_after(db, site, TRACKER, hour)
             with alarms.editing(db, site, run) as known:
                 rewind(known, hour)
@@ -49,4 +53,12 @@ def watch_network(
         return 0
     from burstwatch.jobs.watch.tracking import track
 
-    return track(db, site, run, until)
+    why = None
+    if site.corrected_from and not back_to:
+        why = f"The readings from {local_time(site.corrected_from, site.timezone)} on were corrected, and show no leak."
+    raised = track(db, site, run, until, why)
+    with db.begin():
+        if why:
+            alarms.drop_withdrawn(db, site, None, to_hour(until or datetime.now(UTC)) + 1, why)
+        sites.settle_corrected(db, site)
+    return raised

@@ -1,53 +1,55 @@
-"""Scoring hours again after late or corrected readings.
+"""Scoring hours again after late or corrected readings, with the models of that time.
 
-People may have acted on the alarms, so each stands as it is, and so do the models. The scores are replaced, and a
-burst that only the new readings show gets an alarm of its own.
+An alarm that the readings still show keeps its number and its verdict, and takes their figures. One that they no longer
+show is withdrawn, with the reason. A burst that only they show gets an alarm of its own.
 """
 
 from collections import Counter
 from dataclasses import replace
-from math import inf
 
 from sqlalchemy import Connection
 
-from burstwatch.alarms.incident import Alarm
+from burstwatch.alarms.incident import reconcile, rewound
 from burstwatch.detect.history import History
-from burstwatch.series.clock import DAY_H
-from burstwatch.store import alarms, results
+from burstwatch.series.clock import to_time
+from burstwatch.store import alarms, results, states
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District, Site
 from burstwatch.watch import Watch
+from burstwatch.words import local_time
+
+
+def again_from(watch: Watch, changed: int) -> int:
+    return min(max(rewound(watch.alarms, changed), watch.first_hour), watch.scored_until)
 
 
 def score_again(
     db: Connection, site: Site, district: District, watch: Watch, history: History, changed: range, run: Run
 ) -> Counter[str]:
-    """Score from the first changed hour to where the watch stands, and add any new alarm to it."""
-    first = results.first_scored(db, district)
-    if first is None:
+    """Score again up to where the watch stands, and bring its alarms into line."""
+    firsts = [hour for hour in (results.first_scored(db, district), states.first_hour(db, district)) if hour]
+    if not firsts:
         return Counter()
-    start = max(changed.start, first, int(watch.trainings[0]))
+    start = max(again_from(watch, changed.start), min(firsts))
     over = [alarm for alarm in watch.alarms if alarm.ended is not None and alarm.ended <= start]
-    again, steps = Watch(watch.methods, watch.trainings, start, alarms=over), []
+    standing = [alarm for alarm in watch.alarms if alarm not in over]
+    again, steps = Watch(watch.methods, watch.trainings, start, {}, list(over), list(standing), watch.first_hour), []
     while again.scored_until < watch.scored_until:
         again.models = results.latest_models(db, district, list(watch.models), by=again.scored_until)
         step = again.score(history, watch.scored_until)
         results.clear_scores(db, district, step)
         results.save_scores(db, district, step, again.models, run)
+        states.save(db, site, district, step.coverage)
         steps.append((step, again.models))
 
-    standing = [*watch.alarms, *watch.withdrawn]
-    new = [
-        alarm
-        for alarm in again.alarms
-        if alarm.id is None and alarm.onset < changed.stop + DAY_H and not any(_overlap(alarm, old) for old in standing)
-    ]
+    found, kept, unsupported = reconcile(standing, again.alarms[len(over) :], watch.withdrawn, changed)
+    new = sum(alarm.id is None for alarm in found)
     for step, models in steps:
-        losses = {alarm: hours for alarm, hours in step.losses.items() if alarm in new}
+        losses = {alarm: hours for alarm, hours in step.losses.items() if alarm in found}
         alarms.save(db, site, district, replace(step, losses=losses), models, run)
-    watch.alarms = sorted(watch.alarms + new, key=lambda alarm: alarm.raised)
-    return Counter(again=again.scored_until - start, alarms=len(new))
-
-
-def _overlap(one: Alarm, other: Alarm) -> bool:
-    return one.onset <= (other.stopped or inf) and other.onset <= (one.stopped or inf)
+    since, until = (local_time(to_time(hour), site.timezone) for hour in (changed.start, changed.stop))
+    for alarm in unsupported:
+        alarm.withdraw(watch.scored_until, f"The readings from {since} to {until} were corrected, and show no burst.")
+        alarms.save_one(db, site, alarm, run)
+    watch.alarms = sorted(over + kept + found, key=lambda alarm: alarm.raised)
+    return Counter(again=again.scored_until - start, alarms=new)

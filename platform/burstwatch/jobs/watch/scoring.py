@@ -1,15 +1,18 @@
 """`train`, `score` and `replay`: three ways to say how far to watch a site's districts."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 from functools import cache, partial
+from itertools import permutations
 from typing import Any
 
 from sqlalchemy import Connection
 
 from burstwatch.alarms.incident import rewind
+from burstwatch.alarms.neighbours import link
 from burstwatch.errors import BurstwatchError, NothingToDoError
-from burstwatch.jobs.operate.announce import announce
+from burstwatch.jobs.operate.announce import announce, announce_killed_replay
 from burstwatch.jobs.watch import districts
 from burstwatch.jobs.watch.districts import Plan, Tally
 from burstwatch.jobs.watch.events import detectors_of
@@ -19,11 +22,11 @@ from burstwatch.methods import Detectors
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import DAY_H, Clock, on_clock, to_hour, to_time
 from burstwatch.spread import Spread, batched
-from burstwatch.store import alarms, outbox, results, sites, traces
+from burstwatch.store import alarms, networks, outbox, results, sites, states, traces
 from burstwatch.store.connection import is_outage
 from burstwatch.store.locks import Lock, locked
 from burstwatch.store.runs import Run, in_words, recorded
-from burstwatch.store.sites import Site
+from burstwatch.store.sites import BALANCE_ROLES, Site
 from burstwatch.watch import MIN_HISTORY_H, training_hours
 from burstwatch.words import counted, listing
 
@@ -90,21 +93,26 @@ def _watch(
         until, back_to = (on_clock(time, site.timezone) if time else None for time in (until, back_to))
         if back_to and until and back_to >= until:
             raise BurstwatchError("--from is not before --to: swap them, or leave one out.")
-        try:
-            plans = _plans(site, to_hour(until) if until else None, to_training)
-        except NothingToDoError:
-            with db.begin():
-                if to_training or not (traces.recordings(db, site, until) or is_watched_by_pressure(db, site)):
-                    raise
-            plans = []  # pressure waves need no history, and the tracker needs no district
+        plans, lacking = _plans(site, to_hour(until) if until else None, to_training)
+        with db.begin():  # pressure waves need no history, and the tracker needs no district
+            if lacking and not to_training and (traces.recordings(db, site, until) or is_watched_by_pressure(db, site)):
+                lacking = None
+        if lacking and to_training:
+            raise NothingToDoError(lacking)
+        if not back_to:
+            announce_killed_replay(db, site)
         if back_to:
-            announce(db, site)  # what a killed job still owes, before the replay makes those alarms its own
+            # What a killed job still owes, before the replay makes those alarms its own.
+            announce(db, site, is_replay=True)
             with db.begin():
                 for plan in plans:
                     _rewind(db, site, run, plan, to_hour(back_to))
         tally = _watch_districts(db, site, methods, run, plans, spread)
         with db.begin():
+            if not to_training:
+                _note_checked(db, site, until, tally, run)
             site = sites.load(db, name)
+            _link_neighbours(db, site, run)
         done = tally.counts
         if to_training:  # the tracker must not get ahead of the districts' alarms
             until = to_time(max(plan.end for plan in plans))
@@ -113,20 +121,49 @@ def _watch(
             done["alarms"] += watch_network(db, site, run, until, back_to, names)
         except Exception as error:
             if not is_outage(error):  # a burst that cannot be located is still news
-                announce(db, site)
+                announce(db, site, is_replay=bool(back_to))
             raise
-        announce(db, site)
+        announce(db, site, is_replay=bool(back_to))
         again = f" ({done['again']:,} more again, after late readings)" if done["again"] else ""
         run.detail = (
             f"Site {site.name}: fitted {counted(done['models'], 'model')}, "
             f"scored {done['hours']:,} district-hours{again} and raised {counted(done['alarms'], 'alarm')}."
         )
-        if tally.failures:
+        if failures := tally.spared | tally.failures:
             raise BurstwatchError(
-                f"{run.detail[:-1]}, but failed on {listing(tally.failures)} ({next(iter(tally.failures.values()))}): "
+                f"{run.detail[:-1]}, but failed on {listing(failures)} ({next(iter(failures.values()))}): "
                 "`burstwatch replay` starts afresh from the readings."
             )
+        if lacking and not done["alarms"]:
+            raise NothingToDoError(lacking)
     return run.detail
+
+
+def _link_neighbours(db: Connection, site: Site, run: Run) -> None:
+    """Of districts that share a meter, unless the network shows that each is watertight."""
+    sharing = defaultdict(list)
+    for name, district in site.districts.items():
+        for meter in district.sensors("inflow", "outflow"):
+            sharing[meter].append(name)
+    pairs = {pair for names in sharing.values() for pair in permutations(names, 2)}
+    if pairs and networks.exists(db, site):
+        enclosed = set(networks.link_districts(db, networks.current_id(db, site)).values())
+        pairs = {pair for pair in pairs if not {*pair} <= enclosed}
+    if pairs:
+        with alarms.editing(db, site, run) as known:
+            link(known, pairs, max(district.scored_until or 0 for district in site.districts.values()))
+
+
+def _note_checked(db: Connection, site: Site, until: When, tally: Tally, run: Run) -> None:
+    """A job with no time of its own is of the site's latest reading."""
+    latest = max((district.balanced.stop for district in site.districts.values()), default=0)
+    hour = to_hour(until) if until else latest
+    for name, district in site.districts.items():
+        trouble = f"Scoring failed: {tally.failures[name]}." if name in tally.failures else None
+        if not trouble and (not district.balanced or hour - district.balanced.stop >= site.settings.late_hours):
+            meters = district.sensors(*BALANCE_ROLES)
+            trouble = states.silence(site, {meter: site.sensors[meter].last_at for meter in meters})
+        states.note_checked(db, district, hour, district.balanced, trouble, run)
 
 
 def _watch_districts(db: Connection, site: Site, methods: Detectors, run: Run, plans: Plans, spread: Spread) -> Tally:
@@ -143,14 +180,14 @@ def _watch_districts(db: Connection, site: Site, methods: Detectors, run: Run, p
     return tally
 
 
-def _plans(site: Site, until: int | None, to_training: bool) -> list[Plan]:
-    """A plan for each district that has enough history."""
+def _plans(site: Site, until: int | None, to_training: bool) -> tuple[Plans, str | None]:
+    """A plan for each district that has readings; and what is lacking, if none has enough to be trained."""
     spans = {
         name: range(district.balanced.start, min(district.balanced.stop, until or district.balanced.stop))
         for name, district in site.districts.items()
     }
     if not any(spans.values()):
-        raise NothingToDoError(
+        return [], (
             f"Site {site.name!r} has no district with flow readings{' by then' if until else ''}: "
             f"load {MIN_HISTORY_H // DAY_H} days or more from all of a district's meters."
         )
@@ -160,30 +197,31 @@ def _plans(site: Site, until: int | None, to_training: bool) -> list[Plan]:
     for name, span in spans.items():
         trainings = trainings_from(span.start)
         trainings = trainings[trainings <= span.stop]
-        if span and len(trainings):
+        if span and (len(trainings) or not to_training):
             plans.append(Plan(site.districts[name], trainings, int(trainings[-1]) if to_training else span.stop))
-        else:
+        if not (span and len(trainings)):
             waiting.append(name)
-    if not plans:
+    if len(waiting) == len(spans):
         days = max(map(len, spans.values())) / DAY_H
-        raise NothingToDoError(
+        return plans, (
             f"Site {site.name!r} has too little history, {days:.1f} days: "
             f"load at least {MIN_HISTORY_H // DAY_H} whole days, or choose a later time."
         )
     if waiting:
         log.info("Too little history as yet to watch %s.", listing(waiting))
-    return plans
+    return plans, None
 
 
 def _rewind(db: Connection, site: Site, run: Run, plan: Plan, hour: int) -> None:
     """Forget what was found from `hour` on. A district that was never scored starts there."""
-    district, first_training, end = plan.district, int(plan.trainings[0]), plan.end
+    district, first, end = plan.district, plan.district.balanced.start, plan.end
     scored_until = results.scored_until(db, district)
     outbox.begin_replay(db, district, end)
     if hour < end:
         with alarms.editing(db, site, run, district) as its:
             hour = rewind(its, min(hour, scored_until or hour), scored_until)
-        results.forget_from(db, district, hour if hour > first_training else 0)
+        results.forget_from(db, district, hour if hour > first else 0)
+        states.forget_after(db, district, hour if hour > first else 0)
     elif scored_until:
         return
-    results.set_scored_until(db, district, max(min(hour, end), first_training))
+    results.set_scored_until(db, district, max(min(hour, end), first))

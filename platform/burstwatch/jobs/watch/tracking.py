@@ -48,8 +48,8 @@ CONTEXT_H = 2 * DAY_H  # before them, to know each logger's step
 Live = Sequence[tuple[Leak, Alarm]]
 
 
-def track(db: Connection, site: Site, run: Run, until: datetime | None) -> int:
-    """Returns how many alarms it raised."""
+def track(db: Connection, site: Site, run: Run, until: datetime | None, retraction: str | None) -> int:
+    """Returns how many alarms it raised. `retraction` is for those that it does not raise again after a correction."""
     with db.begin():
         layout, cache = layout_of(require_network(db, site), tuple(site.placed.items())), StoredCache.of(db, site, run)
         last, first_trained = tracks.load(db, site), tracks.first_trained(db, site)
@@ -68,7 +68,7 @@ def track(db: Connection, site: Site, run: Run, until: datetime | None) -> int:
             tracked.give_up(known, given_up, state.reviewed)
             live = leak_alarms.update(known, state, state.reviewed)
         _locate(db, site, layout, cache, live, state.reviewed, searches)
-        alarms.drop_withdrawn(db, site, None, state.reviewed - tracked.SAME_ONSET_H)
+        alarms.drop_withdrawn(db, site, None, state.reviewed - tracked.SAME_ONSET_H, retraction)
         return len(known) - count
 
     if not (state := _resumed(layout, last, cache.network_id)):

@@ -86,10 +86,12 @@ def _waves(event: Event) -> list[dict[str, Any]]:
 
 
 def _alarm_all(db: Connection, site: Site, run: Run, until: datetime | None, now: int) -> int:
-    locations.forget_outdated(db, site)
     with alarms.editing(db, site, run) as known:
-        join(known, bursts := waves.bursts(db, site, until, known), now)
-        raised = sum(alarm.id is None for alarm in known)
+        taken_over = join(known, bursts := waves.bursts(db, site, until, known), now)
+        raised = sum(alarm.id is None for alarm in known) - len(taken_over)
+        for earlier, flow in taken_over.items():
+            alarms.take_over(db, flow, earlier)
+    locations.forget_outdated(db, site)
     for burst in bursts:
         waves.tie(db, burst)
         by = StoredCache(db, burst.network_id, Run(burst.run_id))
