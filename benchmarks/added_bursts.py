@@ -10,6 +10,7 @@ import pandas as pd
 from benchmarks.harness import real_data
 from burstwatch import read_flows
 
+ZONES = {"italy": "Europe/Rome", "spain": "Europe/Madrid", "romania": "Europe/Bucharest"}
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 MONTH = 30.44 * DAY
 LEARNING = 12 * 7 * DAY  # at the start of the record, with no burst added and no alarm counted
@@ -53,6 +54,20 @@ def bwdf_flows() -> pd.DataFrame:
     """The ten districts of the Battle of Water Demand Forecasting, hourly and in UTC."""
     flows = read_flows(real_data() / "real/bwdf/InflowData.xlsx", "Europe/Rome")
     return flows.tz_convert("UTC").asfreq("h")
+
+
+def real_flows(name: str) -> pd.DataFrame:
+    """One of `ZONES`, at an even step and in UTC. Only Italy's are in L/s, which does not matter to a trial."""
+    if name == "italy":
+        return bwdf_flows()
+    file, step = {"spain": ("alicante/flows.csv.gz", "30min"), "romania": ("braila/flow.csv.gz", "15min")}[name]
+    flows = pd.read_csv(real_data() / "real" / file, index_col=0)
+    return flows.set_axis(pd.to_datetime(flows.index, utc=True)).resample(step).mean() / 3.6
+
+
+def district_months(flows: pd.DataFrame) -> float:
+    """Of the days that have a reading."""
+    return flows.notna().groupby(flows.index.date).any().sum().sum() * DAY / MONTH
 
 
 def add_bursts(flows: pd.DataFrame, seed: int) -> Trial:

@@ -9,7 +9,7 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 
-from benchmarks.added_bursts import bwdf_flows
+from benchmarks.added_bursts import ZONES, bwdf_flows
 from benchmarks.harness import print_summary, print_table, real_data
 from burstwatch.detect.history import History, Signal
 from burstwatch.methods import detectors
@@ -20,7 +20,6 @@ from burstwatch.series.clock import DAY_H, WEEK_H, Clock, to_hour
 from burstwatch.series.trace import Trace
 from burstwatch.watch import Scored, Watch, training_hours
 
-SETS = {"italy": "Europe/Rome", "spain": "Europe/Madrid", "romania": "Europe/Bucharest"}
 OUTAGES = 30  # of each set
 LEARNING_H, AFTER_H = 10 * WEEK_H, 5 * DAY_H
 SHARE = 0.5  # of the mean flow in the four weeks before the outage
@@ -62,7 +61,7 @@ def outages(name):
         before, after = flows[district][lost - 4 * WEEK_H : lost], flows[district][back : back + AFTER_H]
         if np.isfinite(before).mean() < 0.8 or np.isfinite(after).mean() < 0.9:
             continue
-        clock = Clock.between(start, start + back + AFTER_H, SETS[name])
+        clock = Clock.between(start, start + back + AFTER_H, ZONES[name])
         for case, onset in (("none", None), ("in the gap", 0), ("after it", later_h)):
             spoilt = {other: flow[: len(clock)].copy() for other, flow in flows.items()}
             for other in spoilt if count % 2 else [district]:
@@ -78,7 +77,7 @@ def outages(name):
 
 def main():
     rows = []
-    for name in sys.argv[1:] or SETS:
+    for name in sys.argv[1:] or ZONES:
         with progress(name, 3 * OUTAGES) as advance:
             runs = pd.DataFrame([advance(1) or run for run in outages(name)])
         for case, its in runs.groupby("case", sort=False):

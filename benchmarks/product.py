@@ -12,12 +12,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from benchmarks.releases import Release
 from burstwatch.store.embedded import EmbeddedServer
 
 
 @dataclass(frozen=True)
 class Cost:
-    cpu_s: float  # of the command, without the database server's
+    cpu_s: float  # of the command and its workers, without the database server's
     peak_gb: float
 
 
@@ -32,12 +33,26 @@ def scratch_home() -> Iterator[Path]:
             EmbeddedServer(Path(folder)).stop()
 
 
-def burstwatch(*arguments: object) -> Cost:
-    process = subprocess.Popen([sys.executable, "-m", "burstwatch", *map(str, arguments)], stdout=sys.stderr)
+def burstwatch(*arguments: object, release: Release | None = None) -> Cost:
+    """Today's, unless a release is given."""
+    command = [sys.executable, "-m", "burstwatch", *map(str, arguments)]
+    process = subprocess.Popen(command, stdout=sys.stderr, env=release and release.environment)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"burstwatch {arguments[0]} failed")
     return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6)
+
+
+def replayed(home: Path, site: str, flows: pd.DataFrame, timezone: str, **settings: float) -> pd.DataFrame:
+    """The alarms of these flows in L/s, after `ingest` and `replay`."""
+    lines = [f"{key} = {value!r}" for key, value in ({"name": site, "timezone": timezone} | settings).items()]
+    districts = [f'[districts."{name}"]\ninflow = ["{name}"]' for name in flows]
+    (home / "site.toml").write_text("\n".join(lines + districts))
+    flows.add_suffix(" (L/s)").to_csv(home / "flows.csv", index_label="time", float_format="%.4f")
+    burstwatch("site", home / "site.toml")
+    burstwatch("ingest", home / "flows.csv", "--site", site)
+    burstwatch("replay", "--site", site)
+    return sql(f"select * from alarms where site = '{site}' order by raised_at")
 
 
 def sql(query: str) -> pd.DataFrame:

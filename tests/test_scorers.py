@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.added_bursts import DAY, HOUR, LEARNING, MONTH, Trial, add_bursts
 from benchmarks.crews import battledim_score, searches
+from benchmarks.field_bursts import add_field_bursts, figures
 from burstwatch.hydraulics.inp import parse_network
 
 START = pd.Timestamp("2019-01-01", tz="UTC")
@@ -77,3 +78,20 @@ def test_a_find_earns_the_rest_of_the_years_water_less_the_search():
     score = {"eur": eur, "share": eur / (0.8 * 25 * 100), "found": 1, "of": 2, "sent": 3, "false": 0, "median_m": 150}
     assert battledim_score(STREET, leaks, leak_m3h, sent, 2019) == score
     assert battledim_score(STREET, leaks[:1], leak_m3h, sent.assign(pipe="f"), 2019)["eur"] == -3 * 500
+
+
+def test_the_field_trial_adds_the_water_that_it_says_and_scores_each_kind_by_its_deadline():
+    flows = pd.DataFrame(
+        {"A": 10.0 + np.arange(48 * 250) % 48 // 2 / 23}, pd.date_range(START, periods=48 * 250, freq="30min")
+    )
+    trial = add_field_bursts(flows, seed=1)
+    bursts, added = trial.bursts, (trial.flows - flows).A
+    assert bursts.kind[:4].tolist() == ["break", "major", "break", "creeping"]
+    assert 0.9 * 10.5 <= added[bursts.start[1] : bursts.end[1]].max() <= 3 * 10.5
+    assert not added[bursts.end[0] + HOUR : bursts.start[1] - HOUR].any()
+
+    raised = [bursts.start[0] + 2 * HOUR, bursts.start[0] + 9 * HOUR, bursts.end[1] + 2 * HOUR, bursts.end[1] + 2 * DAY]
+    alarms = pd.DataFrame({"district": "A", "raised_at": raised, "ended_at": [pd.NaT, *raised[1:]]})
+    row = figures(trial.outcomes(alarms), trial.matched(alarms), months=2)
+    assert (row["break"], row["break_h"], row["major"]) == (1 / (bursts.kind == "break").sum(), 2, 0)
+    assert (row["repeats"], row["lingering"], row["other"]) == (1, 1, 0.5)

@@ -1,7 +1,8 @@
 """Burstwatch for a notebook: frames in and frames out. Only `query` uses the database."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,8 @@ from burstwatch.progress import log, progress
 from burstwatch.series import quality
 from burstwatch.series.balance import at_full_scale, sudden_rise, water_balance
 from burstwatch.series.clock import DAY_H, HOUR_US, Clock, to_instant, to_time
-from burstwatch.series.hourly import covered_until, latest_step_us
+from burstwatch.series.fine import FineBalance
+from burstwatch.series.hourly import covered_until_min, latest_step_us
 from burstwatch.series.trace import Trace
 from burstwatch.site.file import DEFAULTS, FEWEST_FALSE_ALARMS, MOST_FALSE_ALARMS
 from burstwatch.site.names import checked_timezone
@@ -86,15 +88,16 @@ def find_bursts(
     if not watches:
         raise BurstwatchError(f"The flows are too short to learn from: give more than {MIN_HISTORY_H // DAY_H} days.")
 
-    clock = Clock.between(min(watch.needs_from(end) for watch in watches.values()), end, str(zone))
+    clock = Clock.between(min(watch.needs_from(end) for watch in watches.values()), end + 1, str(zone))
     history_of = _histories(traces, spans, clock)
     alarms, scores = [], []
     with progress("Watching", sum(spans[name].stop - w.scored_until for name, w in watches.items())) as advance:
         for name, watch in watches.items():
-            for step in watch.advance(history_of(name), spans[name].stop):
+            for step in watch.advance(history := history_of(name), spans[name].stop):
                 if isinstance(step, Scored):
                     scores += _score_rows(name, step)
                     advance(step.end - step.start)
+            watch.look_ahead(history)
             for method, error in watch.failures.items():
                 log.warning("%s failed on %s, and the others went on: %r", method, name, error)
             alarms += [_alarm_row(name, alarm) for alarm in watch.alarms]
@@ -129,9 +132,12 @@ def _checked_traces(flows: pd.DataFrame) -> dict[str, Trace]:
     return traces
 
 
+def _reach_min(trace: Trace) -> int:
+    return covered_until_min(to_instant(trace.time_us[-1]), latest_step_us(trace) / 1e6)
+
+
 def _covered(trace: Trace) -> range:
-    last_at = to_instant(trace.time_us[-1])
-    return range(trace.time_us[0] // HOUR_US, covered_until(last_at, latest_step_us(trace) / 1e6))
+    return range(trace.time_us[0] // HOUR_US, _reach_min(trace) // 60)
 
 
 def _histories(traces: dict[str, Trace], spans: dict[str, range], clock: Clock) -> Callable[[str], History]:
@@ -150,13 +156,17 @@ def _histories(traces: dict[str, Trace], spans: dict[str, range], clock: Clock) 
             {other: balances[other] for other in neighbours(names, name)},
             within_hour={"rise": Signal.of(rise_lps, clock)} if np.isfinite(rise_lps).any() else {},
             flags={"full_scale": at_full_scale([traces[name]], clock.start, clock.end)},
+            fine=replace(
+                FineBalance.of([traces[name]], [], clock.start, clock.end), until_min=_reach_min(traces[name])
+            ),
         )
 
     return history_of
 
 
 def _alarm_row(district: str, alarm: Alarm) -> tuple[object, ...]:
-    times = (hour and to_time(hour) for hour in (alarm.raised, alarm.onset, alarm.ended))
+    raised_at = to_time(alarm.raised) - timedelta(minutes=alarm.early_min)
+    times = raised_at, to_time(alarm.onset), alarm.ended and to_time(alarm.ended)
     return district, *times, alarm.flow_lps, alarm.probability, alarm.methods, alarm.reason
 
 

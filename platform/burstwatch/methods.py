@@ -9,7 +9,7 @@ from typing import Any
 from burstwatch.errors import BurstwatchError
 
 DETECTS, LOCATES, BOTH = "detects", "locates", "detects and locates"
-DEFAULT, FALLBACK, TRACKER, TRANSIENT = "combined", "fallback", "tracker", "transient"
+DEFAULT, RAPID, FALLBACK, TRACKER, TRANSIENT = "combined", "rapid", "fallback", "tracker", "transient"
 CONSULTED = ("epr",)  # the default detector learns how far to trust what these expect
 ONLY_BY_NAME = ("epr_published",)
 
@@ -45,6 +45,7 @@ METHODS = (  # each detector is shown what those before it expected
     Method("envelope", DETECTS, (FLOW,), "detect.envelope:Envelope"),
     Method("flat_line", DETECTS, (FLOW,), "detect.flat_line:FlatLine"),
     Method(DEFAULT, DETECTS, (FLOW,), "detect.combined:Combined"),
+    Method(RAPID, DETECTS, (FLOW,), "detect.rapid:Rapid"),
     Method(FALLBACK, DETECTS, (FLOW,), "detect.fallback:Fallback"),
     Method("correlation", DETECTS, (FLOW, NETWORK, LOGGERS), "detect.correlation:Correlation"),
     Method(TRACKER, BOTH, PRESSURES),
@@ -81,7 +82,8 @@ def detectors(names: Sequence[str] = (), has: Sequence[str] = (), **of_site: Any
     able = [one for one in METHODS if one.does == DETECTS and {*one.needs} <= {FLOW, *has}]
     made = {one.name: one.make(**of_site) for one in able} | ADDED_DETECTORS
     wanted = names or [name for name in made if name not in ONLY_BY_NAME]
-    return Detectors([detector for name, detector in made.items() if name in wanted], names or [DEFAULT, FALLBACK])
+    raising = sorted(names or [RAPID, DEFAULT, FALLBACK], key=lambda name: name != RAPID)  # it calls within the hour
+    return Detectors([detector for name, detector in made.items() if name in wanted], raising)
 
 
 def locator(name: str, has: Sequence[str]) -> Any:

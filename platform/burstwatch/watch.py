@@ -13,15 +13,15 @@ import numpy as np
 from burstwatch.alarms.flow import Call, FlowAlarms
 from burstwatch.alarms.incident import Alarm
 from burstwatch.alarms.losses import Losses
-from burstwatch.alarms.repaired import is_repaired, without_bursts
+from burstwatch.alarms.repaired import WithoutBursts, is_repaired
 from burstwatch.alarms.states import Coverage, coverage
 from burstwatch.arrays import Array, Indices, Mask
-from burstwatch.detect import forecast
+from burstwatch.detect import forecast, rapid
 from burstwatch.detect.baseline import ERRORS_H
 from burstwatch.detect.collapse import collapsed
 from burstwatch.detect.history import OUTCOMES, History
 from burstwatch.detect.protocol import NO_BURST, Fit, Scores
-from burstwatch.methods import CONSULTED, DEFAULT, FALLBACK, Detectors
+from burstwatch.methods import CONSULTED, DEFAULT, FALLBACK, RAPID, Detectors
 from burstwatch.series.clock import DAY_H, WEEK_H, Clock
 from burstwatch.series.usual import MEMORY_H
 
@@ -51,6 +51,7 @@ class Scored:
     scores: dict[str, Scores]
     losses: Losses  # of every alarm that was open in these hours
     coverage: list[Coverage]
+    models: dict[str, Fitted]
 
 
 def training_hours(clock: Clock, first_hour: int) -> Indices:
@@ -74,6 +75,7 @@ class Watch:
     withdrawn: list[Alarm] = field(default_factory=list)
     first_hour: int = 0  # of its readings. From then to the first training, only the fallback watches
     failures: dict[str, Exception] = field(default_factory=dict)  # of the methods that the others went on without
+    _without: WithoutBursts | None = None
 
     @property
     def is_young(self) -> bool:
@@ -90,6 +92,11 @@ class Watch:
         """The first hour whose readings can bear on what happens up to `until`."""
         due = self._stale() or ((self.trainings > self.scored_until) & (self.trainings <= until)).any()
         return self.last_training - (TRAINING_H if due else WARM_UP_H + ERRORS_H) - MEMORY_H
+
+    def needs_fine_from(self, until: int) -> int:
+        """The same for readings within the hour."""
+        is_due = self.needs_from(until) < self.last_training - TRAINING_H
+        return self.last_training - (rapid.RECORD_H if is_due else rapid.CONTEXT_H)
 
     def advance(self, history: History, until: int) -> Iterator[Trained | Scored]:
         """Go on to `until`, at most a week at a step. The state is up to date with each step that is yielded."""
@@ -119,59 +126,77 @@ class Watch:
         stale, now = self._stale(), self.last_training
         if not stale:
             return {}
-        past = history.window(now - TRAINING_H, now)
+        past, clean = (one.window(now - TRAINING_H, now) for one in (history, self._clean(history)))
         leaky = _under(past.clock, [alarm for alarm in self.alarms if alarm.verdict_by(now) != "dismissed"])
         outcomes = {v: _under(past.clock, [a for a in self.alarms if a.outcome_by(now) == v]) for v in OUTCOMES}
         expected: dict[str, Array] = {}
         past = replace(past, expected=expected, outcomes=outcomes)
-        trained = {}
+        trained, default = {}, next((one for one in self.methods.scoring if one.name == DEFAULT), None)
+        consults = DEFAULT in stale and default and default.is_due(self._fit_of(DEFAULT), now)
         for detector in self.methods.scoring:
-            name = detector.name
-            previous = self.models[name].fit if name in self.models else None
+            name, previous = detector.name, self._fit_of(detector.name)
             with self._spared(name):
-                shown = self._shown(past, history, now - forecast.TRAINING_H) if name == DEFAULT else past
+                shown = replace(past, flow=clean.flow) if name == DEFAULT else past
                 if name in stale and (fit := detector.fit(shown, leaky, previous) or previous):
                     self.models[name] = trained[name] = Fitted(fit, now)
-                if name in CONSULTED and name in self.models and DEFAULT in stale:
+                if name in CONSULTED and name in self.models and consults:
                     recent = detector.score(self.models[name].fit, past.latest(forecast.TRAINING_H)).expected
                     expected[name] = np.append(np.full(len(past) - len(recent), np.nan), recent)
         return trained
 
-    def _repaired(self, by: int) -> list[Alarm]:
-        return [alarm for alarm in self.alarms if is_repaired(alarm, by, self.last_training)]
+    def _fit_of(self, name: str) -> Fit | None:
+        return self.models[name].fit if name in self.models else None
 
-    def _shown(self, past: History, history: History, start: int) -> History:
-        """What the default detector learns from."""
-        clean = without_bursts(history.window(start - MEMORY_H, past.clock.end), self._repaired(past.clock.end))
-        return replace(past.window(start, past.clock.end), flow=clean.window(start, past.clock.end).flow)
+    def _clean(self, history: History) -> History:
+        if not self._without or self._without.measured is not history:
+            self._without = WithoutBursts(history)
+        repaired = [alarm for alarm in self.alarms if is_repaired(alarm, self.scored_until, self.last_training)]
+        return self._without.history(repaired)
 
     def score(self, history: History, until: int) -> Scored:
         """Go on with the models in hand: to `until`, to the next training, or to the end of a burst."""
         start, end = self.scored_until, int(self.trainings[self.trainings > self.scored_until].min(initial=until))
-        first, repaired = self.last_training - WARM_UP_H, self._repaired(start)
-        clean = without_bursts(history.window(first - ERRORS_H - MEMORY_H, end), repaired)
+        first, clean = self.last_training - WARM_UP_H, self._clean(history)
         expected: dict[str, Array] = {}
         window, scores = replace(history.window(first, end), expected=expected), {}
         for detector in (detector for detector in self.methods.scoring if detector.name in self.models):
             shown = replace(window, flow=clean.window(first, end).flow) if detector.name == DEFAULT else window
             with self._spared(detector.name):
                 scores[detector.name] = detector.score(self.models[detector.name].fit, shown)
-                expected[detector.name] = scores[detector.name].expected
+                left_out = np.isnan(shown.flow.value) & np.isfinite(window.flow.value)
+                expected[detector.name] = np.where(left_out, shown.flow.usual, scores[detector.name].expected)
         fits = {name: self.models[name].fit for name in scores}
         limit_lps = fits[DEFAULT].parameters["detectable_lps"] if DEFAULT in fits else None
         hours = set((window.clock.start + np.flatnonzero(collapsed(window))).tolist())
         policy = FlowAlarms(clean, self.alarms, self.withdrawn, limit_lps or 0.0, hours)
+        is_called = np.any([found.burst_age_h != NO_BURST for found in scores.values()], axis=0)
         for hour in range(start, end):
-            running = list(policy.open)
+            if not (running := list(policy.open)) and not (scores and is_called[hour - window.clock.start]):
+                continue
             policy.observe(hour, _calls(scores, hour, hour - window.clock.start), self.methods.raising)
             if any(is_repaired(alarm, hour + 1, self.last_training) for alarm in running):
                 end, window = hour + 1, window.window(first, hour + 1)
                 scores = {name: found.first(len(window)) for name, found in scores.items()}
                 break
-        raising = {name: scores[name] for name in self.methods.raising if name in scores}
+        steady = [name for name in self.methods.raising if name != RAPID] or [RAPID]  # it sees only a burst's start
+        raising = {name: scores[name] for name in steady if name in scores}
         covered = list(coverage(window, raising, fits, start, self.is_young))
         self.scored_until = end
-        return Scored(start, end, scores, policy.running.losses, covered)
+        return Scored(start, end, scores, policy.running.losses, covered, dict(self.models))
+
+    def look_ahead(self, history: History) -> Scored:
+        """Raise what the readings of the hour under way already show. `score` raises it again when that hour ends."""
+        hour, losses = self.scored_until, Losses()
+        if RAPID in self.methods.raising and RAPID in self.models and history.clock.end > hour:
+            window = history.window(self.last_training - WARM_UP_H, hour + 1)
+            detector = next(detector for detector in self.methods.scoring if detector.name == RAPID)
+            with self._spared(RAPID):
+                calls = _calls({RAPID: detector.score(self.models[RAPID].fit, window)}, hour, len(window) - 1)
+                if (call := calls.get(RAPID)) and call.leap:
+                    policy = FlowAlarms(self._clean(history), self.alarms, self.withdrawn)
+                    if policy.raise_early(hour + 1, RAPID, call, call.leap):
+                        losses[self.alarms[-1]] = {}
+        return Scored(hour, hour, {}, losses, [], dict(self.models))
 
 
 def _under(clock: Clock, alarms: list[Alarm]) -> Mask:
@@ -189,6 +214,7 @@ def _calls(scores: dict[str, Scores], hour: int, place: int) -> dict[str, Call]:
             found.gradual is not None and bool(found.gradual[place]),
             found.why.get(place),
             found.baselines.get(place),
+            found.leaps.get(place),
         )
         for name, found in scores.items()
         if found.burst_age_h[place] != NO_BURST

@@ -4,8 +4,8 @@ select
     alarm.id,                   -- What `burstwatch alarm confirm` and `dismiss` take. A replay keeps it.
     site.name as site,          -- The site's name.
     district.name as district,  -- The district's name. Null if the alarm is tied to none.
-    coalesce(alarm.first_raised_at, alarm.raised_at)
-        as raised_at,           -- The end of the hour whose readings raised it.
+    least(alarm.first_raised_at, alarm.raised_at - make_interval(mins => alarm.early_min))
+        as raised_at,           -- The end of the hour whose readings raised it, or for the method rapid of the reading.
     coalesce(leak.onset_at, alarm.onset_at) as onset_at,  -- The start of the hour in which it seems to have begun.
     coalesce(state.ended_at, state.dismissed_at) as ended_at,  -- When it was seen to be over, or dismissed. Null while open.
     state.flow_lps,             -- The burst's flow of late.
@@ -40,7 +40,12 @@ select
     least(alarm.earliest_at, coalesce(leak.onset_at, alarm.onset_at))
         as earliest_onset_at,   -- It began between this and onset_at. They differ if it was seen only after a gap.
     alarm.at_least,             -- Whether its flow and volume are lower bounds: a meter was at full scale, or the pressure collapsed.
-    alarm.retraction as withdrawn_reason  -- Why corrected readings no longer support it.
+    alarm.retraction as withdrawn_reason,  -- Why corrected readings no longer support it.
+    case
+        when alarm.at_least or state.flow_lps >= least(20, 0.5 * abs(alarm.mean_lps)) then 'major'
+        when state.flow_lps >= least(5, 0.15 * abs(alarm.mean_lps)) then 'moderate'
+        else 'minor'
+    end as severity             -- major from 20 L/s or half the district's mean flow; moderate from 5 L/s or 15 %; or minor.
 from store.alarm
 join store.site on site.id = alarm.site_id
 left join store.leak tracked on tracked.alarm_id = alarm.id
@@ -68,7 +73,7 @@ where alarm.part_of is null and (
 create or replace view store.district_alarm as
 select id, site, district, raised_at, ended_at, status from alarms
 union all
-select alarms.id, site, district.name, part.raised_at, alarms.ended_at, status
+select alarms.id, site, district.name, part.raised_at - make_interval(mins => part.early_min), alarms.ended_at, status
 from alarms
 join store.alarm part on part.part_of = alarms.id
 join store.district on district.id = part.district_id;

@@ -14,7 +14,8 @@ select
     probability,                  -- That it is a burst.
     status,                       -- open or confirmed.
     reason,                       -- Why it was raised.
-    at_least                      -- Whether its flow and volume are lower bounds.
+    at_least,                     -- Whether its flow and volume are lower bounds.
+    severity                      -- major, moderate or minor.
 from alarms
 where ended_at is null
 order by flow_lps desc;

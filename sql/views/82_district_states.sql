@@ -20,7 +20,7 @@ edges as (
 states as (
     select
         site.name as site, district.name as district, edges.since,
-        greatest(district.checked_until, district.scored_until) as last,
+        greatest(district.checked_until, district.scored_until, edges.since) as last,
         case when is_open then 'alarm' when trouble.reason is not null or cover.cause is not null then 'unwatched' else 'clear' end
             as state,
         case when is_open then 'An alarm is open.' else coalesce(trouble.reason, cover.reason) end as reason

@@ -54,7 +54,7 @@ def test_a_long_large_burst_does_not_hide_a_small_one_after_it():
 
 
 def test_a_draw_of_one_hour_and_a_fall_in_flow_are_no_burst():
-    assert alarms(bursts(9, (50, 51, 15.0), (200, None, -4.0))) == []
+    assert alarms(bursts(9, (50, 51, 15.0), (200, None, -4.0)), ["combined", "fallback"]) == []
 
 
 def test_a_gap_in_a_burst_neither_ends_nor_repeats_its_alarm():

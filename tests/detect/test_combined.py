@@ -51,14 +51,34 @@ def test_a_leak_that_grows_over_weeks_is_one_alarm_that_its_repair_ends():
     assert alarm.flow_lps == pytest.approx(2.5, rel=0.15)
 
 
-def test_in_a_noisy_district_a_growing_leak_is_understated_and_has_brief_alarms_beside_it():
+def test_in_a_noisy_district_a_growing_leak_is_one_alarm_with_only_brief_ones_beside_it():
     alarm, others = alarms_of_growing_leak(noise=0.15, lps=3.0)
     # This noise raises three alarms with no leak at all, which is the budget for three months.
-    assert len(others) <= 3
-    # One of them comes just before the repair, and is not seen to stop until after it, 64 hours on.
-    assert all(other.stopped - other.raised < 3 * 24 for other in others)
-    # The noise hides the first 12 days. What leaked by then is in the baseline, so the flow is 21 % low.
-    assert 0.75 * 3.0 < alarm.flow_lps < 1.15 * 3.0
+    assert len(others) <= 3 and all(other.is_brief for other in others)
+    assert alarm.flow_lps == pytest.approx(3.0, rel=0.15)
+
+
+def test_a_leak_that_grows_under_an_open_alarm_gets_one_of_its_own():
+    flows = with_burst(town(22), "A", 8 * WEEK + 30, 20 * WEEK, 3.0)
+    flows.iloc[13 * WEEK : 17 * WEEK, 0] += np.linspace(0, 4, 4 * WEEK)
+    watch = watching(found := history(flows), 8)
+    list(watch.advance(found, found.clock.end))
+    first, second = watch.alarms
+    assert first.ended is None and first.flow_lps == pytest.approx(3.0, rel=0.15)
+    assert abs(second.onset - found.clock.start - 13 * WEEK) <= 72 and "crept" in second.reason
+    assert abs(second.stopped - found.clock.start - 17 * WEEK) <= 3
+
+
+def test_bursts_that_were_fixed_within_hours_do_not_raise_the_threshold():
+    def threshold(flows):
+        watch = watching(found := history(flows), 6)
+        list(watch.advance(found, found.clock.end))
+        return len(watch.alarms), watch.models["combined"].fit.parameters["threshold"]
+
+    flows = town(12)
+    for start_h, hours, lps in ((7 * WEEK + 3, 8, 6.0), (8 * WEEK + 60, 5, 30.0), (9 * WEEK + 20, 6, 25.0)):
+        flows = with_burst(flows, "A", start_h, hours, lps)
+    assert threshold(flows) == (3, pytest.approx(threshold(town(12))[1], rel=0.05))
 
 
 def test_a_season_that_lifts_use_by_day_stays_in_the_budget_and_leaves_no_alarm_open():
@@ -113,15 +133,15 @@ def test_clock_changes_and_holidays_that_nobody_keeps_raise_no_alarm():
         assert onsets(history(town(11, start=pd.Timestamp(start, tz="Europe/Rome"))), 7) == []
 
 
-def test_the_budget_holds_in_a_district_full_of_lawful_draws():
-    rng, flows = np.random.default_rng(0), town(40)
-    for start in rng.integers(len(flows), size=80):
-        flows = with_burst(flows, "A", start, rng.integers(3, 12), rng.lognormal(0.3, 0.4))
-    months = 26 * 7 / 30.44
-    counts = [sum(onset > 14 * WEEK for onset in onsets(history(flows), false_alarms_per_month=n)) for n in (0.5, 4)]
-    # The threshold is set on past weeks, so the budget is a target and no cap. The 50 draws of these months raise
-    # 4 and 33 alarms where 3 and 24 were asked for.
-    assert counts[0] <= 1.5 * 0.5 * months and 2 * counts[0] < counts[1] <= 1.5 * 4 * months
+@pytest.mark.parametrize("budget", [0.5, 1, 4])
+def test_the_budget_holds_in_districts_full_of_legitimate_draws(budget):
+    count, months = 0, 4 * 26 * 7 / 30.44
+    for seed in range(4):
+        rng, flows = np.random.default_rng(seed), town(40)
+        for start in rng.integers(len(flows), size=80):
+            flows = with_burst(flows, "A", start, rng.integers(3, 12), rng.lognormal(0.3, 0.4))
+        count += sum(onset > 14 * WEEK for onset in onsets(history(flows), false_alarms_per_month=budget))
+    assert 0.5 * budget * months < count <= 1.25 * budget * months
 
 
 def test_dismissing_a_recurring_draw_teaches_the_detector_its_time_of_day():

@@ -31,7 +31,7 @@ def test_the_search_recovers_a_planted_formula_and_each_weeks_coefficients(name,
     found = search.preferred(search.pareto_front(inputs, target, WEEKS, seed=seed))
 
     assert found.structure.tolist() == PLANTED[name]
-    np.testing.assert_allclose(formula.coefficients(found.structure, inputs, target, WEEKS), by_week, atol=0.06)
+    np.testing.assert_allclose(formula.fitted(found.structure, inputs, target, WEEKS)[0], by_week, atol=0.06)
 
 
 def test_the_front_is_undominated_and_its_cod_is_eq_2():

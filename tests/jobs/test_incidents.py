@@ -89,6 +89,9 @@ def test_the_real_faults_give_their_right_results(db, cli, real_data):
         cli("ingest", folder / f"{name}.csv", "--site", name)
         cli("replay", "--site", name)
     alarms = select(db, "select * from alarms where flow_lps > 10 or site like 'phantom%'").set_index("site")
+    (hour_long,) = alarms[alarms.district == "B"].itertuples()  # B draws 40 L/s more for an hour, two days later
+    assert hour_long.flow_lps == pytest.approx(40, rel=0.05)
+    alarms = alarms[alarms.district != "B"]
     assert len(alarms) == 3 and (alarms.raised_at - alarms.onset_at).max() <= 3 * HOUR
     assert alarms.at_least.to_dict() == {name: "full" in name for name in alarms.index}
     assert alarms.lost_m3["phantom_after_repair"] == pytest.approx(2200, rel=0.03)

@@ -107,7 +107,7 @@ def test_a_replay_can_be_repeated_resumed_or_cut_short_and_keeps_ids_and_verdict
 
         def dying(db, district, scored, *rest):
             save(db, district, scored, *rest)
-            if scored.losses:
+            if any(step.losses for step in scored):
                 raise KeyboardInterrupt
 
         patch.setattr(results, "save_scores", dying)

@@ -1,50 +1,13 @@
-"""Each released main, installed from the repository's history beside today's dependencies."""
-
 import os
-import subprocess
-import sys
-from dataclasses import dataclass
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[2]
-RELEASES = ("f187c27",)
-
-
-@dataclass(frozen=True)
-class Release:
-    source: Path
-    installed: Path
-
-    def python(self, *arguments, codes=(0,)):
-        done = subprocess.run(
-            [sys.executable, *map(str, arguments)],
-            env=os.environ | {"PYTHONPATH": str(self.installed)},
-            capture_output=True,
-            text=True,
-        )
-        assert done.returncode in codes, done.stderr
-        return done.stdout
-
-    def run(self, *arguments, codes=(0,)):
-        return self.python("-m", "burstwatch", *arguments, codes=codes)
+from benchmarks.releases import RELEASES, NotInHistoryError, installed
 
 
 @pytest.fixture(scope="session", params=RELEASES)
 def release(request):
-    """It is kept in the virtual environment, so that it is built and compiled once."""
-    folder = Path(sys.prefix, "releases", request.param)
-    found = Release(folder / "source", folder / "installed")
-    if not (folder / "ready").exists():
-        archive = subprocess.run(["git", "archive", request.param], cwd=ROOT, capture_output=True)
-        if archive.returncode:
-            stop = pytest.fail if os.environ.get("BURSTWATCH_REQUIRE_DATA") else pytest.skip
-            stop(f"release {request.param} is not in this copy's history: run `git fetch --unshallow`")
-        found.source.mkdir(parents=True, exist_ok=True)
-        subprocess.run(["tar", "-x", "-C", found.source], input=archive.stdout, check=True)
-        install = ["install", "--quiet", "--no-deps", "--upgrade", "--target", found.installed, found.source]
-        subprocess.run([sys.executable, "-m", "pip", *install], check=True)
-        (folder / "ready").touch()
-    assert found.python("-c", "import burstwatch; print(burstwatch.__file__)").startswith(str(found.installed))
-    return found
+    try:
+        return installed(request.param)
+    except NotInHistoryError as error:
+        (pytest.fail if os.environ.get("BURSTWATCH_REQUIRE_DATA") else pytest.skip)(str(error))

@@ -9,10 +9,13 @@ from math import inf
 from typing import Any
 
 from burstwatch.detect.baseline import Baseline
+from burstwatch.detect.protocol import MOST_PROBABLE
 from burstwatch.methods import TRANSIENT
 from burstwatch.series.clock import DAY_H, WEEK_H
 
 HELD_H = 24
+MAJOR_SHARE = 0.5  # of the mean flow. A burst so large is soon shut off, and no less a burst for that
+SURE = 0.85  # nor is one so probable
 SAME_ALARM_H = DAY_H  # an alarm that a replay raises within this of a withdrawn one is that one
 
 
@@ -86,6 +89,8 @@ class Alarm(Incident):
     at_least: bool = False  # the meter stood at its full scale, or the pressure collapsed
     part_of: int | None = None  # the id of a neighbouring district's alarm for the same burst
     first_raised: int | None = None  # by a pressure wave, before the flow showed it
+    early_min: int = 0  # readings within the hour raised it so long before `raised`
+    mean_lps: float | None = None  # the district's, without it
     repair_test: RepairTest | None = None
     leak: TrackedLeak | None = None
     duplicate_of: int | None = None  # the number of the tracked leak that explains it. The views then hide it
@@ -100,8 +105,22 @@ class Alarm(Incident):
 
     def outcome_by(self, hour: int) -> str:
         """The verdict, or without one whether the rise passed within a day of the alarm, as a customer's use does."""
-        passed = self.stopped is not None and self.stopped - self.raised < HELD_H and not self.at_least
-        return self.verdict_by(hour) or ("passed" if passed else "held")
+        was_shut_off = self.is_major or (self.probability or 0) >= SURE
+        return self.verdict_by(hour) or ("passed" if self.is_brief and not was_shut_off else "held")
+
+    @property
+    def is_brief(self) -> bool:
+        return self.stopped is not None and self.stopped - self.raised < HELD_H
+
+    @property
+    def is_major(self) -> bool:
+        is_spike = self.stopped is not None and self.stopped <= self.onset + 1
+        return self.at_least or (self.flow_lps > MAJOR_SHARE * (self.mean_lps or inf) and not is_spike)
+
+    def weigh(self, likelihood_ratio: float) -> None:
+        if self.probability:
+            odds = likelihood_ratio * self.probability / (1 - self.probability)
+            self.probability = min(odds / (1 + odds), MOST_PROBABLE)
 
     def seen_by(self, *methods: str) -> None:
         self.methods = list(dict.fromkeys([*self.methods, *methods]))

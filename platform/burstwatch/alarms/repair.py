@@ -8,17 +8,19 @@ from collections.abc import Collection
 
 import numpy as np
 
-from burstwatch.alarms.incident import Alarm, RepairTest
+from burstwatch.alarms.incident import HELD_H, Alarm, RepairTest
 from burstwatch.alarms.losses import Losses, charge
 from burstwatch.detect.baseline import Baseline
 from burstwatch.detect.history import History
-from burstwatch.series.clock import DAY_H
+from burstwatch.series.clock import DAY_H, WEEK_H
 
 FLOW_H = 48  # a leak's flow is its mean over this long
 STOP_EVIDENCE = 7.0  # natural logarithm of the likelihood ratio that ends an alarm
 # The most that one hour may give. It takes three to end a new alarm, and for an old one more than an odd morning.
 STOP_HOUR_EVIDENCE, STOP_HOUR_EVIDENCE_OLD, OLD_H = 2.5, 1.0, 4 * DAY_H
 STOP_TAIL = 4.0  # degrees of freedom of the errors' Student distribution
+PASSED_ODDS, HELD_ODDS = 0.2, 1.7  # what each outcome does to the odds of a burst, in the trials
+BRIEF_BURSTS, BRIEF_MEMORY_H = 2, 26 * WEEK_H  # more brief alarms than this are the district's habit, however clear
 MISFIT_DAYS = 7
 CLEAR_MARGINS = 2.0
 LEAST_SHARE = 0.7  # of the flow that raised it
@@ -26,7 +28,7 @@ LEAST_SHARE = 0.7  # of the flow that raised it
 
 class OpenAlarms:
     def __init__(self, history: History, alarms: list[Alarm], collapsed: Collection[int]) -> None:
-        self.history, self.collapsed = history, collapsed
+        self.history, self.alarms, self.collapsed = history, alarms, collapsed
         self.open = [alarm for alarm in alarms if alarm.ended is None]
         self.losses: Losses = {alarm: {} for alarm in self.open}
 
@@ -38,6 +40,8 @@ class OpenAlarms:
             return
         newest = self.open[-1]
         test = repair_test_of(newest)
+        if hour - newest.raised == HELD_H and not test.stopping:
+            newest.weigh(HELD_ODDS)
         excess = test.baseline.excess(self.history, hour, hour + 1)
         charge(self.losses, self.open, hour, excess)
         lps, sigma = float(excess.lps[0]), float(excess.sigma_lps[0])
@@ -67,7 +71,7 @@ class OpenAlarms:
             gain = (STOP_TAIL + 1) / 2 * np.log((STOP_TAIL + as_before**2) / (STOP_TAIL + without**2))
             evidence, since = test.stopping.pop(str(alarm.raised), (0.0, hour))
             most = STOP_HOUR_EVIDENCE if hour - alarm.onset < OLD_H else STOP_HOUR_EVIDENCE_OLD
-            if (evidence := evidence + float(np.clip(gain, -2 * most, most))) > 0:
+            if (evidence := evidence + min(max(float(gain), -2 * most), most)) > 0:
                 test.stopping[str(alarm.raised)] = (evidence, since)
 
         if any(evidence > STOP_EVIDENCE for evidence, _ in test.stopping.values()):
@@ -75,11 +79,11 @@ class OpenAlarms:
         elif str(newest.raised) not in test.stopping:
             self._measure(newest, hour + 1)
 
-    def add(self, alarm: Alarm, baseline: Baseline) -> None:
-        """Put a new alarm on top, and charge it with the hours since its onset."""
+    def add(self, alarm: Alarm, baseline: Baseline, since: int) -> None:
+        """Put a new alarm on top, and charge it with the hours since its onset. It fills those from `since` on."""
         if self.open:
             self._measure(self.open[-1], alarm.onset)
-        alarm.repair_test = RepairTest(baseline, alarm.onset, LEAST_SHARE * alarm.flow_lps)
+        alarm.repair_test = RepairTest(baseline, since, LEAST_SHARE * alarm.flow_lps)
         if alarm.flow_lps:
             self._measure(alarm, alarm.raised)
         self.open.append(alarm)
@@ -104,6 +108,11 @@ class OpenAlarms:
             for newer in map(repair_test_of, self.open[place + 1 :]):
                 newer.baseline = newer.baseline.shifted(-alarm.flow_lps)
         alarm.end(now, stopped)
+        brief = [
+            one for one in self.alarms if one.is_brief and now - one.raised < BRIEF_MEMORY_H and not one.verdict_by(now)
+        ]
+        if alarm.outcome_by(now) == "passed" or (alarm in brief and len(brief) > BRIEF_BURSTS and not alarm.is_major):
+            alarm.weigh(PASSED_ODDS)
         self.open.remove(alarm)
         for test in map(repair_test_of, self.open):
             test.since, test.stopping = max(stopped, test.since), {}

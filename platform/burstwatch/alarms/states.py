@@ -4,14 +4,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from burstwatch.arrays import Array, Mask
 from burstwatch.detect.history import History
 from burstwatch.detect.protocol import Fit, Scores
 from burstwatch.methods import DEFAULT, FALLBACK
 from burstwatch.series.clock import DAY_H, WEEK_H
-from burstwatch.series.lags import lagged_mean
+from burstwatch.series.lags import lagged_mean, trailing_max
 
 MISSING_H = 3  # with no balance
 RECENT_H, RECENT_SHARE = 12, 0.7  # a burst takes some hours of readings to show
@@ -101,8 +100,8 @@ def _share(chosen: Mask, hours: int) -> Array:
 
 def _lowest_of_late(usual: Array) -> Array:
     """A district that is pumped may take nothing for hours, and not always the same ones."""
-    lowest = pd.Series(usual).rolling(DAY_H, min_periods=1).min().to_numpy()
-    return np.where(lowest > 0, lowest, np.nan)
+    lowest = -trailing_max(np.nan_to_num(-usual, nan=-np.inf), DAY_H)
+    return np.where((lowest > 0) & np.isfinite(lowest), lowest, np.nan)
 
 
 def _frozen(flow_lps: Array) -> Mask:
@@ -110,5 +109,5 @@ def _frozen(flow_lps: Array) -> Mask:
     place, same = np.arange(len(flow_lps)), np.diff(flow_lps, prepend=np.nan) == 0
     start = np.maximum.accumulate(np.where(same, 0, place))
     run_h = place - start + 1
-    longest_h = pd.Series(run_h).rolling(WEEK_H, min_periods=1).max().to_numpy()[np.maximum(start - 1, 0)]
+    longest_h = trailing_max(run_h.astype(np.float64), WEEK_H)[np.maximum(start - 1, 0)]
     return run_h >= np.clip(FROZEN_RUNS * longest_h, FROZEN_H, DAY_H)

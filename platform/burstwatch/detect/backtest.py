@@ -1,26 +1,21 @@
 """Learning from a district's own past: as it was, and again with generated bursts added.
 
-This gives the weights of the features, the threshold that keeps to the budget of false alarms, and the smallest
-burst that would be found.
+This gives the weights of the features, the strength that the past has reached, and the detection limit.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import label, maximum_filter1d
 from scipy.special import expit
 
 from burstwatch.arrays import Array, Mask
+from burstwatch.detect.budget import record_thresholds
 from burstwatch.detect.features import BEFORE_H, PRIOR_WEIGHTS, CandidateSteps, FeatureSeries
 from burstwatch.detect.step import AGES
-from burstwatch.series.clock import DAY_H, MONTH_H, WEEK_H
+from burstwatch.series.clock import DAY_H
 
-# Real districts reach this strength about once a month with no burst known; EFOLD more is e times rarer.
-MONTHLY_STRENGTH, EFOLD = 1.9, 1.3
-NOVICE_STRENGTH, NOVICE_H = 4.0, 2 * WEEK_H  # added while the history is short, and how fast that fades
-SPARE_PEAK_MONTHS = 4  # a past this long probably holds a real burst that was missed, which is no false alarm
-RECORD_H = 17 * WEEK_H
+EFOLD = 1.3  # near the threshold, a step with so much more strength is e times likelier to be a burst
 
 ROUNDS = 3
 SIZE_SHARES = np.geomspace(0.02, 1.28, 7)  # of the mean flow
@@ -35,21 +30,13 @@ DISMISSED_EVENTS = CONFIRMED_EVENTS = 8.0
 @dataclass(frozen=True)
 class Backtest:
     weights: Array
-    threshold: float
+    record: list[float]
     detectable_lps: float | None
 
 
-def backtest(past: FeatureSeries, outcomes: Mapping[str, Mask], budget: float, seed: int) -> Backtest:
-    """`budget` is false alarms a month, and `outcomes` marks the hours under past alarms."""
+def backtest(past: FeatureSeries, outcomes: Mapping[str, Mask], budget: float, threshold: float, seed: int) -> Backtest:
     dismissed, confirmed = outcomes["dismissed"], outcomes["confirmed"]
-    seen = np.isfinite(past.ahead.error)
-    quiet = seen & ~_and_after(confirmed | outcomes["held"])
-    least = MONTHLY_STRENGTH - EFOLD * np.log(budget) + NOVICE_STRENGTH * np.exp(-seen.sum() / NOVICE_H)
-    # A district whose alarms have been coming to nothing faster than the budget allows must show more.
-    _, spent = label((dismissed | outcomes["passed"])[-RECORD_H:])
-    allowance = budget * seen[-RECORD_H:].sum() / MONTH_H
-    least += 1.5 * EFOLD * max(np.log((spent + 1) / (allowance + 1)), 0)
-
+    quiet = np.isfinite(past.ahead.error) & ~_and_after(confirmed | outcomes["held"])
     as_it_was = past.candidates()
     rounds = [_generate(past, quiet, np.random.default_rng([seed, number])) for number in range(ROUNDS)]
     cases = [
@@ -58,14 +45,10 @@ def backtest(past: FeatureSeries, outcomes: Mapping[str, Mask], budget: float, s
         (as_it_was, confirmed, True, CONFIRMED_EVENTS),
         *((candidates, sizes > 0, True, 1 / ROUNDS) for candidates, sizes in rounds),
     ]
-    weights = _weigh(cases, least)
+    weights = _weigh(cases, threshold)
 
-    strength = np.where(quiet, as_it_was.strength(weights), -np.inf)
-    peaks = np.sort(strength[(strength == maximum_filter1d(strength, 2 * AGES + 1)) & quiet])[::-1]
-    months = quiet.sum() / MONTH_H
-    allowed = int(budget * months) + (months >= SPARE_PEAK_MONTHS)
-    threshold = float(max(least, peaks[allowed] if allowed < len(peaks) else least))
-    return Backtest(weights, threshold, _detectable(rounds, weights, threshold))
+    record = record_thresholds(as_it_was.strength(weights), quiet, budget)
+    return Backtest(weights, record, _detectable(rounds, weights, max(threshold, record[1])))
 
 
 def _and_after(hours: Mask) -> Mask:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numba import njit
 
-from burstwatch.arrays import Array
+from burstwatch.arrays import Array, Indices
 from burstwatch.detect.forecast import SIGMA_FLOOR, hourly_sigma
 from burstwatch.detect.history import History
 from burstwatch.series.clock import DAY_H, WEEK_H
@@ -54,12 +54,16 @@ class Baseline:
         past = history.window(onset - MEMORY_H, onset)
         week = week_ahead(past.flow.value, past.clock)
         past = past.latest(ERRORS_H)
-        known = np.flatnonzero(np.isfinite(past.flow.excess))
-        if len(known) < DAY_H or np.isnan(week).all():
+        if np.isnan(week).all():
             return None
-        week = np.interp(np.arange(WEEK_H), np.flatnonzero(np.isfinite(week)), week[np.isfinite(week)])
+        week, errors = np.interp(np.arange(WEEK_H), *_known(week)), past.flow.excess
+        if np.isfinite(errors).sum() < DAY_H:  # after an outage, the few days that make the week are all there is
+            errors = past.flow.value - week[past.clock.hour_of_week]
+        known, error = _known(errors)
+        if len(known) < DAY_H:
+            return None
         floor = max(SIGMA_FLOOR * float(np.abs(week).mean()), 1e-6)
-        hour, error = past.clock.hour_of_day[known], past.flow.excess[known]
+        hour = past.clock.hour_of_day[known]
         sigma = np.maximum(hourly_sigma(error, hour, np.ones(len(known))), floor)
 
         days = [Excess(error, sigma[hour])[max(end - DAY_H, 0) : end].mean() for end in range(len(known), 0, -DAY_H)]
@@ -75,14 +79,17 @@ class Baseline:
         doubt = min(longer.standard_error(), float(sigma.max()))
         return replace(baseline.shifted(float(level)), margin_lps=float(np.hypot(margin, doubt)))
 
+    @property
+    def mean_lps(self) -> float:
+        return float(np.mean(self.flow_lps))
+
     def shifted(self, lps: float) -> "Baseline":
         return replace(self, flow_lps=[flow + lps for flow in self.flow_lps])
 
     def excess(self, history: History, start: int, end: int) -> Excess:
-        clock = history.clock.window(max(start, history.clock.start), end)
-        flow = history.flow.value[clock.start - history.clock.start :][: len(clock)]
-        week, sigma = self._arrays
-        return Excess(flow - week[clock.hour_of_week], sigma[clock.hour_of_day])
+        clock, (week, sigma) = history.clock, self._arrays
+        part = slice(max(start - clock.start, 0), max(end - clock.start, 0))
+        return Excess(history.flow.value[part] - week[clock.hour_of_week[part]], sigma[clock.hour_of_day[part]])
 
     @cached_property
     def _arrays(self) -> tuple[Array, Array]:
@@ -109,6 +116,11 @@ def sharpest_rise(excess: Excess, earliest: int, margin_lps: float, growing: boo
     rise = steps @ (root * np.nan_to_num(excess.lps)) / precision
     best = int(np.argmax(rise * np.sqrt(precision)))
     return Rise(int(places[best]), rise[best], rise[best] / np.sqrt(1 / precision[best] + (margin_lps / 2) ** 2))
+
+
+def _known(values: Array) -> tuple[Indices, Array]:
+    places = np.flatnonzero(np.isfinite(values))
+    return places, values[places]
 
 
 @njit(cache=True, nogil=True)

@@ -13,6 +13,7 @@ from burstwatch.series.lags import trailing_median
 RECENT_NIGHTS = 5  # their median is not moved by a burst of two nights
 SPANS = (7, 14, 28, 56)  # in days, back to the end of the week that the recent nights are set against
 WANDER_DAYS = 14  # night flow wanders over this long by as much as it varies from night to night
+SIGMA_NIGHTS = 84
 LEAST_SHARE = 0.04  # of the mean flow
 DAY_RISE = 1.7  # if the day's mean rose this many times as much as the night, that is use
 
@@ -33,7 +34,7 @@ def find_drifts(history: History, night_sigma_lps: float, mean_lps: float) -> Dr
     hours = np.bincount(date, known)
     day = np.where(hours >= DAY_H - 2, np.bincount(date, np.where(known, flow, 0)) / np.maximum(hours, 1), np.nan)
 
-    recent = trailing_median(night, RECENT_NIGHTS, RECENT_NIGHTS - 1)
+    recent = trailing_median(night, RECENT_NIGHTS, RECENT_NIGHTS - 1, 0)
     rise = np.array([recent - trailing_median(night, 7, 4, span) for span in SPANS])
     day_rise = np.array([trailing_median(day, 7, 4, 1) - trailing_median(day, 7, 4, 1 + span) for span in SPANS])
     sigma = night_sigma_lps * np.sqrt(1 + np.array(SPANS)[:, None] / WANDER_DAYS)
@@ -43,11 +44,11 @@ def find_drifts(history: History, night_sigma_lps: float, mean_lps: float) -> Dr
 
     age_d = np.zeros(len(night))
     for today in np.flatnonzero(sigmas[best]):
-        age_d[today] = _days_rising(night[max(today - SPANS[best[0][today]] - 14, 0) : today + 1])
+        age_d[today] = days_rising(night[max(today - SPANS[best[0][today]] - 14, 0) : today + 1])
     return Drifts(at_dawn(sigmas[best], clock, 0), DAY_H * age_d[date].astype(np.int64), rise[best][date])
 
 
-def _days_rising(nights: Array) -> int:
+def days_rising(nights: Array) -> int:
     """The knee of the level-then-rising line that fits these nights best, in days before the last."""
     day = np.flatnonzero(np.isfinite(nights))
     ramps = np.maximum(day - day[:-1, None], 0.0)
@@ -56,7 +57,15 @@ def _days_rising(nights: Array) -> int:
 
 
 def night_sigma_lps(history: History) -> float:
-    """How much the night flow varies from one night to the next."""
-    changes = np.abs(np.diff(by_night(history)))
+    """How much the night flow varies from one night to the next; up to half less if it has not wandered."""
+    night = by_night(history)
+    changes = np.abs(np.diff(night[-SIGMA_NIGHTS:]))
     changes = changes[np.isfinite(changes)]
-    return float(np.quantile(changes, 0.68) / np.sqrt(2)) if len(changes) >= 7 else np.inf
+    if len(changes) < 7:
+        return np.inf
+    sigma = float(np.quantile(changes, 0.68) / np.sqrt(2))
+    wander = np.abs(trailing_median(night, RECENT_NIGHTS, 4, 0) - trailing_median(night, 7, 4, WANDER_DAYS))
+    wander = wander[np.isfinite(wander)]
+    if len(wander) < 2 * WANDER_DAYS:
+        return sigma
+    return float(np.clip(1.48 * np.median(wander) / np.sqrt(2), sigma / 2, sigma))

@@ -1,14 +1,15 @@
 """The historic envelope: the mean and the highest flow seen at each hour of the week (Laucelli et al., fig. 6)."""
 
 import numpy as np
-import pandas as pd
 
 from burstwatch.arrays import Mask
 from burstwatch.detect.history import History
 from burstwatch.detect.protocol import Fit, Scores
 from burstwatch.detect.weeks import MIN_WEEKS, judge_band, latest_weeks
+from burstwatch.series.clock import WEEK_H
 
 ALARM_HOURS = 3
+BAND = ("mean", "sigma", "top")
 
 
 class Envelope:
@@ -19,13 +20,18 @@ class Envelope:
         if len(weeks) < MIN_WEEKS:
             return None
         hours = np.concatenate(weeks)
-        seen = pd.Series(history.flow.value[hours]).groupby(history.clock.hour_of_week[hours])
-        band = {"mean": seen.mean(), "sigma": seen.std(), "top": seen.max()}
-        known = band["sigma"].dropna().index
-        parameters = {"hour_of_week": known.tolist()} | {key: band[key][known].round(6).tolist() for key in band}
+        flow, slot = history.flow.value[hours], history.clock.hour_of_week[hours]
+        count, top = np.bincount(slot, minlength=WEEK_H), np.full(WEEK_H, -np.inf)
+        mean = np.bincount(slot, flow, WEEK_H) / np.maximum(count, 1)
+        sigma = np.sqrt(np.bincount(slot, (flow - mean[slot]) ** 2, WEEK_H) / np.maximum(count - 1, 1))
+        np.maximum.at(top, slot, flow)
+        known = np.flatnonzero(count > 1)
+        band = dict(zip(BAND, np.array([mean, sigma, top])[:, known].round(6).tolist(), strict=True))
+        parameters = {"hour_of_week": known.tolist(), **band}
         return Fit(parameters, f"mean and highest flow of each hour of the week, over {len(weeks)} weeks")
 
     def score(self, fit: Fit, history: History) -> Scores:
-        band = pd.DataFrame(fit.parameters, dtype=float).set_index("hour_of_week").reindex(history.clock.hour_of_week)
-        mean, sigma, top = (band[key].to_numpy() for key in ("mean", "sigma", "top"))
+        band = np.full((len(BAND), WEEK_H), np.nan)
+        band[:, fit.parameters["hour_of_week"]] = [fit.parameters[key] for key in BAND]
+        mean, sigma, top = band[:, history.clock.hour_of_week]
         return judge_band(history.flow.value, mean, sigma, top, ALARM_HOURS)

@@ -14,7 +14,6 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from burstwatch.arrays import MAD_TO_SIGMA, Array, Indices, Mask
 from burstwatch.detect.baseline import Baseline
@@ -23,7 +22,7 @@ from burstwatch.detect.forecast import SIGMA_FLOOR, hourly_sigma
 from burstwatch.detect.history import History
 from burstwatch.detect.protocol import NO_BURST, Fit, Level, Scores
 from burstwatch.series.clock import DAY_H, SATURDAY, WEEK_H
-from burstwatch.series.lags import lagged_mean, span_means
+from burstwatch.series.lags import lagged_mean, row_medians, span_means
 
 BEHIND = "combined"  # the detector that it stands in for
 SETTLED_H, SETTLED_SHARE = 2 * DAY_H, 0.75  # that one judges alone once it has scored this share of these hours
@@ -105,9 +104,14 @@ def _median_week(flow_lps: Array, hour_of_week: Indices) -> Array:
     """Working days are taken together. An hour of the weekend that was never seen is like the other days'."""
     week = np.arange(WEEK_H)
     kind = np.where(week < SATURDAY * DAY_H, week % DAY_H, week)
-    seen = pd.Series(flow_lps)
-    by_kind = seen.groupby(kind[hour_of_week]).median().reindex(kind).to_numpy()
-    return np.where(np.isnan(by_kind), seen.groupby(hour_of_week % DAY_H).median().to_numpy()[week % DAY_H], by_kind)
+    by_kind = _medians(flow_lps, kind[hour_of_week])[kind]
+    return np.where(np.isnan(by_kind), _medians(flow_lps, hour_of_week % DAY_H)[week % DAY_H], by_kind)
+
+
+def _medians(values: Array, group: Indices) -> Array:
+    count, ordered = np.bincount(group, minlength=WEEK_H), np.append(values[np.lexsort((values, group))], np.nan)
+    first = np.cumsum(count) - count
+    return np.where(count > 0, (ordered[first + (count - 1) // 2] + ordered[first + count // 2]) / 2, np.nan)
 
 
 def _mean(values: Array, fewest: int) -> float:
@@ -126,7 +130,7 @@ def _last_known(model: Mapping[str, Any], history: History) -> tuple[Array, Arra
         )
     age_h = clock.start + now - model["known_at"]
     alone = np.where(age_h > LAST_YEAR_FROM_H, max(model["last_year"], 1.0), 1.0)
-    scale = pd.DataFrame(np.reshape(ratios, (-1, len(history)))).median().to_numpy()
+    scale = row_medians(np.column_stack([*ratios, np.full(len(history), np.nan)]))
     scale = np.clip(np.where(np.isnan(scale), alone, scale), *SCALES)
     expected = scale * np.array(model["week_lps"])[clock.hour_of_week]
     margin = _season(age_h) * np.abs(expected) + LEVEL_SIGMAS * np.array(model["sigma_lps"])[clock.hour_of_day]

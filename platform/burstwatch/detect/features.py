@@ -19,7 +19,7 @@ from burstwatch.series.lags import fading_mean, lagged_mean, span_means
 
 # What one unit of each feature adds to the log of the evidence, until a district's own history says otherwise.
 PRIOR_WEIGHTS = {
-    "size": 0.2,  # the log of the step over a tenth of the mean flow
+    "size": 0.35,  # the log of the step over a tenth of the mean flow
     "sharp": 1.0,  # one onset stands out
     "sudden": 1.0,  # readings within the hour show it coming at once
     "held": 0.35,  # the flow since the onset is that much above the two days before
@@ -93,9 +93,11 @@ class FeatureSeries:
             jump_lps=self.jump_lps + jump,
         )
 
-    def candidates(self) -> "CandidateSteps":
-        steps = find_steps(self.ahead, self.clock.hour_of_day, self.mean_lps)
-        hours = np.flatnonzero(steps.evidence > WORTH_WEIGHING)
+    def candidates(self, since: int = 0) -> "CandidateSteps":
+        """Of the hours from `since` on."""
+        first = max(since - self.clock.start, 0)
+        steps = find_steps(self.ahead, self.clock.hour_of_day, self.mean_lps, max(first - AGES, 0))
+        hours = first + np.flatnonzero(steps.evidence[first:] > WORTH_WEIGHING)
         features = self._features(steps, hours)
         return CandidateSteps(steps, hours, np.nan_to_num(np.column_stack([features[name] for name in PRIOR_WEIGHTS])))
 

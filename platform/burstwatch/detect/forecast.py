@@ -6,6 +6,7 @@ with coefficients that change through the day. Weather and holidays move all dis
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -61,16 +62,16 @@ def fit_forecast(history: History) -> dict[str, Any] | None:
     regressors, target = _regressors(history, peers, weather, size)[known], excess[known]
 
     # Reweighted least squares, so that past bursts and odd hours teach it nothing.
-    by_hour = (hour == np.arange(DAY_H)[:, None]).astype(float)
-    products = (regressors[:, :, None] * regressors[:, None, :]).reshape(len(known), -1)
+    by_hour, near = [np.flatnonzero(hour == one) for one in range(DAY_H)], _nearness(COEFFICIENT_WIDTH_H) + 0.03
+    blocks = [np.column_stack([regressors[its], target[its]]) for its in by_hour]
     calm = 1 / (1 + (regressors[:, 0] / (4 * size)) ** 2)
     weight = calm / (size**2 + (target / 3) ** 2)
     recent = np.exp((known - len(history)) / SIGMA_MEMORY_H)
     count = regressors.shape[1]
     for _ in range(3):
-        shared = (_nearness(COEFFICIENT_WIDTH_H) + 0.03) @ (by_hour * weight)
-        normal = (shared @ products).reshape(DAY_H, count, count) + RIDGE * np.eye(count)
-        coefficients = np.linalg.solve(normal, (shared @ (regressors * target[:, None]))[..., None])[..., 0]
+        products = [(block.T * weight[its]) @ block for block, its in zip(blocks, by_hour, strict=True)]
+        normal = np.tensordot(near, np.array(products), 1)[:, :count]
+        coefficients = np.linalg.solve(normal[..., :count] + RIDGE * np.eye(count), normal[..., count:])[..., 0]
         error = target - (regressors * coefficients[hour]).sum(axis=1)
         sigma = np.maximum(hourly_sigma(error, hour, recent), floor)
         weight = calm / (sigma[hour] ** 2 + error**2)
@@ -119,6 +120,7 @@ def hourly_sigma(error: Array, hour: Indices, weight: Array) -> Array:
     return mean / USUAL_SIZE
 
 
+@cache
 def _nearness(width_h: float) -> Array:
     apart = (np.arange(DAY_H)[:, None] - np.arange(DAY_H) + 12) % DAY_H - 12
     return np.exp(-0.5 * (apart / width_h) ** 2)

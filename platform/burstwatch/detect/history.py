@@ -8,9 +8,11 @@ import numpy as np
 
 from burstwatch.arrays import Array, Mask
 from burstwatch.series.clock import Clock
+from burstwatch.series.fine import FineBalance
 from burstwatch.series.usual import usual
 
 MOST_PEERS = 32  # so that the work for a district does not grow with the site
+GROUPS = ("peers", "pressures", "inlets", "weather", "within_hour", "expected", "outcomes", "highest", "flags")
 OUTCOMES = ("confirmed", "dismissed", "passed", "held")  # of past alarms
 
 
@@ -51,6 +53,7 @@ class History:
     outcomes: Mapping[str, Mask] = field(default_factory=dict)  # in training: the hours under alarms, by outcome
     highest: Mapping[str, Array] = field(default_factory=dict)  # each pressure's highest reading, even if flagged
     flags: Mapping[str, Mask] = field(default_factory=dict)  # the hours in which the inflow is "full_scale", or "idle"
+    fine: FineBalance | None = None  # of the latest hours. A district with a tank has none
 
     def __len__(self) -> int:
         return len(self.clock)
@@ -63,12 +66,15 @@ class History:
         def cut(group: Mapping[str, Any]) -> dict[str, Any]:
             return {name: series[part] for name, series in group.items()}
 
-        groups = (self.peers, self.pressures, self.inlets, self.weather, self.within_hour, self.expected, self.outcomes)
-        return History(self.clock.window(start, end), self.flow[part], *map(cut, (*groups, self.highest, self.flags)))
+        clock, fine = self.clock.window(start, end), self.fine and self.fine.window(start, end)
+        return History(clock, self.flow[part], fine=fine, **{name: cut(getattr(self, name)) for name in GROUPS})
 
     @property
     def full_scale(self) -> Mask:
         return self.flags.get("full_scale", np.zeros(len(self), bool))
+
+    def under(self, outcome: str) -> Mask:
+        return self.outcomes.get(outcome, np.zeros(len(self), bool))
 
     def latest(self, hours: int) -> "History":
         return self.window(self.clock.end - hours, self.clock.end)

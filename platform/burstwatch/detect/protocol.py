@@ -12,6 +12,7 @@ from burstwatch.detect.baseline import Baseline
 from burstwatch.detect.history import History
 
 NO_BURST = -1
+MOST_PROBABLE = 0.95  # flow alone never tells a burst from a legitimate use that looks like one
 
 
 class Level(IntEnum):
@@ -32,6 +33,15 @@ class Fit:
 
 
 @dataclass(frozen=True)
+class Leap:
+    """A rise that readings within the hour have shown."""
+
+    lps: float
+    early_min: int  # before the end of the hour
+    held_min: int
+
+
+@dataclass(frozen=True)
 class Scores:
     """One entry for each hour of a history, in L/s. An hour whose `observed` or `expected` is NaN has no score."""
 
@@ -45,6 +55,7 @@ class Scores:
     gradual: Mask | None = None  # the calls that are of a slow rise, and so never of a second burst
     why: Mapping[int, str] = field(default_factory=dict)  # a few words, for the hours in which it calls a burst
     baselines: Mapping[int, Baseline] = field(default_factory=dict)  # for those hours, if the usual flow is no guide
+    leaps: Mapping[int, Leap] = field(default_factory=dict)  # for those hours, from a detector that reads within them
 
     @property
     def scored(self) -> Mask:

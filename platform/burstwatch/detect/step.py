@@ -27,9 +27,10 @@ class StepTest:
     size_lps: Array
 
 
-def find_steps(ahead: Forecast, hour_of_day: Indices, mean_lps: float) -> StepTest:
+def find_steps(ahead: Forecast, hour_of_day: Indices, mean_lps: float, first: int = 0) -> StepTest:
+    """No onset is tried before the place `first`."""
     total, best, age_h, size = _scan(
-        ahead.error, ahead.sigma, ahead.signature, hour_of_day, SHARES * mean_lps, _prior()
+        ahead.error, ahead.sigma, ahead.signature, hour_of_day, SHARES * mean_lps, _prior(), first
     )
     total = np.maximum(total, 1e-9)
     return StepTest(np.log(total), age_h, best / total, np.maximum(size, 1e-9))
@@ -47,13 +48,13 @@ def _prior() -> Array:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _scan(
-    error: Array, sigma: Array, signature: Array, hour_of_day: Indices, sizes: Array, prior: Array
+    error: Array, sigma: Array, signature: Array, hour_of_day: Indices, sizes: Array, prior: Array, first: int
 ) -> tuple[Array, Array, Indices, Array]:
     count = len(error)
     total, best, size_lps, age_h = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count, np.int64)
     root = np.empty(len(sizes))  # the square root of each size's likelihood ratio
     factors, moments = np.empty(len(prior)), np.empty(len(prior))
-    for onset in range(count):
+    for onset in range(first, count):
         if np.isnan(error[onset]):  # to the forecast, a burst in a gap begins when the readings return
             continue
         factors[:] = moments[:] = 0.0

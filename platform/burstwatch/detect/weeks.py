@@ -15,13 +15,14 @@ METER_ERROR = 0.04
 
 def latest_weeks(usable: Mask, among: Mask, count: int = TRAINING_WEEKS) -> list[Indices]:
     """The usable hours of each of the latest weeks that has enough, oldest first. Weeks count back from the end."""
-    weeks = []
+    weeks, least, chosen = list[Indices](), max(MIN_SHARE * among[-WEEK_H:].sum(), 1), usable & among
     for end in range(len(usable), 0, -WEEK_H):
         start = max(end - WEEK_H, 0)
-        hours = start + np.flatnonzero(usable[start:end] & among[start:end])
-        if len(hours) >= max(MIN_SHARE * among[-WEEK_H:].sum(), 1):
-            weeks.append(hours)
-    return weeks[:count][::-1]
+        if len(hours := start + chosen[start:end].nonzero()[0]) >= least:
+            weeks.insert(0, hours)
+        if len(weeks) == count:
+            break
+    return weeks
 
 
 def judge_band(observed: Array, mean: Array, sigma: Array, top: Array, hours: int) -> Scores:

@@ -6,6 +6,7 @@ so a clock change is only a matter of which local hour an index falls in.
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -79,7 +80,7 @@ class Clock:
     def end(self) -> int:
         return self.start + len(self)
 
-    @property
+    @cached_property
     def hour_of_week(self) -> Indices:
         """From Monday's first. A holiday counts as a Sunday."""
         return np.where(self.holiday, SUNDAY, self.weekday) * DAY_H + self.hour_of_day

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from burstwatch.arrays import Array, Indices
-from burstwatch.series.clock import HOUR_US, MINUTE_US, to_hour
+from burstwatch.series.clock import HOUR_US, MINUTE_US, to_us
 from burstwatch.series.habits import GAP_STEPS, Hours, usual_step_us
 from burstwatch.series.trace import Quality, Trace
 
@@ -65,4 +65,9 @@ def latest_step_us(trace: Trace) -> int:
 
 def covered_until(last_at: datetime, step_s: float) -> int:
     """The first hour in which more readings are due."""
-    return to_hour(last_at + timedelta(seconds=step_s + min(step_s / 4, JITTER_S)))
+    return covered_until_min(last_at, step_s) // 60
+
+
+def covered_until_min(last_at: datetime, step_s: float) -> int:
+    """The first minute in which they are."""
+    return to_us(last_at + timedelta(seconds=step_s + min(step_s / 4, JITTER_S))) // MINUTE_US

@@ -2,14 +2,17 @@
 
 import numpy as np
 from numba import njit
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import maximum_filter1d
 
 from burstwatch.arrays import Array, Indices
 
 
+@njit(cache=True, nogil=True)
 def lagged_mean(values: Array, nearest: int, farthest: int) -> Array:
     """The mean of the values from `nearest` to `farthest` hours ago, taking those before the start as zero."""
-    total = np.concatenate([np.zeros(farthest + 1), np.cumsum(values)])
+    total = np.zeros(farthest + 1 + len(values))
+    for place in range(len(values)):
+        total[farthest + 1 + place] = total[farthest + place] + values[place]
     count = len(values)
     return (total[farthest + 1 - nearest :][:count] - total[:count]) / (farthest - nearest + 1)
 
@@ -40,14 +43,32 @@ def span_means(values: Array, weights: Array, starts: Indices, ends: Indices) ->
     return result
 
 
-def trailing_median(values: Array, count: int, least: int, ago: int = 0) -> Array:
+def trailing_max(values: Array, count: int) -> Array:
+    return maximum_filter1d(values, count, origin=(count - 1) // 2, mode="nearest")
+
+
+@njit(cache=True, nogil=True)
+def trailing_median(values: Array, count: int, least: int, ago: int) -> Array:
     """The median of the `count` values that end `ago` places back; NaN where fewer than `least` are known."""
-    padded = np.concatenate([np.full(count - 1 + ago, np.nan), values])
-    ordered = np.sort(sliding_window_view(padded, count)[: len(values)], axis=1)  # NaN sorts last
-    known, row = np.isfinite(ordered).sum(axis=1), np.arange(len(values))
-    return np.where(
-        known >= least, (ordered[row, (known - 1) // 2] + ordered[row, np.minimum(known // 2, count - 1)]) / 2, np.nan
-    )
+    result, sample = np.full(len(values), np.nan), np.empty(count)
+    for place in range(ago, len(values)):
+        result[place] = _median(values[max(place - ago - count + 1, 0) : place - ago + 1], least, sample)
+    return result
+
+
+@njit(cache=True, nogil=True)
+def row_medians(rows: Array) -> Array:
+    """Of the values that are not NaN."""
+    sample = np.empty(rows.shape[1])
+    return np.array([_median(row, 1, sample) for row in rows])
+
+
+@njit(cache=True, nogil=True)
+def _median(values: Array, least: int, sample: Array) -> float:
+    known = 0
+    for value in values:
+        known = insert_sorted(sample, known, value)
+    return (sample[(known - 1) // 2] + sample[known // 2]) / 2 if known >= least else np.nan
 
 
 @njit(cache=True, nogil=True)

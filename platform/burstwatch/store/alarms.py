@@ -1,6 +1,6 @@
 """Alarms, with their tracked leaks, their lost water and their crews. No other module writes them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
@@ -23,12 +23,12 @@ from burstwatch.store.location_tables import dispatch
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District, Site
 from burstwatch.store.transient_tables import wave
-from burstwatch.watch import Fitted, Scored
+from burstwatch.watch import Scored
 
 ALARM, LEAK, DISTRICT, LOSS = tables.alarm.c, leak.c, tables.district.c, tables.loss.c
 LARGEST_ID = 2**31 - 1
 TIMES, NUMBERS = ("raised", "onset", "stopped", "ended"), ("flow_lps", "margin_lps", "probability", "run_id")
-OF_ALARM = ("methods", "reason", "withdrawn", "retraction", "at_least", "part_of")
+OF_ALARM = ("methods", "reason", "withdrawn", "retraction", "at_least", "part_of", "early_min", "mean_lps")
 ALARM_TIMES = ("earliest", "first_raised")
 OF_LEAK = ("number", "merged_into", "sudden", "measures", "pipe", "x", "y", "growth_lps_a_day", "evidence")
 # These keys are in users' databases, so they never change.
@@ -68,11 +68,11 @@ def editing(db: Connection, site: Site, run: Run, district: District | None = No
             db.execute(insert(duplicate).values(alarm_id=alarm.id, leak_id=leak_id.scalar_subquery()))
 
 
-def save(db: Connection, site: Site, district: District, step: Scored, models: Mapping[str, Fitted], run: Run) -> None:
+def save(db: Connection, site: Site, district: District, step: Scored, run: Run) -> None:
     """Store a district's alarms that were open in these hours, and give the new ones their ids."""
     for alarm, hours in step.losses.items():
         is_new = alarm.raised > step.start
-        origin = {"district_id": district.id, "model_id": models[alarm.methods[0]].id} if is_new else {}
+        origin = {"district_id": district.id, "model_id": step.models[alarm.methods[0]].id} if is_new else {}
         save_one(db, site, alarm, run, **origin)
         if hours:
             outdated = LOSS.time >= to_time(0 if is_new else min(hours))

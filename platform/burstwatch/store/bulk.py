@@ -1,6 +1,7 @@
 """Arrays to and from long tables in PostgreSQL's binary forms, with no Python object for a row."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -48,11 +49,16 @@ def fetch(db: Connection, columns: Sequence[Column[Any]], *conditions: ColumnEle
     cursor = driver(db).cursor(binary=True).execute(str(compiled).encode(), compiled.params)
     arrays = []
     for column, raw in zip(columns, cursor.fetchone() or (), strict=True):
-        form, shift = WIRE[str(column.type)]
+        form, shift = _wire(column)
         cells = np.frombuffer(memoryview(raw or b"")[ARRAY_HEADER_BYTES:], [("size", ">i4"), ("value", form)])
         arrays.append(cells["value"].astype(form[1:]) + shift)
     order = np.argsort(arrays[0], kind="stable")
     return [array[order] for array in arrays]
+
+
+@cache
+def _wire(column: Column[Any]) -> tuple[str, int]:
+    return WIRE[str(column.type)]
 
 
 def _pack(table: Table, batch: Mapping[str, Any], part: slice) -> bytes:
@@ -62,17 +68,18 @@ def _pack(table: Table, batch: Mapping[str, Any], part: slice) -> bytes:
             forms.append(f"S{len(values.encode())}")
             columns.append(values.encode())
         else:
-            form, shift = WIRE[str(table.c[name].type)]
+            form, shift = _wire(table.c[name])
             forms.append(form)
             columns.append((values[part] if isinstance(values, np.ndarray) else values) - shift)
-    rows = np.empty(part.stop - part.start, _row_type(forms))
+    rows = np.empty(part.stop - part.start, _row_type(*forms))
     rows["count"] = len(forms)
     for i, (form, column) in enumerate(zip(forms, columns, strict=True)):
         rows[f"size{i}"], rows[f"value{i}"] = np.dtype(form).itemsize, column
     return rows.tobytes()
 
 
-def _row_type(forms: Sequence[str]) -> np.dtype:
+@cache
+def _row_type(*forms: str) -> np.dtype:
     fields = [("count", ">i2")]
     for i, form in enumerate(forms):
         fields += [(f"size{i}", ">i4"), (f"value{i}", form)]

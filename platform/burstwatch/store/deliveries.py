@@ -11,13 +11,14 @@ from burstwatch.store.operation_tables import delivery, notification
 
 NOTE, DELIVERY, ALARM = notification.c, delivery.c, tables.alarm.c
 UNDELIVERED = NOTE.status.in_(("waiting", "failed"))
+OF_A_BURST = ("alarm", "dispatch", "escalated")
 
 # Schema 0006 recorded only whole addresses, each under its URL's digest.
 ADDRESS = """
 insert into store.delivery (notification_id, digest, recipient, status)
 select id, :digest, :name, 'waiting'
 from store.notification
-where status = 'waiting'
+where status = 'waiting' and (severity is null or severity = any(:severities))
     and not exists (select from store.delivery where notification_id = id and digest in (:digest, :address_digest))"""
 SETTLE = """
 update store.notification
@@ -37,13 +38,15 @@ where id = notification_id
 returning notification.status"""
 
 
-def address(db: Connection, recipients: Sequence[tuple[str, str, str]]) -> None:
-    """Owe each waiting message to these recipients, by digest, address's digest and name, and to no others."""
+def address(db: Connection, recipients: Sequence[tuple[str, str, str, Sequence[str]]]) -> None:
+    """Owe each waiting message to just those that want it: by digest, address's digest, name and severities."""
     owed = DELIVERY.notification_id.in_(select(NOTE.id).where(NOTE.status == "waiting"))
     gone = DELIVERY.digest.not_in([digest for digest, *_ in recipients])
     db.execute(delete(delivery).where(owed, gone, DELIVERY.status != "delivered"))
-    for digest, address_digest, name in recipients:
-        db.execute(text(ADDRESS), {"digest": digest, "address_digest": address_digest, "name": name})
+    for recipient in recipients:
+        db.execute(text(ADDRESS), dict(zip(("digest", "address_digest", "name", "severities"), recipient, strict=True)))
+    unwanted = NOTE.severity != func.all([severity for *_, severities in recipients for severity in severities])
+    discard(db, unwanted, NOTE.status == "waiting", ~exists().where(DELIVERY.notification_id == NOTE.id))
 
 
 def queue(db: Connection, digest: str) -> Sequence[Any]:
@@ -97,11 +100,11 @@ def discard(db: Connection, *which: ColumnElement[bool]) -> int:
 
 def discard_obsolete(db: Connection) -> None:
     """The messages of alarms that have been deleted, or withdrawn for good."""
-    discard(db, NOTE.kind.in_(("alarm", "dispatch")), ~_of_an_alarm_that_is(ALARM.retraction.is_(None)))
+    discard(db, NOTE.kind.in_(OF_A_BURST), ~_of_an_alarm_that_is(ALARM.retraction.is_(None)))
 
 
 def _of_an_alarm_that_is(so: ColumnElement[bool]) -> ColumnElement[bool]:
-    return NOTE.kind.in_(("alarm", "dispatch")) & exists().where(ALARM.id == NOTE.alarm_id, so)
+    return NOTE.kind.in_(OF_A_BURST) & exists().where(ALARM.id == NOTE.alarm_id, so)
 
 
 def _attempt(db: Connection, digest: str, message_ids: Sequence[int], **columns: object) -> None:

@@ -21,6 +21,7 @@ notification = table(
     optional(Integer, "alarm_id"),  # no foreign key: what was sent outlives an alarm that a replay deletes
     optional(Instant, "dispatched_at"),
     required(Text, "title", "body"),
+    optional(Text, "severity"),  # of its alarm
     required(Text, "status"),  # waiting, delivered, failed, discarded, or replayed for one that is never to be sent
     required(Instant, "queued_at", server_default=func.clock_timestamp()),
     required(Integer, "attempts", server_default="0"),

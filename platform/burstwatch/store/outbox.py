@@ -21,14 +21,14 @@ REPLAYED = """(select job = 'replay' from store.job_run where id = {row}.run_id)
     where site_id = :site_id and name = coalesce(alarms.district, name)
 ), false) as replayed"""
 UNTOLD_ALARMS = f"""
-select id, district, raised_at, onset_at, stopped_at, flow_lps, reason, at_least, earliest_onset_at,
+select id, district, raised_at, onset_at, stopped_at, flow_lps, reason, at_least, earliest_onset_at, severity,
     {REPLAYED.format(row="alarms", time="raised_at")}
 from alarms
 where site = :site and withdrawn_reason is null
     and not exists (select from store.notification where alarm_id = alarms.id and kind = 'alarm')
 order by raised_at, district"""
 UNTOLD_DISPATCHES = f"""
-select alarm_id, alarms.district, time, pipe, x, y, radius_m, sent.probability, sent.flow_lps,
+select alarm_id, alarms.district, time, pipe, x, y, radius_m, sent.probability, sent.flow_lps, alarms.severity,
     {REPLAYED.format(row="sent", time="time")}
 from dispatches sent left join alarms on alarms.id = alarm_id
 where sent.site = :site and alarms.withdrawn_reason is null
@@ -36,11 +36,19 @@ where sent.site = :site and alarms.withdrawn_reason is null
 order by time, alarms.district"""
 # Somebody has the alarm's message, and no crew has said what it was.
 UNTOLD_WITHDRAWALS = """
-select alarms.id, district, withdrawn_reason
+select alarms.id, district, withdrawn_reason,
+    (select severity from store.notification where alarm_id = alarms.id and kind in ('alarm', 'escalated')
+     order by id desc limit 1)
 from alarms join store.notification on alarm_id = alarms.id and kind = 'alarm'
 where site = :site and alarms.status = 'withdrawn'
     and exists (select from store.delivery where notification_id = notification.id and status = 'delivered')
     and not exists (select from store.notification where alarm_id = alarms.id and kind = 'withdrawn')
+order by alarms.id"""
+UNTOLD_ESCALATIONS = """
+select alarms.id, district, flow_lps, at_least, alarms.severity
+from alarms join store.notification first on alarm_id = alarms.id and kind = 'alarm'
+where site = :site and ended_at is null and alarms.severity = 'major' and first.severity <> 'major'
+    and not exists (select from store.notification where alarm_id = alarms.id and kind = 'escalated')
 order by alarms.id"""
 KILLED_REPLAY = """
 select id, started_at
@@ -58,6 +66,7 @@ class Message:
     dispatched_at: datetime | None = None
     key: str | None = None  # a second message with the same key is dropped
     status: str = "waiting"
+    severity: str | None = None
 
 
 def untold_alarms(db: Connection, site: Site) -> Sequence[Row[Any]]:
@@ -70,6 +79,10 @@ def untold_dispatches(db: Connection, site: Site) -> Sequence[Row[Any]]:
 
 def untold_withdrawals(db: Connection, site: Site) -> Sequence[Row[Any]]:
     return db.execute(text(UNTOLD_WITHDRAWALS), {"site": site.name}).all()
+
+
+def untold_escalations(db: Connection, site: Site) -> Sequence[Row[Any]]:
+    return db.execute(text(UNTOLD_ESCALATIONS), {"site": site.name}).all()
 
 
 def killed_replay(db: Connection, site: Site) -> Row[Any] | None:

@@ -39,24 +39,28 @@ def latest_models(
 
 def save_models(db: Connection, district: District, models: Mapping[str, Fitted], run: Run) -> None:
     """Store new models, and give each its id."""
-    for method, model in models.items():
-        statement = insert(tables.model).returning(tables.model.c.id)
-        row = {"district_id": district.id, "method": method, "trained_until": to_time(model.trained_until)}
-        model.id = db.execute(statement, row | vars(model.fit) | {"run_id": run.id}).scalar_one()
+    common = {"district_id": district.id, "run_id": run.id}
+    rows = [
+        common | {"method": method, "trained_until": to_time(model.trained_until)} | vars(model.fit)
+        for method, model in models.items()
+    ]
+    for method, number in db.execute(insert(tables.model).returning(tables.model.c.method, tables.model.c.id), rows):
+        models[method].id = number
 
 
-def save_scores(db: Connection, district: District, scored: Scored, models: Mapping[str, Fitted], run: Run) -> None:
+def save_scores(db: Connection, district: District, steps: Sequence[Scored], run: Run) -> None:
     batches = []
-    for method, scores in scored.scores.items():
-        first = scored.end - len(scores.level)
-        rows = np.flatnonzero(scores.scored)
-        rows = rows[first + rows >= scored.start]
-        columns = ("observed", "expected", "band_top", "threshold", "level")
-        batches.append(
-            {"district_id": district.id, "method": method, "time": (first + rows) * HOUR_US}
-            | {name: getattr(scores, name)[rows] for name in columns}
-            | {"model_id": models[method].id, "run_id": run.id}
-        )
+    for scored in steps:
+        for method, scores in scored.scores.items():
+            first = scored.end - len(scores.level)
+            rows = np.flatnonzero(scores.scored)
+            rows = rows[first + rows >= scored.start]
+            columns = ("observed", "expected", "band_top", "threshold", "level")
+            batches.append(
+                {"district_id": district.id, "method": method, "time": (first + rows) * HOUR_US}
+                | {name: getattr(scores, name)[rows] for name in columns}
+                | {"model_id": scored.models[method].id, "run_id": run.id}
+            )
     copy_in(db, tables.score, batches)
 
 

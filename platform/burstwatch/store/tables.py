@@ -169,6 +169,8 @@ alarm = table(
     Column("part_of", ForeignKey("alarm.id", ondelete="SET NULL"), index=True),  # the views show it within that one
     optional(Instant, "earliest_at", "first_raised_at"),
     required(Boolean, "at_least", server_default=false()),
+    required(Integer, "early_min", server_default="0"),  # the views take this off raised_at, which ends an hour
+    optional(Double, "mean_lps"),  # the district's, without the burst
     Column("model_id", ForeignKey("model.id", ondelete="SET NULL"), index=True),
     run_id(),
     CheckConstraint("verdict in ('confirmed', 'dismissed')", name="alarm_verdict"),

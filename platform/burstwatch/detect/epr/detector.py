@@ -1,6 +1,6 @@
 """MCS-EPR as a detector: one formula for all training weeks, whose weekly coefficients make a band."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,22 @@ from burstwatch.detect.epr.inputs import Sources, ranges, scaled
 from burstwatch.detect.history import History
 from burstwatch.detect.protocol import Fit, Scores
 from burstwatch.detect.weeks import MIN_WEEKS, TRAINING_WEEKS, judge_band, judge_leaky_band, latest_weeks
+from burstwatch.series.clock import WEEK_H
 
 ALARM_HOURS = 6  # the paper acts on "a continuous sequence", and gives no length
 LEAKY_WEEK_SHARE = 0.25  # of a week's hours under an alarm
+# The search is repeated after this share of its history, or if the formula leaves so many times more unexplained.
+SEARCH_AGAIN, WORSE = 0.5, 1.5
+FROM_LAST_FRONT = 4  # a search that starts there is so many times shorter
 DAY_TYPES = ("working days", "weekends")
 
 
 @dataclass(frozen=True)
 class Epr:
-    """As `published`, it also takes the inlets' flows as inputs, and trains on every week, leaky or not."""
+    """As `published`, it also takes the inlets' flows as inputs, and trains on every week, leaky or not.
+
+    Otherwise the coefficients are fitted each week, and the formula is kept while it serves.
+    """
 
     name: str = "epr"
     published: bool = False
@@ -32,17 +39,26 @@ class Epr:
         if min(len(weeks), *map(len, cases)) < MIN_WEEKS:
             return None
 
-        sources = Sources.choose(history, weeks, with_inlets=self.published)
-        names, inputs = sources.inputs(history)
-        limits = ranges(inputs[:, np.concatenate(weeks)])
-        last_week = previous.parameters if previous else {}
-        models = {
-            days: _fit_days(names, scaled(inputs, limits), history, its_cases, last_week.get(days))
-            for days, its_cases in zip(DAY_TYPES, cases, strict=True)
-        }
+        last_week, models = previous.parameters if previous else {}, {}
+        if not self.published and history.clock.end < last_week.get("search_at", 0):
+            sources = Sources(**last_week["sources"]).renewed(history, weeks)
+            limits, inputs = _scaled(sources, history, weeks)[1:]
+            models = {d: _refitted(last_week[d], inputs, history, its) for d, its in zip(DAY_TYPES, cases, strict=True)}
+        if models and all(
+            1 - one["cod"] <= WORSE * (1 - one["found_cod"]) + search.SAME_COD for one in models.values()
+        ):
+            search_at = last_week["search_at"]
+        else:
+            sources = Sources.choose(history, weeks, with_inlets=self.published)
+            names, limits, inputs = _scaled(sources, history, weeks)
+            models = {
+                days: _searched(names, inputs, history, its_cases, last_week.get(days), self.published)
+                for days, its_cases in zip(DAY_TYPES, cases, strict=True)
+            }
+            search_at = history.clock.end + int(SEARCH_AGAIN * min(usable.sum(), 2 * TRAINING_WEEKS * WEEK_H))
         has_leak = any(leaky[week].mean() > LEAKY_WEEK_SHARE for week in weeks)
         return Fit(
-            {"sources": asdict(sources), "limits": limits.tolist(), "leaky": bool(has_leak), **models},
+            {"sources": vars(sources), "limits": limits.tolist(), "leaky": has_leak, "search_at": search_at, **models},
             "; ".join(f"{days}: flow = {model['formula']}" for days, model in models.items()),
             float(np.average([model["cod"] for model in models.values()], weights=(5, 2))),
         )
@@ -57,22 +73,39 @@ class Epr:
         return judge_band(history.flow.value, mean, sigma, top, ALARM_HOURS)
 
 
-def _fit_days(
-    names: list[str], inputs: Array, history: History, cases: list[Indices], previous: dict[str, Any] | None
+def _scaled(sources: Sources, history: History, weeks: list[Indices]) -> tuple[list[str], Array, Array]:
+    names, inputs = sources.inputs(history)
+    limits = ranges(inputs[:, np.concatenate(weeks)])
+    return names, limits, scaled(inputs, limits)
+
+
+def _refitted(model: dict[str, Any], inputs: Array, history: History, cases: list[Indices]) -> dict[str, Any]:
+    coefficients, cod = formula.fitted(np.array(model["structure"]), inputs, history.flow.value, cases)
+    return model | {"coefficients": coefficients.tolist(), "cod": cod}
+
+
+def _searched(
+    names: list[str],
+    inputs: Array,
+    history: History,
+    cases: list[Indices],
+    previous: dict[str, Any] | None,
+    in_full: bool,
 ) -> dict[str, Any]:
     last_front = [_renamed(np.array(s), previous["inputs"], names) for s in previous["front"]] if previous else []
     last_choice = _renamed(np.array(previous["structure"]), previous["inputs"], names) if previous else None
     seeds = [structure for structure in last_front if structure is not None]
-    front = search.pareto_front(inputs, history.flow.value, cases, seeds, seed=history.clock.end)
+    generations = search.GENERATIONS // (1 if in_full or not seeds else FROM_LAST_FRONT)
+    front = search.pareto_front(inputs, history.flow.value, cases, seeds, generations, history.clock.end)
     choice = search.preferred(front, last_choice)
-    return {
+    model = {
         "formula": formula.as_text(choice.structure, names),
-        "cod": choice.cod,
+        "found_cod": choice.cod,
         "inputs": names,
         "structure": choice.structure.tolist(),
-        "coefficients": formula.coefficients(choice.structure, inputs, history.flow.value, cases).tolist(),
         "front": [candidate.structure.tolist() for candidate in front],
     }
+    return _refitted(model, inputs, history, cases)
 
 
 def _renamed(structure: Indices, old_names: list[str], names: list[str]) -> Indices | None:

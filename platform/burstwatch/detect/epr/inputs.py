@@ -1,7 +1,7 @@
 """The inputs that an EPR formula may use: each source now, and an hour ago."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,11 +30,14 @@ class Sources:
         hours = np.concatenate(weeks)
         alike = {name: _likeness(history.flow, peer, hours) for name, peer in history.peers.items()}
         return cls(
-            _profile(history, np.concatenate(weeks[-PROFILE_WEEKS:])).round(6).tolist(),
+            _profile(history, weeks),
             sorted((name for name in alike if alike[name] > 0), key=lambda name: -alike[name])[:PEERS],
             [name for name, signal in history.pressures.items() if np.isfinite(signal.filled[hours]).mean() > 0.75],
             list(history.inlets) if with_inlets else [],
         )
+
+    def renewed(self, history: History, weeks: Sequence[Indices]) -> "Sources":
+        return replace(self, profile=_profile(history, weeks))
 
     def inputs(self, history: History) -> tuple[list[str], Array]:
         """The inputs' names, and their values as (inputs, hours). A missing value is replaced by the usual one."""
@@ -45,8 +48,8 @@ class Sources:
         if self.pressures:
             sources["pressure"] = np.mean([history.pressures.get(name, unknown).filled for name in self.pressures], 0)
         names = [f"{name}(t{f'-{lag}' if lag else ''})" for name in sources for lag in LAGS_H]
-        index = np.arange(len(history))
-        return names, np.array([value[np.maximum(index - lag, 0)] for value in sources.values() for lag in LAGS_H])
+        lagged = [np.maximum(np.arange(len(history)) - lag, 0) for lag in LAGS_H]
+        return names, np.array([value[index] for value in sources.values() for index in lagged])
 
 
 def ranges(inputs: Array) -> Array:
@@ -59,7 +62,7 @@ def ranges(inputs: Array) -> Array:
 
 def scaled(inputs: Array, limits: Array) -> Array:
     size, low, high = limits[:, :, None]
-    return np.clip(np.nan_to_num(inputs / size, nan=1.0), low, high)
+    return np.clip(np.where(np.isnan(inputs), 1.0, inputs / size), low, high)
 
 
 def _likeness(flow: Signal, peer: Signal, hours: Indices) -> float:
@@ -68,8 +71,9 @@ def _likeness(flow: Signal, peer: Signal, hours: Indices) -> float:
     return float(ours @ theirs / (np.linalg.norm(ours) * np.linalg.norm(theirs) + 1e-12))
 
 
-def _profile(history: History, hours: Indices) -> Array:
+def _profile(history: History, weeks: Sequence[Indices]) -> list[float]:
     """The mean flow at each hour of the week, leaning on the same hour of like days."""
+    hours = np.concatenate(weeks[-PROFILE_WEEKS:])
     flow, slot = history.flow.value[hours], history.clock.hour_of_week[hours]
     week = np.arange(WEEK_H)
     like_days = week % DAY_H + DAY_H * (week >= 5 * DAY_H)
@@ -77,4 +81,4 @@ def _profile(history: History, hours: Indices) -> Array:
     for group, weight in ((week % DAY_H, 1e-6), (like_days, 1e-6), (week, 2.0)):
         total, count = (np.bincount(group[slot], values, WEEK_H)[group] for values in (flow, None))
         profile = (total + weight * profile) / (count + weight)
-    return profile
+    return list(profile.round(6).tolist())

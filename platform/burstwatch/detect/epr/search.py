@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 
 from burstwatch.arrays import Array, Indices, Mask
-from burstwatch.detect.epr.formula import MAX_HALVES, MAX_TERMS
+from burstwatch.detect.epr.formula import MAX_HALVES, MAX_TERMS, variation
 
 GENERATIONS = 200
 CHILDREN = 40  # a generation
@@ -50,8 +50,7 @@ def pareto_front(
     exponents = np.arange(-MAX_HALVES, MAX_HALVES + 1)[:, None] / 2
     powers = np.ascontiguousarray(inputs[:, None, hours] ** exponents)
     edges = np.cumsum([0, *map(len, cases)])
-    spread = sum(((target[case] - target[case].mean()) ** 2).sum() for case in cases)  # eq. 2
-    spread = max(spread, 1e-12 * (target[hours] ** 2).sum(), 1e-300)
+    spread = variation(target, cases)
 
     first = np.zeros((len(inputs) + len(seeds), MAX_TERMS, len(inputs)), np.int64)
     first[: len(inputs), 0] = 2 * np.eye(len(inputs), dtype=np.int64)

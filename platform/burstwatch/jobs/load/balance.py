@@ -9,7 +9,8 @@ from burstwatch.arrays import Array
 from burstwatch.hydraulics.network import Network
 from burstwatch.series.balance import Storage, at_full_scale, sudden_rise, water_balance
 from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H, Clock, to_hour
-from burstwatch.series.hourly import covered_until, hourly_mean
+from burstwatch.series.fine import FineBalance
+from burstwatch.series.hourly import covered_until, covered_until_min, hourly_mean
 from burstwatch.series.trace import Trace
 from burstwatch.store import balances, corrections, networks, readings
 from burstwatch.store.sites import BALANCE_ROLES, District, Sensor, Site
@@ -52,6 +53,27 @@ def rebuild_balance(db: Connection, site: Site, district: District) -> None:
 def sensor_hours(db: Connection, sensor: Sensor, start: int, end: int, hourly: Hourly = hourly_mean) -> Array:
     """A sensor's hourly means, or whatever else `hourly` gives."""
     return np.hstack([hourly(_trace(db, sensor, *part), *part) for part in _parts(start, end, [sensor])])
+
+
+def fine_balance(db: Connection, site: Site, district: District, start: int, end: int) -> FineBalance | None:
+    """None for a district with a tank, whose level is too coarse a measure for so short a time."""
+    if district.sensors("storage"):
+        return None
+    meters = [
+        [site.sensors[name] for name in district.sensors(*roles)] for roles in (["inflow"], ["outflow", "metered"])
+    ]
+
+    def sums(start: int, end: int) -> Array:
+        traces = ([readings.load(db, meter, start * HOUR_US, end * HOUR_US) for meter in its] for its in meters)
+        return FineBalance.of(next(traces), next(traces), start, end).sums
+
+    return FineBalance(start, np.concatenate([sums(*part) for part in _parts(start, end, meters[0] + meters[1])]))
+
+
+def balanced_until_min(site: Site, district: District) -> int:
+    """The first minute for which some meter's reading is still due."""
+    meters = [site.sensors[name] for name in district.sensors(*BALANCE_ROLES)]
+    return min(covered_until_min(one.last_at, one.step_s or 3600) if one.last_at else 0 for one in meters)
 
 
 def _covered(site: Site, district: District) -> range:

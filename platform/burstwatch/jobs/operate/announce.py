@@ -19,7 +19,7 @@ def announce(db: Connection, site: Site, is_replay: bool) -> None:
     """Queue whatever has no message yet, whichever job found it. Call it under the site's lock."""
     with db.begin():
         if site.origin == "measured":
-            _queue_alarms(db, site)
+            _queue_alarms(db, site, is_replay)
         outbox.end_replays(db, site)
         if site.origin == "measured":
             _queue_states(db, site, is_replay)
@@ -35,12 +35,14 @@ def announce_killed_replay(db: Connection, site: Site) -> None:
             outbox.add(db, site, [Message("interrupted", f"Replay killed in {site.name}", body, key=f"run {run.id}")])
 
 
-def _queue_alarms(db: Connection, site: Site) -> None:
+def _queue_alarms(db: Connection, site: Site, is_replay: bool) -> None:
     lock_transaction(db, Lock.OUTBOX, 0)  # so that none is on its way while we ask who has it
     deliveries.discard_obsolete(db)
     outbox.add(db, site, [_of_withdrawal(site, alarm) for alarm in outbox.untold_withdrawals(db, site)])
     outbox.add(db, site, [_of_alarm(site, alarm) for alarm in outbox.untold_alarms(db, site)])
     outbox.add(db, site, [_of_dispatch(site, dispatch) for dispatch in outbox.untold_dispatches(db, site)])
+    if not is_replay:
+        outbox.add(db, site, [_of_escalation(site, alarm) for alarm in outbox.untold_escalations(db, site)])
 
 
 def _queue_states(db: Connection, site: Site, is_replay: bool) -> None:
@@ -64,7 +66,14 @@ def _queue_states(db: Connection, site: Site, is_replay: bool) -> None:
 
 def _of_withdrawal(site: Site, alarm: Row[Any]) -> Message:
     title = f"Withdrawn: alarm {alarm.id} in {_place(site, alarm)}"
-    return Message("withdrawn", title, f"{alarm.withdrawn_reason} No crew is needed for it.", alarm.id)
+    return Message(
+        "withdrawn", title, f"{alarm.withdrawn_reason} No crew is needed for it.", alarm.id, severity=alarm.severity
+    )
+
+
+def _of_escalation(site: Site, alarm: Row[Any]) -> Message:
+    title = f"Now major in {_place(site, alarm)}: {_flow(alarm)} (alarm {alarm.id})"
+    return Message("escalated", title, "The burst has grown since it was raised.", alarm.id, severity=alarm.severity)
 
 
 def _of_alarm(site: Site, alarm: Row[Any]) -> Message:
@@ -76,9 +85,12 @@ def _of_alarm(site: Site, alarm: Row[Any]) -> Message:
         f"{alarm.reason}\nIt began {began}, and shows in the readings up to {_local(site, alarm.raised_at)}.{over}\n"
         f"Record what the crew finds with: burstwatch alarm confirm {alarm.id} (or dismiss)"
     )
-    flow = f"{'at least ' * alarm.at_least}{alarm.flow_lps:.1f} L/s" if alarm.flow_lps else "the pressure has collapsed"
-    title = f"Burst in {_place(site, alarm)}: {flow} (alarm {alarm.id})"
-    return Message("alarm", title, body, alarm.id, status=_status(alarm))
+    title = f"Burst in {_place(site, alarm)}: {_flow(alarm)} (alarm {alarm.id})"
+    return Message("alarm", title, body, alarm.id, status=_status(alarm), severity=alarm.severity)
+
+
+def _flow(alarm: Row[Any]) -> str:
+    return f"{'at least ' * alarm.at_least}{alarm.flow_lps:.1f} L/s" if alarm.flow_lps else "the pressure has collapsed"
 
 
 def _of_dispatch(site: Site, dispatch: Row[Any]) -> Message:
@@ -89,7 +101,9 @@ def _of_dispatch(site: Site, dispatch: Row[Any]) -> Message:
         f"with a probability of {dispatch.probability:.0%}."
     )
     title = f"Send a crew to pipe {dispatch.pipe} in {_place(site, dispatch)} (alarm {dispatch.alarm_id})"
-    return Message("dispatch", title, body, dispatch.alarm_id, dispatch.time, status=_status(dispatch))
+    return Message(
+        "dispatch", title, body, dispatch.alarm_id, dispatch.time, None, _status(dispatch), dispatch.severity
+    )
 
 
 def _status(row: Row[Any]) -> str:

@@ -21,7 +21,7 @@ def deliver(db: Connection, to: list[Recipient], only_due: bool = True) -> tuple
     with locked(db, Lock.OUTBOX, 0):
         with db.begin():
             deliveries.discard_obsolete(db)
-            deliveries.address(db, [(one.digest, one.address_digest, one.name) for one in to])
+            deliveries.address(db, [(one.digest, one.address_digest, one.name, one.severities) for one in to])
         errors = [error for recipient in to for error in _send_queue(db, recipient, only_due)]
         with db.begin():
             return deliveries.settle(db), list(dict.fromkeys(errors))

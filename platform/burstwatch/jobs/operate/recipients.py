@@ -15,6 +15,7 @@ from burstwatch import settings
 from burstwatch.errors import BurstwatchError
 
 TARGET_LISTS = ("targets", "channels", "topics")  # where Apprise's services keep their recipients
+SEVERITIES = ["minor", "moderate", "major"]
 MESSAGE_REFUSED = ("400", "413", "422")  # HTTP statuses that blame the message, not the recipient
 
 
@@ -31,6 +32,7 @@ class Recipient:
     address_digest: str  # of the URL that names it, perhaps among others
     service: Any
     accepts_redirect: bool
+    severities: list[str]  # of the alarms that it wants
 
     def send(self, title: str, body: str) -> Refusal | None:
         with _captured_logs() as said:
@@ -67,8 +69,11 @@ def _split(place: int, url: str) -> Iterator[Recipient]:
         service = Apprise(url)
         vars(service[0]).update(only)
         name = f"address {place} ({', '.join(filter(None, [str(plugin.service_name), label]))})"
-        return Recipient(name, _digest(identity), _digest(url), service, bool(re.search(r"[?&]redirect=yes\b", url)))
+        redirects, wanted = bool(re.search(r"[?&]redirect=yes\b", url)), SEVERITIES[SEVERITIES.index(least) :]
+        return Recipient(name, _digest(identity), _digest(url), service, redirects, wanted)
 
+    if (least := next(iter(re.findall(r"[?&]severity=([^&]*)", url)), SEVERITIES[0])) not in SEVERITIES:
+        raise BurstwatchError(f"Address {place} of BURSTWATCH_NOTIFY: severity must be minor, moderate or major.")
     if not len(whole := Apprise(url)):
         raise BurstwatchError(
             f"Address {place} of BURSTWATCH_NOTIFY is not an Apprise URL: "

@@ -2,6 +2,7 @@
 
 import traceback
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 
@@ -9,6 +10,7 @@ from sqlalchemy import Connection
 
 from burstwatch.alarms.incident import SAME_ALARM_H
 from burstwatch.arrays import Indices
+from burstwatch.detect.history import History
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.watch.events import detectors_of
 from burstwatch.jobs.watch.histories import Histories
@@ -16,15 +18,18 @@ from burstwatch.jobs.watch.rescoring import again_from, score_again
 from burstwatch.methods import FALLBACK, Detectors
 from burstwatch.progress import Advance, log
 from burstwatch.series.clock import Clock
+from burstwatch.spread import batched
 from burstwatch.store import alarms, corrections, results, runs, sites, states
 from burstwatch.store.connection import connect, is_outage
 from burstwatch.store.corrections import Correction
 from burstwatch.store.locks import Lock, locked
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District, Site
-from burstwatch.watch import Trained, Watch
+from burstwatch.watch import Scored, Trained, Watch
 
+NOT_REPEATED = "The later readings of that hour show that a meter was at fault."
 DISTRICTS_AT_ONCE = 100  # bounds the memory; each batch also reads its 32 neighbours, so fewer would waste time
+STEPS_AT_ONCE = 16  # about two months
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Plan:
     district: District
     trainings: Indices  # the hours at which it trains
     end: int  # how far it can go
+    end_min: int  # the same in minutes, with what has been read of the hour under way
 
 
 @dataclass
@@ -46,14 +52,13 @@ class Tally:
         self.spared |= other.spared
 
 
-def watch_on_worker(site_name: str, run: Run, plans: list[Plan]) -> Tally:
-    """With the default methods, since a replay, which can name others, uses no workers."""
+def watch_on_worker(site_name: str, names: Sequence[str], run: Run, plans: list[Plan]) -> Tally:
     with connect() as db:
         with db.begin():
             if not runs.is_running(db, run):
                 raise BurstwatchError("A worker cannot see this job running: give every worker the same BURSTWATCH_DB.")
             site = sites.load(db, site_name)
-            methods = detectors_of(db, site)
+            methods = detectors_of(db, site, names)
         return watch_districts(db, site, methods, run, plans, lambda _: None)
 
 
@@ -79,22 +84,25 @@ def watch_districts(
             try:
                 with db.begin():
                     watch = _resume(db, site, plan, methods)
+                needs = [(watch, plan.end)]
                 if correction := late.get(plan.district.id):
                     again = again_from(watch, correction.hours.start)
-                    start = min(start, replace(watch, scored_until=again).needs_from(again))
-                if correction or watch.has_work(plan.end):
-                    start = min(start, watch.needs_from(plan.end))
-                    due.append((plan, watch, correction))
+                    needs.append((replace(watch, scored_until=again), again))
+                if correction or watch.has_work(plan.end) or plan.end_min > 60 * watch.scored_until:
+                    start = min(start, *(one.needs_from(until) for one, until in needs))
+                    due.append((plan, watch, correction, min(one.needs_fine_from(until) for one, until in needs)))
             except Exception as error:
                 note_failure(plan, error)
         advance(len(plans) - len(due))
         if not due:
             return tally
-        end = max(max(plan.end, watch.scored_until) for plan, watch, _ in due)
+        end = 1 + max(max(plan.end, watch.scored_until) for plan, watch, *_ in due)
         histories = Histories(db, site, Clock.between(start, end, site.timezone, site.settings.country))
-        for plan, watch, correction in due:
+        for plan, watch, correction, fine_from in due:
             try:
-                tally.counts += _advance(db, histories, plan, watch, correction, run, advance)
+                with db.begin():
+                    history = histories.of(plan.district, fine_from, max(plan.end_min, 60 * watch.scored_until))
+                tally.counts += _advance(db, site, history, plan, watch, correction, run, advance)
                 for method, failure in watch.failures.items():
                     tally.spared[plan.district.name] = f"{method}: {runs.in_words(failure)}"
             except Exception as error:
@@ -103,49 +111,81 @@ def watch_districts(
 
 
 def _resume(db: Connection, site: Site, plan: Plan, methods: Detectors) -> Watch:
+    """An alarm of the hour that was under way is raised again, as a withdrawn one is."""
     district, known = plan.district, alarms.load(db, site, plan.district)
+    scored_until = max(results.scored_until(db, district) or 0, district.balanced.start)
     return Watch(
         methods,
         plan.trainings,
-        max(results.scored_until(db, district) or 0, district.balanced.start),
+        scored_until,
         results.latest_models(db, district, [detector.name for detector in methods.scoring]),
-        [alarm for alarm in known if not alarm.withdrawn],
-        [alarm for alarm in known if alarm.withdrawn],
+        [alarm for alarm in known if not alarm.withdrawn and alarm.raised <= scored_until],
+        [alarm for alarm in known if alarm.withdrawn or alarm.raised > scored_until],
         district.balanced.start,
     )
 
 
 def _advance(
     db: Connection,
-    histories: Histories,
+    site: Site,
+    history: History,
     plan: Plan,
     watch: Watch,
     correction: Correction | None,
     run: Run,
     advance: Advance,
 ) -> Counter[str]:
-    """Each step is one transaction, so a job that is killed loses at most the step that it was in."""
-    site, district, hours = histories.site, plan.district, max(plan.end - watch.scored_until, 1)
+    """A few steps make one transaction, so a job that is killed loses at most those."""
+    district, hours = plan.district, max(plan.end - watch.scored_until, 1)
     done: Counter[str] = Counter()
-    with db.begin():
-        history = histories.of(district)
-        if correction:
+    known = {alarm.id for alarm in watch.withdrawn if not alarm.withdrawn}
+    if correction:
+        with db.begin():
             done += score_again(db, site, district, watch, history, correction.hours, run)
             corrections.settle(db, correction)
-    for step in watch.advance(history, plan.end) if watch.has_work(plan.end) else ():
+    for steps in batched(watch.advance(history, plan.end) if watch.has_work(plan.end) else (), STEPS_AT_ONCE):
         with db.begin():
-            if isinstance(step, Trained):
-                results.save_models(db, district, step.models, run)
-                done["models"] += len(step.models)
-                continue
-            results.save_scores(db, district, step, watch.models, run)
-            results.set_scored_until(db, district, step.end)
-            states.save(db, site, district, step.coverage)
-            alarms.save(db, site, district, step, watch.models, run)
-            alarms.drop_withdrawn(db, site, district, step.end - SAME_ALARM_H)
-        done.update(hours=step.end - step.start, alarms=sum(alarm.raised > step.start for alarm in step.losses))
-        advance((step.end - step.start) / hours)
+            stored = _save(db, site, district, steps, known, run)
+        done += stored
+        advance(stored["hours"] / hours)
+    if plan.end == watch.scored_until:
+        done.update(alarms=_count_new(_look_ahead(db, site, history, plan, watch, run), known))
     advance(1 - done["hours"] / hours)
     if watch.methods.scoring and not watch.is_young and watch.models.keys() <= {FALLBACK}:
         log.info("%s has too many gaps in its history to be trained yet.", district.name)
     return done
+
+
+def _save(
+    db: Connection, site: Site, district: District, steps: list[Trained | Scored], known: set[int | None], run: Run
+) -> Counter[str]:
+    trained, scored = [one for one in steps if isinstance(one, Trained)], [s for s in steps if isinstance(s, Scored)]
+    for training in trained:
+        results.save_models(db, district, training.models, run)
+    done = Counter(models=sum(len(training.models) for training in trained))
+    if scored:
+        results.save_scores(db, district, scored, run)
+        results.set_scored_until(db, district, scored[-1].end)
+        states.save(db, site, district, [change for step in scored for change in step.coverage])
+        for step in scored:
+            alarms.save(db, site, district, step, run)
+            done.update(hours=step.end - step.start, alarms=_count_new(step, known))
+        alarms.drop_withdrawn(db, site, district, scored[-1].end - SAME_ALARM_H)
+    return done
+
+
+def _look_ahead(db: Connection, site: Site, history: History, plan: Plan, watch: Watch, run: Run) -> Scored:
+    """Also withdraws an alarm that an earlier job raised within the hour, if this one has not raised it again."""
+    step = watch.look_ahead(history)
+    lapsed = [one for one in watch.withdrawn if not one.withdrawn and 60 * one.raised - one.early_min <= plan.end_min]
+    if step.losses or lapsed:
+        with db.begin():
+            alarms.save(db, site, plan.district, step, run)
+            for alarm in lapsed:
+                alarm.withdraw(alarm.raised, NOT_REPEATED)
+                alarms.save_one(db, site, alarm, run)
+    return step
+
+
+def _count_new(step: Scored, known: set[int | None]) -> int:
+    return sum(alarm.raised > step.start and alarm.id not in known for alarm in step.losses)

@@ -1,13 +1,13 @@
 """Reading the hourly series that the detectors look at."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from sqlalchemy import Connection
 
 from burstwatch.arrays import Array, Mask
 from burstwatch.detect.history import History, Signal, neighbours
-from burstwatch.jobs.load.balance import sensor_hours
+from burstwatch.jobs.load.balance import fine_balance, sensor_hours
 from burstwatch.series.clock import Clock
 from burstwatch.series.hourly import hourly_highest, hourly_mean
 from burstwatch.series.quality import WEATHER_KINDS
@@ -30,7 +30,8 @@ class Histories:
     _highest: dict[str, Array] = field(default_factory=dict)
     _sensors: dict[str, Signal] = field(default_factory=dict)
 
-    def of(self, district: District) -> History:
+    def of(self, district: District, fine_from: int = 0, until_min: float = np.inf) -> History:
+        fine = fine_balance(self.db, self.site, district, max(fine_from, self.clock.start), self.clock.end)
         meters = district.sensors(*BALANCE_ROLES)
         self._balance(district)
         rise_lps, full_scale = self._within[district.name]
@@ -44,6 +45,7 @@ class Histories:
             {"rise": Signal.of(rise_lps, self.clock)} if np.isfinite(rise_lps).any() else {},
             highest={name: self._highest[name] for name in self._pressures(district)},
             flags={"full_scale": full_scale > 0} | self._idle(district),
+            fine=fine and replace(fine, until_min=until_min),
         )
 
     def _idle(self, district: District) -> dict[str, Mask]:

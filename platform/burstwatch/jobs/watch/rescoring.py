@@ -38,15 +38,15 @@ def score_again(
         again.models = results.latest_models(db, district, list(watch.models), by=again.scored_until)
         step = again.score(history, watch.scored_until)
         results.clear_scores(db, district, step)
-        results.save_scores(db, district, step, again.models, run)
+        results.save_scores(db, district, [step], run)
         states.save(db, site, district, step.coverage)
-        steps.append((step, again.models))
+        steps.append(step)
 
     found, kept, unsupported = reconcile(standing, again.alarms[len(over) :], watch.withdrawn, changed)
     new = sum(alarm.id is None for alarm in found)
-    for step, models in steps:
+    for step in steps:
         losses = {alarm: hours for alarm, hours in step.losses.items() if alarm in found}
-        alarms.save(db, site, district, replace(step, losses=losses), models, run)
+        alarms.save(db, site, district, replace(step, losses=losses), run)
     since, until = (local_time(to_time(hour), site.timezone) for hour in (changed.start, changed.stop))
     for alarm in unsupported:
         alarm.withdraw(watch.scored_until, f"The readings from {since} to {until} were corrected, and show no burst.")

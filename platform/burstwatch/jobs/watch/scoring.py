@@ -12,16 +12,17 @@ from sqlalchemy import Connection
 from burstwatch.alarms.incident import rewind
 from burstwatch.alarms.neighbours import link
 from burstwatch.errors import BurstwatchError, NothingToDoError
+from burstwatch.jobs.load.balance import balanced_until_min
 from burstwatch.jobs.operate.announce import announce, announce_killed_replay
 from burstwatch.jobs.watch import districts
 from burstwatch.jobs.watch.districts import Plan, Tally
 from burstwatch.jobs.watch.events import detectors_of
 from burstwatch.jobs.watch.network import is_watched_by_pressure, watch_network
 from burstwatch.jobs.watch.transients import locate_traces
-from burstwatch.methods import Detectors
+from burstwatch.methods import ADDED_DETECTORS, Detectors
 from burstwatch.progress import log, progress
-from burstwatch.series.clock import DAY_H, Clock, on_clock, to_hour, to_time
-from burstwatch.spread import Spread, batched
+from burstwatch.series.clock import DAY_H, MINUTE_US, WEEK_H, YEAR_H, Clock, on_clock, to_hour, to_time, to_us
+from burstwatch.spread import Spread, batched, cores, on_cores
 from burstwatch.store import alarms, networks, outbox, results, sites, states, traces
 from burstwatch.store.connection import is_outage
 from burstwatch.store.locks import Lock, locked
@@ -30,6 +31,7 @@ from burstwatch.store.sites import BALANCE_ROLES, Site
 from burstwatch.watch import MIN_HISTORY_H, training_hours
 from burstwatch.words import counted, listing
 
+WORTH_A_CORE_H = 3 * YEAR_H  # of a district. Less is done sooner than a process is started
 PATIENCE_S = 300  # a long replay of one site must not hold up the hourly job of the others
 
 Plans = list[Plan]
@@ -93,7 +95,7 @@ def _watch(
         until, back_to = (on_clock(time, site.timezone) if time else None for time in (until, back_to))
         if back_to and until and back_to >= until:
             raise BurstwatchError("--from is not before --to: swap them, or leave one out.")
-        plans, lacking = _plans(site, to_hour(until) if until else None, to_training)
+        plans, lacking = _plans(site, until, to_training)
         with db.begin():  # pressure waves need no history, and the tracker needs no district
             if lacking and not to_training and (traces.recordings(db, site, until) or is_watched_by_pressure(db, site)):
                 lacking = None
@@ -107,7 +109,7 @@ def _watch(
             with db.begin():
                 for plan in plans:
                     _rewind(db, site, run, plan, to_hour(back_to))
-        tally = _watch_districts(db, site, methods, run, plans, spread)
+        tally = _watch_districts(db, site, methods, names, run, plans, spread)
         with db.begin():
             if not to_training:
                 _note_checked(db, site, until, tally, run)
@@ -166,22 +168,37 @@ def _note_checked(db: Connection, site: Site, until: When, tally: Tally, run: Ru
         states.note_checked(db, district, hour, district.balanced, trouble, run)
 
 
-def _watch_districts(db: Connection, site: Site, methods: Detectors, run: Run, plans: Plans, spread: Spread) -> Tally:
-    tally, batches = Tally(), list(batched(plans, districts.DISTRICTS_AT_ONCE))
+def _watch_districts(
+    db: Connection, site: Site, methods: Detectors, names: Sequence[str], run: Run, plans: Plans, spread: Spread
+) -> Tally:
+    """Long work goes to every core, unless it has workers already, or a detector that only this process knows."""
+    tally, size = Tally(), districts.DISTRICTS_AT_ONCE
+    with db.begin():
+        now = sites.load(db, site.name).districts
+    hours = sum(_hours_of_work(plan, now[plan.district.name].scored_until or 0) for plan in plans)
+    if spread is map and not ADDED_DETECTORS and (count := min(cores(), len(plans), int(hours / WORTH_A_CORE_H))) > 1:
+        spread, size = partial(on_cores, count), min(max(len(plans) // (2 * count), 1), size)
+    batches = list(batched(plans, size))
     with progress(f"Watching {site.name}", len(plans)) as advance:
         if spread is map:
             for batch in batches:
                 tally.add(districts.watch_districts(db, site, methods, run, batch, advance))
         else:
-            work = partial(districts.watch_on_worker, site.name, run)
+            work = partial(districts.watch_on_worker, site.name, names, run)
             for batch, done in zip(batches, spread(work, batches), strict=True):
                 tally.add(done)
                 advance(len(batch))
     return tally
 
 
-def _plans(site: Site, until: int | None, to_training: bool) -> tuple[Plans, str | None]:
+def _hours_of_work(plan: Plan, scored_until: int) -> int:
+    """A training counts as the week that it is for."""
+    return WEEK_H * int((plan.trainings >= scored_until).sum())
+
+
+def _plans(site: Site, time: When, to_training: bool) -> tuple[Plans, str | None]:
     """A plan for each district that has readings; and what is lacking, if none has enough to be trained."""
+    until = to_hour(time) if time else None
     spans = {
         name: range(district.balanced.start, min(district.balanced.stop, until or district.balanced.stop))
         for name, district in site.districts.items()
@@ -198,7 +215,9 @@ def _plans(site: Site, until: int | None, to_training: bool) -> tuple[Plans, str
         trainings = trainings_from(span.start)
         trainings = trainings[trainings <= span.stop]
         if span and (len(trainings) or not to_training):
-            plans.append(Plan(site.districts[name], trainings, int(trainings[-1]) if to_training else span.stop))
+            district, end = site.districts[name], int(trainings[-1]) if to_training else span.stop
+            read_min = min(balanced_until_min(site, district), to_us(time) // MINUTE_US if time else 60 * end + 59)
+            plans.append(Plan(district, trainings, end, 60 * end if to_training else max(read_min, 60 * end)))
         if not (span and len(trainings)):
             waiting.append(name)
     if len(waiting) == len(spans):

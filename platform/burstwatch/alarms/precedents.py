@@ -1,0 +1,40 @@
+"""A rise that is like one that came to nothing waits until it has outlasted that one, or outgrown it."""
+
+from collections.abc import Sequence
+
+from burstwatch.alarms.incident import Alarm
+from burstwatch.series.clock import DAY_H, WEEK_H
+
+LIKE_H, LIKE_SIZE = 2, 1.6  # how far the time of day may differ, and by what factor the flow
+DISMISSED_H, UNJUDGED_H = 56 * WEEK_H, 8 * WEEK_H  # how long each is remembered; a summer's use returns next summer
+LONGEST_DRAW_H = 12  # of an alarm with no verdict
+LONGEST_WAIT_H = 26  # the step test lets go of an onset soon after
+
+
+def hours_to_wait(alarms: Sequence[Alarm], onset: int, flow_lps: float, now: int) -> int:
+    """From the onset. None at all if a rise like this one has been confirmed."""
+    like = [alarm for alarm in alarms if alarm.stopped and _is_like(alarm, onset, flow_lps)]
+    if any(alarm.verdict_by(now) == "confirmed" for alarm in like):
+        return 0
+    dismissed = [alarm for alarm in like if alarm.verdict_by(now) and onset - alarm.onset < DISMISSED_H]
+    brief = [alarm for alarm in like if _length_h(alarm) <= LONGEST_DRAW_H and onset - alarm.onset < UNJUDGED_H]
+    # One that looked like a burst may have been one, unless it keeps to a timetable.
+    draws = [one for one in brief if len(brief) > 1 or one.outcome_by(now) == "passed" or _is_timetabled(one, onset)]
+    return min(max((_length_h(alarm) + LIKE_H for alarm in dismissed + draws), default=0), LONGEST_WAIT_H)
+
+
+def _is_like(alarm: Alarm, onset: int, flow_lps: float) -> bool:
+    is_as_large = alarm.flow_lps / LIKE_SIZE**2 < flow_lps < alarm.flow_lps * LIKE_SIZE
+    return is_as_large and _apart_h(alarm.onset, onset, DAY_H) <= LIKE_H
+
+
+def _is_timetabled(alarm: Alarm, onset: int) -> bool:
+    return onset - alarm.onset < 2 * WEEK_H or _apart_h(alarm.onset, onset, WEEK_H) <= LIKE_H
+
+
+def _apart_h(one: int, other: int, period_h: int) -> int:
+    return min((one - other) % period_h, (other - one) % period_h)
+
+
+def _length_h(alarm: Alarm) -> int:
+    return (alarm.stopped or alarm.raised) - alarm.onset
