@@ -6,6 +6,7 @@ from burstwatch.alarms.incident import Alarm
 from burstwatch.series.clock import DAY_H, WEEK_H
 
 LIKE_H, LIKE_SIZE = 2, 1.6  # how far the time of day may differ, and by what factor the flow
+SAME_H, SAME_SIZE = 1, 1.35
 DISMISSED_H, UNJUDGED_H = 56 * WEEK_H, 8 * WEEK_H  # how long each is remembered; a summer's use returns next summer
 LONGEST_DRAW_H = 12  # of an alarm with no verdict
 LONGEST_WAIT_H = 26  # the step test lets go of an onset soon after
@@ -18,14 +19,21 @@ def hours_to_wait(alarms: Sequence[Alarm], onset: int, flow_lps: float, now: int
         return 0
     dismissed = [alarm for alarm in like if alarm.verdict_by(now) and onset - alarm.onset < DISMISSED_H]
     brief = [alarm for alarm in like if _length_h(alarm) <= LONGEST_DRAW_H and onset - alarm.onset < UNJUDGED_H]
-    # One that looked like a burst may have been one, unless it keeps to a timetable.
-    draws = [one for one in brief if len(brief) > 1 or one.outcome_by(now) == "passed" or _is_timetabled(one, onset)]
-    return min(max((_length_h(alarm) + LIKE_H for alarm in dismissed + draws), default=0), LONGEST_WAIT_H)
+    passed = [alarm for alarm in brief if alarm.outcome_by(now) == "passed"]
+    # One that looked like a burst may have been one, so it must be very like, and keep to a timetable.
+    same = [alarm for alarm in brief if _is_same(alarm, onset, flow_lps)]
+    timetabled = [alarm for alarm in same if len(same) > 1 or _is_timetabled(alarm, onset)]
+    return min(max((_length_h(alarm) + LIKE_H for alarm in dismissed + passed + timetabled), default=0), LONGEST_WAIT_H)
 
 
 def _is_like(alarm: Alarm, onset: int, flow_lps: float) -> bool:
     is_as_large = alarm.flow_lps / LIKE_SIZE**2 < flow_lps < alarm.flow_lps * LIKE_SIZE
     return is_as_large and _apart_h(alarm.onset, onset, DAY_H) <= LIKE_H
+
+
+def _is_same(alarm: Alarm, onset: int, flow_lps: float) -> bool:
+    is_as_large = alarm.flow_lps / SAME_SIZE < flow_lps < alarm.flow_lps * SAME_SIZE
+    return is_as_large and _apart_h(alarm.onset, onset, DAY_H) <= SAME_H
 
 
 def _is_timetabled(alarm: Alarm, onset: int) -> bool:
