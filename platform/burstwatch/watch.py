@@ -187,7 +187,8 @@ class Watch:
     def look_ahead(self, history: History) -> Scored:
         """Raise what the readings of the hour under way already show. `score` raises it again when that hour ends."""
         hour, losses = self.scored_until, Losses()
-        if RAPID in self.methods.raising and RAPID in self.models and history.clock.end > hour:
+        is_begun = history.fine and history.fine.until_min > 60 * hour and history.clock.end > hour
+        if is_begun and RAPID in self.methods.raising and RAPID in self.models:
             window = history.window(self.last_training - WARM_UP_H, hour + 1)
             detector = next(detector for detector in self.methods.scoring if detector.name == RAPID)
             with self._spared(RAPID):

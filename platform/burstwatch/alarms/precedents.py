@@ -32,8 +32,8 @@ def _is_like(alarm: Alarm, onset: int, flow_lps: float) -> bool:
 
 
 def _is_same(alarm: Alarm, onset: int, flow_lps: float) -> bool:
-    is_as_large = alarm.flow_lps / SAME_SIZE < flow_lps < alarm.flow_lps * SAME_SIZE
-    return is_as_large and _apart_h(alarm.onset, onset, DAY_H) <= SAME_H
+    """It may seem smaller, since the usual flow takes in part of a draw that comes again."""
+    return flow_lps < alarm.flow_lps * SAME_SIZE and _apart_h(alarm.onset, onset, DAY_H) <= SAME_H
 
 
 def _is_timetabled(alarm: Alarm, onset: int) -> bool:

@@ -20,6 +20,7 @@ from burstwatch.site.file import DEFAULTS
 LOG_ODDS = (0.3, 0.95, -0.7)
 DRIFT_PROBABILITY = 0.65
 DRIFT_SIGMAS = 4.0  # at one false alarm a month
+OUTDATED = 1.4  # once the threshold has risen so many times, the detection limit must be found again
 REFIT_SHARE = 0.3  # the forecast and the back-test are kept until this share of their history is new
 
 
@@ -49,11 +50,14 @@ class Combined:
                 "record": tested.record,
                 "false_alarms_per_month": budget,
                 "detectable_lps": tested.detectable_lps,
+                "tested_threshold": threshold_of(tested.record)[1],
                 "refit_at": now + int(REFIT_SHARE * len(known)),
             }
         model, limit_lps = kept["forecast"], kept["detectable_lps"]
         night_sigma = max(night_sigma_lps(history), SIGMA_FLOOR * model["mean_lps"])
         threshold, lasted = threshold_of(kept["record"])
+        if lasted > OUTDATED * kept["tested_threshold"]:
+            kept = {**kept, "refit_at": now}
         parameters = {
             **kept,
             "since": now,
@@ -70,9 +74,8 @@ class Combined:
         model, threshold, budget = (fit.parameters[key] for key in ("forecast", "threshold", "false_alarms_per_month"))
         series = FeatureSeries.of(history, model)
         ahead, candidates = series.ahead, series.candidates(fit.parameters.get("since", 0))
-        threshold = np.where(
-            candidates.steps.age_h < LASTED_H, threshold, fit.parameters.get("lasted_threshold", threshold)
-        )
+        lasted = fit.parameters.get("lasted_threshold", threshold)
+        threshold = np.where(candidates.steps.age_h < LASTED_H, threshold, lasted)
         margin = candidates.strength(np.array([fit.parameters["weights"][name] for name in PRIOR_WEIGHTS])) - threshold
         drifts = find_drifts(history, fit.parameters["night_sigma_lps"], model["mean_lps"])
         drift_margin = np.where(drifts.sigmas > 0, drifts.sigmas - DRIFT_SIGMAS * budget**-0.25, -np.inf)

@@ -44,7 +44,8 @@ def _usual_by_day(grid: Array, weekday: Indices) -> tuple[Array, Array]:
     shape, result, level = np.full(grid.shape, np.nan), np.full(grid.shape, np.nan), np.full(len(grid), np.nan)
     departure = np.full(grid.shape, np.nan)  # of each day from the working days around it, known five days on
     sample = np.empty(max(WORKING_DAYS, WEEKS, DAY_H))
-    for day in range(len(grid)):
+    first = np.argmax(np.isfinite(grid).ravel()) // DAY_H  # nothing is usual before the first value
+    for day in range(first, len(grid)):
         days = [past for past in range(day - 1, max(day - WITHIN_DAYS - 1, -1), -1) if weekday[past] < SATURDAY]
         level[day] = _working_day(grid, days, shape[day], sample)
 

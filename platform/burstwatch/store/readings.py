@@ -10,11 +10,12 @@ from burstwatch.store.bulk import copy_in, fetch
 from burstwatch.store.sites import Sensor
 
 
-def load(db: Connection, sensor: Sensor, start_us: int, end_us: int) -> Trace:
+def load(db: Connection, sensor: Sensor, start_us: int, end_us: int, with_previous: bool = True) -> Trace:
     """The readings of a span, and the one before it however old, so that the first pause has a length."""
     reading, start = tables.reading.c, to_instant(start_us)
     mine = reading.sensor_id == sensor.id
-    start = db.scalar(select(func.max(reading.time)).where(mine, reading.time < start)) or start
+    if with_previous:
+        start = db.scalar(select(func.max(reading.time)).where(mine, reading.time < start)) or start
     span = (reading.time >= start) & (reading.time < to_instant(end_us))
     return Trace(*fetch(db, (reading.time, reading.value, reading.quality), mine, span))
 

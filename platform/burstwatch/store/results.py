@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from sqlalchemy import Connection, delete, func, insert, select, update
+from sqlalchemy import Connection, delete, func, insert, select, text, update
 
 from burstwatch.detect.protocol import Fit
 from burstwatch.series.clock import HOUR_US, to_hour, to_time
@@ -12,6 +12,17 @@ from burstwatch.store.bulk import copy_in
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District
 from burstwatch.watch import Fitted, Scored
+
+LATEST_MODELS = text("""
+select latest.*
+from unnest(cast(:methods as text[])) wanted, lateral (
+    select id, method, trained_until, parameters, description, cod
+    from store.model
+    where district_id = :district and method = wanted
+        and trained_until <= coalesce(cast(:by as timestamptz), 'infinity')
+    order by trained_until desc
+    limit 1
+) latest""")
 
 
 def scored_until(db: Connection, district: District) -> int | None:
@@ -28,13 +39,11 @@ def latest_models(
     db: Connection, district: District, methods: Sequence[str], by: int | None = None
 ) -> dict[str, Fitted]:
     """Each method's latest model, or the latest that there was `by` an hour."""
-    model, found = tables.model.c, {}
-    for method in methods:
-        query = select(tables.model).where(model.district_id == district.id, model.method == method)
-        query = query if by is None else query.where(model.trained_until <= to_time(by))
-        if row := db.execute(query.order_by(model.trained_until.desc()).limit(1)).one_or_none():
-            found[method] = Fitted(Fit(row.parameters, row.description, row.cod), to_hour(row.trained_until), row.id)
-    return found
+    values = {"district": district.id, "methods": list(methods), "by": by and to_time(by)}
+    return {
+        row.method: Fitted(Fit(row.parameters, row.description, row.cod), to_hour(row.trained_until), row.id)
+        for row in db.execute(LATEST_MODELS, values)
+    }
 
 
 def save_models(db: Connection, district: District, models: Mapping[str, Fitted], run: Run) -> None:

@@ -64,7 +64,7 @@ def fine_balance(db: Connection, site: Site, district: District, start: int, end
     ]
 
     def sums(start: int, end: int) -> Array:
-        traces = ([readings.load(db, meter, start * HOUR_US, end * HOUR_US) for meter in its] for its in meters)
+        traces = ([readings.load(db, meter, start * HOUR_US, end * HOUR_US, False) for meter in its] for its in meters)
         return FineBalance.of(next(traces), next(traces), start, end).sums
 
     return FineBalance(start, np.concatenate([sums(*part) for part in _parts(start, end, meters[0] + meters[1])]))
