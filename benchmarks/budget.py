@@ -13,7 +13,7 @@ from benchmarks.product import replayed, scratch_home
 BUDGETS = (0.25, 1.0, 4.0)
 SPRING = ("2022-03-01", "2022-06-30")  # of Italy: a fast change of season
 LARGE_SHARE, COLUMNS = 0.5, 6
-PLOTTED = ("spain", "romania")  # Italy keeps to the budget with its large rises counted
+PLOTTED = ("romania",)  # the others keep to the budget with their large rises counted
 
 
 def large_rises(alarms, flows):

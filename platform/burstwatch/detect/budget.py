@@ -27,8 +27,8 @@ def thresholds(history: History, budget: float, record: Sequence[float] = (0, 0)
 
     `budget` is false alarms a month. `record` is that of `record_thresholds`.
 
-    This is adaptive conformal inference (Gibbs and Candès, 2021): each false alarm raises the threshold, and each hour
-    that is watched lowers it by its share of the budget. The first false alarm is free.
+    This is adaptive conformal inference: each false alarm raises the threshold, and each hour that is
+    watched lowers it by its share of the budget. The first false alarm is free.
     """
     seen = np.isfinite(history.flow.excess)
     began = sum(np.diff(1 * history.under(outcome), prepend=0) > 0 for outcome in ("dismissed", "passed"))
