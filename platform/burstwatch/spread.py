@@ -1,6 +1,5 @@
 """Work that may be done in other processes: in this one by `map`, on this machine's cores, or on a cluster."""
 
-import gc
 import multiprocessing
 import os
 import signal
@@ -22,11 +21,6 @@ def batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
         yield batch
 
 
-def collect_less_often() -> None:
-    """Long work makes many arrays and few cycles, and each collection walks the objects of every library."""
-    gc.set_threshold(50_000)
-
-
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -45,6 +39,5 @@ def _follow_parent() -> None:
             parent.join()
         os._exit(1)
 
-    collect_less_often()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=wait, daemon=True).start()

@@ -9,7 +9,6 @@ import typer
 from burstwatch.cli import database, loading, locating, reporting, running, simulating, watching
 from burstwatch.errors import BurstwatchError
 from burstwatch.progress import console, log
-from burstwatch.spread import collect_less_often
 
 app = typer.Typer(
     help="Find bursts in water mains from a utility's meter exports, and read the answers in SQL.",
@@ -31,7 +30,6 @@ def main() -> None:
     log.handlers, log.propagate = [_Notes()], False
     log.setLevel(logging.INFO)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and its threads only spin
-    collect_less_often()
     try:
         app(prog_name="burstwatch")
     except BurstwatchError as error:
