@@ -119,8 +119,8 @@ class Alarm(Incident):
 
     def weigh(self, likelihood_ratio: float) -> None:
         if self.probability:
-            odds = likelihood_ratio * self.probability / (1 - self.probability)
-            self.probability = min(odds / (1 + odds), MOST_PROBABLE)
+            burst = likelihood_ratio * self.probability
+            self.probability = min(burst / (burst + 1 - self.probability), MOST_PROBABLE)
 
     def seen_by(self, *methods: str) -> None:
         self.methods = list(dict.fromkeys([*self.methods, *methods]))
