@@ -59,15 +59,16 @@ def fine_balance(db: Connection, site: Site, district: District, start: int, end
     """None for a district with a tank, whose level is too coarse a measure for so short a time."""
     if district.sensors("storage"):
         return None
-    meters = [
-        [site.sensors[name] for name in district.sensors(*roles)] for roles in (["inflow"], ["outflow", "metered"])
-    ]
+    inflows = [site.sensors[name] for name in district.sensors("inflow")]
+    outflows = [site.sensors[name] for name in district.sensors("outflow", "metered")]
 
     def sums(start: int, end: int) -> Array:
-        traces = ([readings.load(db, meter, start * HOUR_US, end * HOUR_US, False) for meter in its] for its in meters)
-        return FineBalance.of(next(traces), next(traces), start, end).sums
+        def traces(meters: list[Sensor]) -> list[Trace]:
+            return [readings.load(db, meter, start * HOUR_US, end * HOUR_US, with_previous=False) for meter in meters]
 
-    return FineBalance(start, np.concatenate([sums(*part) for part in _parts(start, end, meters[0] + meters[1])]))
+        return FineBalance.of(traces(inflows), traces(outflows), start, end).sums
+
+    return FineBalance(start, np.concatenate([sums(*part) for part in _parts(start, end, inflows + outflows)]))
 
 
 def balanced_until_min(site: Site, district: District) -> int:
