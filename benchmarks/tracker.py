@@ -15,7 +15,8 @@ import pandas as pd
 from benchmarks.crews import battledim_score, searches
 from benchmarks.harness import HERE, output_path, print_summary, print_table, real_data
 from benchmarks.product import burstwatch, scratch_home, sql
-from benchmarks.tracker_bristol import bristol
+from benchmarks.releases import RELEASES, installed
+from benchmarks.tracker_bristol import bristol, bristol_burst
 from burstwatch.hydraulics.inp import read_network
 from burstwatch.track.sudden import SHORTEST_H
 
@@ -83,6 +84,18 @@ def ltown() -> dict[str, float]:
     }
 
 
+def speed() -> dict[str, float]:
+    """The CPU time of a replay of the twin's 2018, over the last release's. A short one first compiles the kernels."""
+    folder, cpu_s = real_data() / "ltown", []
+    for release in (installed(RELEASES[-1]), None):
+        with scratch_home():
+            burstwatch("site", folder / "site.toml", release=release)
+            burstwatch("ingest", folder / "scada_2018.csv.gz", "--site", "ltown", release=release)
+            burstwatch("replay", "--site", "ltown", "--to", "2018-01-20", release=release)
+            cpu_s.append(burstwatch("replay", "--site", "ltown", release=release).cpu_s)
+    return {"released_cpu_s": cpu_s[0], "year_cpu_s": cpu_s[1], "cpu_share": cpu_s[1] / cpu_s[0]}
+
+
 def fernwick(home: Path) -> dict[str, float]:
     """A year of the project's own town, with loggers that fail, fire flows, and a model with no daily pattern right."""
     networks = HERE.parent / "networks"
@@ -148,6 +161,7 @@ def _found(inp: Path, leaks: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parts = {"ltown": lambda _: ltown(), "fernwick": fernwick, "ky17": ky17}
     parts |= {"bristol": partial(bristol, listed=True), "bristol_open": partial(bristol, listed=False)}
+    parts |= {"bristol_burst": bristol_burst, "speed": lambda _: speed()}
     figures = {}
     for name in sys.argv[1:] or parts:
         with scratch_home() as home:

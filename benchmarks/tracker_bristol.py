@@ -34,6 +34,7 @@ inflow = ["inlet_2296", "New Station Way DBV", "Snowden Road DBV"]
 inflow = ["inlet_2005"]
 outflow = ["New Station Way DBV", "Snowden Road DBV"]
 """
+BURST_FROM = pd.Timestamp("2022-03-20 02:00")
 UNSEEN = pd.Timestamp("2022-03-09", tz="UTC"), pd.Timestamp("2022-03-23", tz="UTC")
 
 
@@ -92,4 +93,26 @@ def bristol(home: Path, listed: bool) -> dict[str, float]:
         f"{name}_calibrated_m": rows[2]["mean_m"],
         f"{name}_alarms": len(sql("select id from alarms")),
         f"{name}_sent": len(sql("select time from dispatches")),
+    }
+
+
+def bristol_burst(home: Path) -> dict[str, float]:
+    """Both fortnights with the published model, and a simulated 8 L/s added to the last three days."""
+    real, faults = real_data() / "real" / "bristol", real_data() / "faults" / "bristol"
+    changes = pd.read_csv(faults / "changes.csv", index_col=0).change
+    burstwatch("site", faults / "site.toml")
+    for kind, unit in (("flow", "L/s"), ("pressure", "m")):
+        table = pd.concat(pd.read_csv(real / f"{month}-{kind}.csv.gz") for month in ("02", "03"))
+        table["mean"] += table.bwfl_id.map(changes).fillna(0) * (pd.to_datetime(table.datetime) >= BURST_FROM)
+        table[["datetime", "bwfl_id", "mean"]].to_csv(home / "export.csv", index=False)
+        burstwatch("ingest", home / "export.csv", "--site", "bristol", "--unit", unit)
+    cost = burstwatch("replay", "--site", "bristol")
+    print_table("Alarms", sql("select district, raised_at, flow_lps, methods, status from alarms"))
+    print_table("Places", sql("select located_at, method, pipe, doubt from alarm_locations where rank = 1"))
+    print_table("Fitness", sql("select zone, loggers, fit, text from model_fitness"))
+    print_table("Loggers", sql("select sensor, status, note from sensor_health where note is not null"))
+    return {
+        "burst_open_lps": sql("select flow_lps from open_alarms").flow_lps.sum(),
+        "burst_sent": len(sql("select time from dispatches")),
+        "burst_cpu_s": cost.cpu_s,
     }

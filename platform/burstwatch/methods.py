@@ -10,12 +10,15 @@ from burstwatch.errors import BurstwatchError
 
 DETECTS, LOCATES, BOTH = "detects", "locates", "detects and locates"
 DEFAULT, RAPID, FALLBACK, TRACKER, TRANSIENT = "combined", "rapid", "fallback", "tracker", "transient"
+PRESSURE = "pressure"
 CONSULTED = ("epr",)  # the default detector learns how far to trust what these expect
 ONLY_BY_NAME = ("epr_published",)
 
 FLOW, NETWORK, TRACES = "a district's inflow", "an EPANET model", "high-rate traces"
 LOGGER, LOGGERS = "a pressure sensor with a node", "three pressure sensors with nodes"
+ANY_LOGGER = "a pressure sensor"
 CURES = {
+    ANY_LOGGER: "load its readings with `burstwatch ingest`",
     NETWORK: 'add `network = "FILE.inp"` to the site file and run `burstwatch site`',
     TRACES: "load some with `burstwatch ingest FILE --as transient`",
     **dict.fromkeys((LOGGER, LOGGERS), "give each an element in the site's sensors file"),
@@ -48,6 +51,7 @@ METHODS = (  # each detector is shown what those before it expected
     Method(RAPID, DETECTS, (FLOW,), "detect.rapid:Rapid"),
     Method(FALLBACK, DETECTS, (FLOW,), "detect.fallback:Fallback"),
     Method("correlation", DETECTS, (FLOW, NETWORK, LOGGERS), "detect.correlation:Correlation"),
+    Method(PRESSURE, DETECTS, (ANY_LOGGER,)),
     Method(TRACKER, BOTH, PRESSURES),
     Method(DEFAULT, LOCATES, PRESSURES, "locate.combined:CombinedLocator"),
     Method("likelihood", LOCATES, PRESSURES, "locate.likelihood:Likelihood"),
@@ -79,7 +83,7 @@ def detectors(names: Sequence[str] = (), has: Sequence[str] = (), **of_site: Any
     for name in names:
         if name not in ADDED_DETECTORS:
             _runnable(name, DETECTING, has)
-    able = [one for one in METHODS if one.does == DETECTS and {*one.needs} <= {FLOW, *has}]
+    able = [one for one in METHODS if one.does == DETECTS and one.code and {*one.needs} <= {FLOW, *has}]
     made = {one.name: one.make(**of_site) for one in able} | ADDED_DETECTORS
     wanted = names or [name for name in made if name not in ONLY_BY_NAME]
     raising = sorted(names or [RAPID, DEFAULT, FALLBACK], key=lambda name: name != RAPID)  # it calls within the hour

@@ -1,7 +1,8 @@
 """Names, counts and times as a message gives them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime
+from typing import Any
 from zoneinfo import ZoneInfo
 
 LISTED = 8
@@ -25,3 +26,11 @@ def counted(count: int, noun: str) -> str:
 
 def local_time(time: datetime, timezone: str) -> str:
     return f"{time.astimezone(ZoneInfo(timezone)):%Y-%m-%d %H:%M %Z}"
+
+
+def unfit_in_words(zones: Iterable[Mapping[Any, Any]]) -> list[str]:
+    """For rows of the view `model_fitness`. Zones with the same text share a sentence."""
+    places: dict[str, list[str]] = {}
+    for zone in zones:
+        places.setdefault(zone["text"], []).append(zone["zone"] + f" ({zone['district']})" * bool(zone["district"]))
+    return [f"The model is unfit in the zone about {listing(names)}. {text}" for text, names in places.items()]

@@ -10,8 +10,8 @@ select
         when fault.flat_at = sensor.last_at then 'flat'
         when fault.impossible_at = sensor.last_at then 'impossible'
         when fault.recent_spikes >= 5 then 'spiking'
-        else 'ok'
-    end as status,          -- ok, flat, impossible, spiking (five in its last day), or silent while others report.
+        else coalesce(checked.kind, 'ok')
+    end as status,          -- ok, flat, impossible, spiking (five in its last day), or silent while others report. For a pressure logger also: too high or misplaced, if it is left out; clock, unit or level, if it is corrected.
     sensor.element,         -- Its node or link in the network.
     sensor.first_at,        -- Its first reading.
     sensor.last_at,         -- Its last reading.
@@ -21,7 +21,8 @@ select
     fault.impossible,       -- Readings that cannot be true.
     fault.gaps,             -- Gaps too long to fill.
     fault.filled,           -- Readings filled in across short gaps.
-    fault.last_fault_at     -- The last flat, spiking or impossible reading, or the end of the last long gap.
+    fault.last_fault_at,    -- The last flat, spiking or impossible reading, or the end of the last long gap.
+    checked.note            -- What the check against the other loggers and the model has found, in words.
 from store.sensor
 join store.site on site.id = sensor.site_id
 left join (
@@ -40,4 +41,9 @@ cross join lateral (
         max(time) filter (where quality not in (2, 3)) as last_fault_at
     from store.reading
     where sensor_id = sensor.id and quality <> 0
-) fault;
+) fault
+cross join lateral (
+    select (array_agg(kind order by kind = 'clock'))[1] as kind, string_agg(text, ' ' order by kind = 'clock') as note
+    from store.logger_fault
+    where sensor_id = sensor.id and until is null
+) checked;

@@ -33,6 +33,18 @@ with daily as (
     having not exists (select from store.leak where leak.alarm_id = shown_id and measures)
         and not exists (select from store.duplicate where duplicate.alarm_id = alarm.id)
     union all
+    -- Pressures alone give no hourly flows, so the one that a locator found stands for every hour.
+    select alarm.id, (time at time zone site.timezone)::date, count(*), flow_lps, margin_lps, 0,
+        count(*) filter (where time in (onset_at, stopped_at - interval '1 hour'))
+    from store.alarm
+    join store.site on site.id = alarm.site_id
+    join store.pressure_watch using (site_id)
+    cross join generate_series(onset_at, coalesce(stopped_at, ended_at, scored_until) - interval '1 hour', '1 hour') time
+    where falls_m is not null and flow_lps > 0
+        and (verdict = 'confirmed' or (verdict is null and not withdrawn))
+        and not exists (select from store.leak where leak.alarm_id = alarm.id)
+    group by alarm.id, 2
+    union all
     select leak.alarm_id, day, hours, leak_day.flow_lps, leak_day.margin_lps, 0, 0
     from store.leak_day
     join store.leak on leak.id = leak_id

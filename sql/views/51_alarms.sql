@@ -5,13 +5,14 @@ select
     site.name as site,          -- The site's name.
     district.name as district,  -- The district's name. Null if the alarm is tied to none.
     least(alarm.first_raised_at, alarm.raised_at - make_interval(mins => alarm.early_min))
-        as raised_at,           -- The end of the hour whose readings raised it, or for the method rapid of the reading.
+        as raised_at,           -- The end of the hour whose readings raised it, or for the methods rapid and pressure of the reading.
     coalesce(leak.onset_at, alarm.onset_at) as onset_at,  -- The start of the hour in which it seems to have begun.
     coalesce(state.ended_at, state.dismissed_at) as ended_at,  -- When it was seen to be over, or dismissed. Null while open.
     state.flow_lps,             -- The burst's flow of late.
     case
         when alarm.first_raised_at is null then alarm.methods
-        else 'transient'::text || array_remove(alarm.methods, 'transient')
+        when 'transient' = any(alarm.methods) then 'transient'::text || array_remove(alarm.methods, 'transient')
+        else 'pressure'::text || array_remove(alarm.methods, 'pressure')
     end || array(
         select distinct method from (
             select 'tracker' where tracked.id is not null
@@ -28,7 +29,7 @@ select
     end) as status,             -- open, ended, merged, withdrawn, confirmed or dismissed. A confirmed one may still run.
     coalesce(state.stopped_at, state.dismissed_at) as stopped_at,  -- When the burst seems to have stopped.
     greatest(state.flow_lps - state.margin_lps, 0) as flow_min_lps,  -- The bottom of the flow's range.
-    case when not alarm.at_least then state.flow_lps + state.margin_lps end
+    case when not state.at_least then state.flow_lps + state.margin_lps end
         as flow_max_lps,        -- The top of the flow's range. Null if at_least.
     coalesce((select sum(best_m3 order by day) from alarm_losses where alarm_id = alarm.id), 0)
         as lost_m3,             -- Lost so far.
@@ -39,13 +40,14 @@ select
     alarm.run_id,               -- The row of job_runs that raised it.
     least(alarm.earliest_at, coalesce(leak.onset_at, alarm.onset_at))
         as earliest_onset_at,   -- It began between this and onset_at. They differ if it was seen only after a gap.
-    alarm.at_least,             -- Whether its flow and volume are lower bounds: a meter was at full scale, or the pressure collapsed.
+    state.at_least,             -- Whether its flow and volume are lower bounds: a meter was at full scale, the pressure collapsed, or pressures alone gave no flow.
     alarm.retraction as withdrawn_reason,  -- Why corrected readings no longer support it.
     case
-        when alarm.at_least or state.flow_lps >= least(20, 0.5 * abs(alarm.mean_lps)) then 'major'
+        when state.at_least and alarm.falls_m is not null then 'moderate'
+        when state.at_least or state.flow_lps >= least(20, 0.5 * abs(alarm.mean_lps)) then 'major'
         when state.flow_lps >= least(5, 0.15 * abs(alarm.mean_lps)) then 'moderate'
         else 'minor'
-    end as severity             -- major from 20 L/s or half the district's mean flow; moderate from 5 L/s or 15 %; or minor.
+    end as severity             -- major from 20 L/s or half the district's mean flow; moderate from 5 L/s or 15 %, or if the flow is not known; or minor.
 from store.alarm
 join store.site on site.id = alarm.site_id
 left join store.leak tracked on tracked.alarm_id = alarm.id
@@ -61,6 +63,7 @@ cross join lateral (
         case when leak.id is null then alarm.ended_at else leak.ended_at end as ended_at,
         case when leak.id is null then alarm.stopped_at else leak.stopped_at end as stopped_at,
         case alarm.verdict when 'dismissed' then alarm.judged_at end as dismissed_at,
+        alarm.at_least and (alarm.falls_m is null or leak.id is null) as at_least,
         coalesce(leak.flow_lps, alarm.flow_lps + coalesce(parts.flow_lps, 0)) as flow_lps,
         coalesce(leak.margin_lps, alarm.margin_lps + coalesce(parts.margin_lps, 0)) as margin_lps
 ) state

@@ -21,13 +21,18 @@ def at(hour):
 def test_locate_serves_pressures_alone_and_keeps_its_models(cli, db, tmp_path):
     table = readings(90, 60, [("n24", 5.0, 60, 66)], inlet_walk_m=0.2).drop(columns="Q")
     make_site(cli, tmp_path, table, district=False)
-    first = cli("locate", "--site", "grid", "--onset", "2024-01-01T01:00")
+    locate = ("locate", "--site", "grid", "--onset", "2024-01-01T01:00")
+    default = cli(*locate)
+    assert error_m(default.rows[0]["pipe"], "n24") == 0
+    assert "used as it is given, unchecked" in default.err
+    assert select(db, "select 1 from location_models").empty
+
+    first = cli(*locate, "--method", "mlp")
     models = select(db, "select * from location_models order by id")
-    again = cli("locate", "--site", "grid", "--onset", "2024-01-01T01:00")
+    again = cli(*locate, "--method", "mlp")
 
     assert first.out.startswith("rank,pipe,x,y,flow_lps,probability\n1,")
-    assert error_m(first.rows[0]["pipe"], "n24") == 0
-    assert list(models.kind) == ["correlation_library", "mlp_library", "mlp_weights"]
+    assert list(models.kind) == ["mlp_library", "mlp_weights"]
     assert (again.out, "Training" in first.err, "Training" in again.err) == (first.out, True, False)
     assert len(select(db, "select 1 from location_models")) == len(models)
     assert (

@@ -77,8 +77,8 @@ def test_pressures_alone_are_tracked_and_a_new_model_keeps_the_leak(cli, db, tmp
     cli("score", "--site", "grid")
     (after,) = select(db, "select * from alarms").itertuples()
 
-    assert (before.methods, before.district) == (["tracker"], None)
-    assert "L/s near pipe" in before.reason
+    assert (before.methods, before.district) == (["pressure", "tracker"], None)
+    assert (before.flow_lps, before.at_least) == (pytest.approx(4.0, rel=0.15), False)
     assert (after.id, after.status) == (before.id, "open")
     assert after.lost_m3 == pytest.approx(3.6 * 4 * 300, rel=0.15)
     assert len(select(db, "select 1 from dispatches")) == 1

@@ -10,7 +10,7 @@ from typing import Any
 
 from burstwatch.detect.baseline import Baseline
 from burstwatch.detect.protocol import MOST_PROBABLE
-from burstwatch.methods import TRANSIENT
+from burstwatch.methods import PRESSURE, TRANSIENT
 from burstwatch.series.clock import DAY_H, WEEK_H
 
 HELD_H = 24
@@ -88,9 +88,10 @@ class Alarm(Incident):
     earliest: int | None = None  # the onset may be as early as this, if it was seen only after a gap
     at_least: bool = False  # the meter stood at its full scale, or the pressure collapsed
     part_of: int | None = None  # the id of a neighbouring district's alarm for the same burst
-    first_raised: int | None = None  # by a pressure wave, before the flow showed it
+    first_raised: int | None = None  # by a pressure wave or a fall in pressure, before the flow showed it
     early_min: int = 0  # readings within the hour raised it so long before `raised`
     mean_lps: float | None = None  # the district's, without it
+    falls_m: dict[str, list[float]] | None = None  # if pressures alone raised it: each logger's fall, and from what
     repair_test: RepairTest | None = None
     leak: TrackedLeak | None = None
     duplicate_of: int | None = None  # the number of the tracked leak that explains it. The views then hide it
@@ -123,7 +124,9 @@ class Alarm(Incident):
             self.probability = min(burst / (burst + 1 - self.probability), MOST_PROBABLE)
 
     def seen_by(self, *methods: str) -> None:
-        self.methods = list(dict.fromkeys([*self.methods, *methods]))
+        """Pressures are gone through after the flows, for an hour or for a year, so that method stays last."""
+        first, *others = dict.fromkeys([*self.methods, *methods])
+        self.methods = [first, *sorted(others, key=lambda method: method == PRESSURE)]
 
     def revise(self, found: Finding) -> None:
         """Take it as running, and as the method that raised it now has it."""
@@ -183,7 +186,7 @@ def reconcile(
             alarm.id, alarm.verdict, alarm.judged = same.id, same.verdict, same.judged
             left.remove(same)
         if old := by_id.get(alarm.id):
-            alarm.seen_by(*(method for method in old.methods if method == TRANSIENT))
+            alarm.seen_by(*(method for method in old.methods if method in (TRANSIENT, PRESSURE)))
             if (old.raised, old.onset) == (alarm.raised, alarm.onset):  # so its locations hold
                 alarm.run_id, alarm.first_raised = old.run_id, old.first_raised
     unsupported = [old for old in left if changed.start < old.raised and old.onset < changed.stop + WEEK_H]

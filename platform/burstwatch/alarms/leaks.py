@@ -11,9 +11,10 @@ from burstwatch.observed.mains import pipe_distances_m
 from burstwatch.observed.places import Location, Search, best_search
 from burstwatch.series.clock import DAY_H
 from burstwatch.site.file import Settings
+from burstwatch.track.fitness import fitness, unfit_links
 from burstwatch.track.hints import Hint
 from burstwatch.track.leak import Leak
-from burstwatch.track.state import POOR_FIT_M, Track
+from burstwatch.track.state import Track
 from burstwatch.track.sudden import SHORTEST_H
 from burstwatch.track.tracker import Review, plan_review
 
@@ -33,6 +34,7 @@ Searches = dict[int, Search]  # by the leak's number
 def conclude(layout: SensorLayout, track: Track, review: Review, settings: Settings) -> tuple[list[Leak], Searches]:
     """Mark the track's leaks. Returns the alarming ones that are no longer followed, and the searches."""
     now, leaks, searches = track.reviewed, track.known.leaks, {}
+    unfit = unfit_links(fitness(layout, track))
     keep_with_the_water(layout, review.before, leaks, now)
     given_up = [gone for leak in review.dropped or () if leak.raised and (gone := merge(layout, leak, leaks, now))]
     for leak in leaks:
@@ -40,13 +42,14 @@ def conclude(layout: SensorLayout, track: Track, review: Review, settings: Setti
         if leak.raised and leak.place >= len(layout.pipes):  # it was a gauge's fault after all
             given_up.append(replace(leak))
             leak.raised = None
-        is_believed = track.misfit_m <= POOR_FIT_M or _explains_a_step(leak, leaks, review.hints)
+        fits = leak.place < len(layout.pipes) and not unfit[layout.pipes[leak.place]]
+        is_believed = fits or _explains_a_step(leak, leaks, review.hints)
         may_be_raised = review.dropped is not None and is_believed
         if (leak.raised or may_be_raised) and is_alarming(layout, leak, leaks, now, track.steps):
             leak.raised = leak.raised or now
-            if search := dispatch(layout, leak, now, settings):
+            if fits and (search := dispatch(layout, leak, now, settings)):
                 searches[leak.number] = search
-    plan_review(track)
+    plan_review(layout, track)
     return given_up, searches
 
 

@@ -1,7 +1,7 @@
 """Tracked leaks among a site's alarms. Each has one: its own, or that of another method that saw it first."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,11 +10,13 @@ from burstwatch.alarms.incident import Alarm, Finding, TrackedLeak, in_words, op
 from burstwatch.alarms.leaks import location
 from burstwatch.methods import TRACKER
 from burstwatch.observed.layout import SensorLayout
+from burstwatch.observed.mains import pipe_distances_m
 from burstwatch.observed.places import best_search
 from burstwatch.series.clock import DAY_H, WEEK_H
 from burstwatch.site.file import Settings
+from burstwatch.track.fitness import fitness, unfit_links
 from burstwatch.track.leak import Leak
-from burstwatch.track.state import POOR_FIT_M, Track
+from burstwatch.track.state import Track
 
 SAME_ONSET_H = 2 * DAY_H
 EXPLAINED = 0.5  # the share of a district's rise in flow that tracked leaks must make up, for it to be a duplicate
@@ -28,21 +30,28 @@ class LeakAlarms:
     settings: Settings
 
     def update(self, alarms: list[Alarm], track: Track, now: int) -> list[tuple[Leak, Alarm]]:
-        """Bring the leaks' alarms up to `now`, and return them. After its review a leak goes on as foreseen."""
-        known, live = _by_number(alarms), []
+        """Bring the leaks' alarms up to `now`, and return those that the model can place.
+
+        After its review a leak goes on as foreseen.
+        """
+        known, live, unfit = _by_number(alarms), [], unfit_links(fitness(self.layout, track))
         withdrawn = [alarm for alarm in alarms if alarm.withdrawn and alarm.methods[0] == TRACKER]
         for leak in track.known.leaks:
             if leak.raised and leak.place < len(self.layout.pipes) and leak.is_open(track.reviewed):
-                tracked = self._account(leak, leak.raised, track.reviewed, now)
+                fits = not unfit[self.layout.pipes[leak.place]]
+                tracked = self._account(leak, leak.raised, track.reviewed, now, fits)
                 if not (alarm := known.get(leak.number) or _first_seen_by(alarms, tracked)):
                     alarms.append(alarm := open_alarm(_finding(tracked), leak.raised, withdrawn, SAME_ONSET_H))
-                alarm.leak, tracked.measures = tracked, track.misfit_m <= POOR_FIT_M or not alarm.district
-                live.append((leak, alarm))
+                alarm.leak, tracked.measures = tracked, fits or not alarm.district
+                live += [(leak, alarm)] * fits
         return live
 
-    def _account(self, leak: Leak, raised: int, reviewed: int, now: int) -> TrackedLeak:
+    def _account(self, leak: Leak, raised: int, reviewed: int, now: int, fits: bool) -> TrackedLeak:
         course, last, network = leak.course, leak.course.stopped or reviewed, self.layout.network
         search = best_search(network, location(self.layout, leak, reviewed), self.settings)
+        if not fits:  # then the place is no better than a guess
+            near = pipe_distances_m(network, network.links([search.pipe]))[0] <= search.radius_m
+            search = replace(search, probability=min(search.probability, np.average(near, weights=network.length_m)))
         days = np.clip((last - course.onset) / DAY_H, 1, 7)
         tracked = TrackedLeak(
             number=leak.number,

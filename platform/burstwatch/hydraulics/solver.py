@@ -101,6 +101,7 @@ class Solver:
         found = Outputs(*wanted, head, flow, position, drawn, np.empty(problem.grid, dtype=np.int64))
         scenarios = problem.grid[0]
         size = WIDTH * max(1, scenarios // (WIDTH * self.threads * TASKS_PER_THREAD))
+        size = max(size, scenarios * (self.threads == 1))
 
         def work(begin: int) -> None:
             stop = min(begin + size, scenarios)

@@ -10,7 +10,7 @@ CLEAR_SIGMAS = 6.0
 RESOLUTION_M = 0.005
 UNDONE_SHARE = 0.6  # of the opening jump, which the closing one takes back
 SAME_SHAPE = 0.8  # the cosine between them
-ONSET_SLACK_STEPS = 3  # a field log's clock and the loggers' may differ by this much
+ONSET_SLACK_STEPS, ONSET_SLACK_US = 3, 6 * MINUTE_US  # a field log's clock and the loggers' may differ by this much
 COARSE_US = 5 * MINUTE_US
 
 
@@ -22,8 +22,12 @@ def duration(steps: Steps) -> range | None:
     sigma_m = _sigma(jump[:first])
     jump /= sigma_m
     size = np.linalg.norm(jump, axis=1)
-    near = np.arange(max(first - ONSET_SLACK_STEPS, 0), min(first + ONSET_SLACK_STEPS + 1, len(jump)))
+    slack = max(ONSET_SLACK_STEPS, ONSET_SLACK_US // steps.step_us)
+    near = np.arange(max(first - slack, 0), min(first + slack + 1, len(jump)))
     opened = near[size[near].argmax()]
+    undoes = (jump[near] @ jump[opened] < -UNDONE_SHARE * size[opened] ** 2) & (near < opened)
+    if undoes.any():  # that was the closing jump
+        opened = near[undoes][size[near[undoes]].argmax()]
     clear = np.median(size[:first]) + CLEAR_SIGMAS * max(float(_sigma(size[:first])), 1.0)
     if steps.step_us >= COARSE_US:  # then it could be one of a pump's or a factory's usual runs
         clear = max(clear, size[: near[0]].max(initial=0.0))

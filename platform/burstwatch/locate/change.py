@@ -4,28 +4,41 @@ A real model is wrong by more than a small burst's signal. So it is used only to
 pumps, large users, demand) to the sensors, and its own error is learned from the time before the onset and taken off.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from burstwatch.arrays import Array, Indices
+from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.hydraulics.solution import Sensors
-from burstwatch.hydraulics.state import State
+from burstwatch.hydraulics.state import Mode, State
 from burstwatch.locate import brief
 from burstwatch.locate.operation import FACTORS, MeasuredRun
 from burstwatch.locate.steps import Steps, believed, tabulate
 from burstwatch.locate.usual import forecast
 from burstwatch.observed.event import Event, NoEvidenceError
+from burstwatch.observed.loggers import check, checked
 from burstwatch.observed.model import inlet_effects, model_demand_m3s
 from burstwatch.observed.sensors import HEAD_KINDS
 from burstwatch.series.clock import DAY_H, HOUR_US, MINUTE_US
 
 BRIEF_US = 2 * HOUR_US  # an end is looked for this long after the onset
 BRIEF_STEP_US = 5 * MINUTE_US  # with steps up to this, the history is short enough to hold still
+PERIODS, STEADY_H = 3, 3.0  # an event no longer than that is one period
 FLOOR_M, FLOOR_LPS = 0.002, 0.02  # no mean is known better than this, however quiet the past
 STANDS_OUT = 3.0  # the mean square of the pressures' change, in units of their noise
 UNSEEN = "The sensors cannot tell: they show no burst that stands out from their usual noise."
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """The event's steps, sorted by load into a few groups. A burst shows differently at night and at the peak."""
+
+    state: State
+    demand_m3s: Array  # (period, node): as it would have been with no burst
+    read: Mask  # (period, sensor). Those that were make up, period by period, the entries of the next two
+    mean: Array
+    covariance: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +48,11 @@ class Change:
     sensors: Sensors
     by_step: Array  # (step, sensor): read less expected; NaN where not read
     covariance: Array  # of the error in `mean`
+    periods: Periods
     inlets: Array  # rows of what a metre more at each source or pressure-reducing valve does to the sensors
     hour_of_day: Indices
     hours: float  # how long it was watched
-    state: State
-    demand_m3s: Array  # (step, node): as expected with no burst
-    demand_level: float  # that demand over the model's own
+    demand_level: float  # the demand over the model's own
     notes: tuple[str, ...]
 
     @property
@@ -63,7 +75,7 @@ class Change:
 def change_at(event: Event) -> Change:
     network = event.network
     steps, notes = _steps(event)
-    running = MeasuredRun.of(network, steps)
+    running = MeasuredRun.of(network, steps, event.calibrated)
     steps, after = running.steps, running.steps.after
     if not steps.heads.any():
         raise NoEvidenceError("No working pressure sensor is at a junction that the model supplies: place one there.")
@@ -72,37 +84,65 @@ def change_at(event: Event) -> Change:
     inlets = inlet_effects(network, running.state[onset], running.demand_m3s(factor)[onset], running.sensors)
 
     factor = running.fit_factors(inlets)
-    demand = forecast(steps, factor, np.empty((len(after), 0)))
-    factor[after] = demand.value  # the fitted ones hold the burst
+    usual_m3s = np.maximum(running.scaled_m3s @ running.zones.T, 1e-12)
+    demand = forecast(steps, factor * usual_m3s, usual_m3s)
+    # The model is made linear about the fitted demand, less the steady excess that is the burst.
+    usual_m3s = usual_m3s[after]
+    factor[after] -= np.mean(factor[after] * usual_m3s - demand.value, axis=0) / usual_m3s
+    factor = np.clip(factor, *FACTORS)
     read, slopes = running.read(factor)
     gap = steps.value - read
     if not (np.isfinite(gap[after]).any(axis=0) & (np.isfinite(gap[~after]).sum(axis=0) > 1)).all():
         raise NoEvidenceError("The model has no solution at those times: check it with `burstwatch network FILE`.")
     demand_m3s = running.demand_m3s(factor)
     supply = demand_m3s @ running.zones.T
-    usual_gap = forecast(steps, gap, np.hstack([running.drivers, supply, supply**2]))
+    usual_gap = forecast(steps, gap, np.hstack([running.drivers, supply, supply**2]), supply.sum(axis=1))
+    slopes = slopes[after] / usual_m3s[:, None]
+    by_step = gap[after] - usual_gap.value + np.matvec(slopes, factor[after] * usual_m3s - demand.value)
 
-    share = np.isfinite(gap[after]) / np.isfinite(gap[after]).sum(axis=0)
-    effect = slopes[after] * share[..., None] * np.sqrt(demand.noise)
-    covariance = usual_gap.covariance + np.einsum("tsz,tu,urz->sr", effect, demand.error, effect, optimize=True)
-    covariance += np.diag(np.where(steps.heads, FLOOR_M, FLOOR_LPS) ** 2)
+    def means(groups: list[Indices]) -> tuple[Mask, Array, Array]:
+        share = np.array([np.isin(np.arange(len(by_step)), group)[:, None] & np.isfinite(by_step) for group in groups])
+        is_read, share = share.sum(axis=1) > 0, share / np.maximum(share.sum(axis=1, keepdims=True), 1)
+        effect = (slopes * share[..., None] * np.sqrt(np.diag(demand.noise))).swapaxes(0, 1)
+        effect = effect.reshape(len(by_step), is_read.size, -1)
+        covariance = usual_gap.covariance(share) + np.einsum(
+            "tsz,tu,urz->sr", effect, demand.error, effect, optimize=True
+        )
+        covariance += np.diag(np.tile(np.where(steps.heads, FLOOR_M, FLOOR_LPS) ** 2, len(groups)))
+        rows = is_read.ravel()
+        return is_read, np.sum(share * np.nan_to_num(by_step), axis=1)[is_read], covariance[np.ix_(rows, rows)]
+
+    hours, state = after.sum() * steps.step_us / HOUR_US, running.state[np.flatnonzero(after)]
+    groups = _by_load(state, demand_m3s[after], PERIODS if hours > STEADY_H else 1)
+    typical = State.stacked([_typical(state, group) for group in groups])
     nominal_m3s = model_demand_m3s(network, steps.week_s[~after]).sum()
     return Change(
         running.sensors,
-        gap[after] - usual_gap.value,
-        covariance,
+        by_step,
+        means([np.arange(len(by_step))])[2],
+        Periods(typical, np.array([demand_m3s[after][group].mean(axis=0) for group in groups]), *means(groups)),
         inlets,
         steps.week_s[after] // 3600 % DAY_H,
-        after.sum() * steps.step_us / HOUR_US,
-        running.state[np.flatnonzero(after)],
-        demand_m3s[after],
+        hours,
         float(np.clip(demand_m3s[~after].sum() / nominal_m3s, *FACTORS)) if nominal_m3s > 0 else 1.0,
-        notes,
+        (*notes, *event.calibrated.notes),
     )
 
 
+def _by_load(state: State, demand_m3s: Array, most: int) -> list[Indices]:
+    load_m3s = demand_m3s.sum(axis=1) + (state.setting * (state.mode == Mode.METERED)).sum(axis=1)
+    return np.array_split(np.argsort(load_m3s), min(most, len(load_m3s)))
+
+
+def _typical(state: State, steps: Indices) -> State:
+    middle = state[int(steps[len(steps) // 2])]
+    setting = np.where(middle.mode == Mode.METERED, state.setting[steps].mean(axis=0), middle.setting)
+    return replace(middle, source_head_m=state.source_head_m[steps].mean(axis=0), setting=setting)
+
+
 def _steps(event: Event) -> tuple[Steps, tuple[str, ...]]:
-    gauges, notes = believed(event), []
+    faults = check(believed(event), event.network, event.onset_us)
+    gauges, notes = checked(believed(event), faults), [f"{fault.sensor}: {fault.text}" for fault in faults]
     steps = tabulate(gauges, event.onset_us, event.until_us, event.timezone)
     try:
         end_us = min(event.until_us, event.onset_us + BRIEF_US)
@@ -115,7 +155,7 @@ def _steps(event: Event) -> tuple[Steps, tuple[str, ...]]:
     if steps.step_us <= BRIEF_STEP_US:
         steps = steps.during(brief.undisturbed(steps))
         steps = steps.only(np.isfinite(steps.value[~steps.after]).sum(axis=0) > 1)
-    working = {gauge.name for gauge in steps.gauges}
+    working = {gauge.name for gauge in steps.gauges} | {fault.sensor for fault in faults if not fault.is_corrected}
     if idle := [gauge.name for gauge in gauges if gauge.kind in HEAD_KINDS and gauge.name not in working]:
         notes.append(f"Left out for want of sound readings before and after the onset: {', '.join(idle)}.")
     return steps, tuple(notes)

@@ -1,23 +1,19 @@
-"""The default locator: a weighted geometric mean of the others' probabilities."""
+"""The default locator: the probabilities of `likelihood`, led by a pipe that is worth going to."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from burstwatch.locate.correlation import CorrelationLocator
+from burstwatch.arrays import Array
 from burstwatch.locate.likelihood import Likelihood
-from burstwatch.locate.mlp import Mlp
-from burstwatch.locate.pipes import pipe_prior, posterior
 from burstwatch.locate.protocol import DEFAULT
 from burstwatch.locate.steps import span_us
-from burstwatch.observed.event import Event, NoEvidenceError
-from burstwatch.observed.places import Location
+from burstwatch.observed.event import Event
+from burstwatch.observed.mains import pipe_distances_m
+from burstwatch.observed.places import CENTRES, Location
 
-# All three read the same change, so the weights add up to about 1.
-LIKELIHOOD_WEIGHT = 0.8
-SECOND_OPINIONS = ((CorrelationLocator(), 0.1), (Mlp(), 0.1))
-LEAST_ODDS = 1e-2  # a second opinion, which knows neither the flows nor the day's state, can rule nothing out
+TIED = 8.0  # pipes whose probabilities are within this factor of the highest may share the lead
+WORTH = 0.03  # the gain in a search's probability for which a tie is made
 
 
 class CombinedLocator:
@@ -25,10 +21,23 @@ class CombinedLocator:
     span_us = staticmethod(span_us)
 
     def locate(self, event: Event) -> Location:
-        prior = np.maximum(pipe_prior(event), 1e-300)
-        first = Likelihood().locate(event)
-        odds = (first.probability / prior) ** LIKELIHOOD_WEIGHT
-        for locator, weight in SECOND_OPINIONS:
-            with suppress(NoEvidenceError):  # too few sensors for that method
-                odds *= (locator.locate(event).probability / prior + LEAST_ODDS) ** weight
-        return replace(first, probability=posterior(event, odds))
+        location = Likelihood().locate(event)
+        return replace(location, probability=centre_first(event, location))
+
+
+def centre_first(event: Event, location: Location) -> Array:
+    """The likeliest pipe is often just the longest of many that look alike, and lies at the edge of them.
+
+    So one that is nearly as likely, and has more probability within the search radius, shares the lead with it.
+    """
+    probability, pipes = location.probability.copy(), location.ranked[:CENTRES]
+    pipes = pipes[TIED * probability[pipes] >= probability[pipes[0]]]
+    within = (pipe_distances_m(event.network, pipes) <= event.settings.search_radius_m) @ probability
+    centre = pipes[np.argmax(within >= within.max() - WORTH)]
+    tied = [centre]
+    for pipe in pipes:
+        if probability[pipe] > probability[tied].mean():
+            tied.append(pipe)
+    probability[tied] = probability[tied].mean()
+    probability[centre] = np.nextafter(probability[centre], 1.0)
+    return probability

@@ -32,7 +32,7 @@ class CorrelationLocator:
         network, change = event.network, change_at(event)
         if len(change.sensors.nodes) < FEWEST_SENSORS:
             raise NoEvidenceError(f"Correlation needs {FEWEST_SENSORS} working pressure sensors: use another method.")
-        day, residuals = Day.near(network, change.sensors.nodes, change.demand_level), change.by_step[:, change.heads]
+        day, residuals = Day.near(event, change.sensors.nodes, change.demand_level), change.by_step[:, change.heads]
         residuals = np.where(np.isnan(residuals), change.mean[change.heads], residuals)
 
         # Scan k sets the first k steps against the signatures of the same hours.

@@ -34,7 +34,10 @@ def simulate_library(
 ) -> Arrays:
     """Each size of burst at each node, in models whose pipes' log resistances are off by `resistance_error`."""
     factors = np.random.default_rng(0).lognormal(0, resistance_error, (models, len(day.network.link_names)))
-    runs = [replace(day, resistance=factor).bursts(hours, nodes, sizes_lps, EMITTER_EXPONENT) for factor in factors]
+    runs = [
+        replace(day, resistance=day.resistance * factor).bursts(hours, nodes, sizes_lps, EMITTER_EXPONENT)
+        for factor in factors
+    ]
     change_m, flow_lps = (np.mean(part, axis=3).astype(np.float32) for part in zip(*runs, strict=True))
     return {"change_m": change_m, "flow_lps": flow_lps, "nodes": nodes, "sizes_lps": sizes_lps}
 

@@ -12,6 +12,8 @@ from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.sensitivity import sensitivities
 from burstwatch.hydraulics.solution import Sensors
 from burstwatch.hydraulics.state import State
+from burstwatch.observed.cache import digest
+from burstwatch.observed.event import Event
 from burstwatch.observed.model import LPS, as_read, inlet_effects, model_day, model_demand_m3s, solver_for
 from burstwatch.series.clock import DAY_H
 
@@ -39,12 +41,13 @@ def simulate_bursts(
 ) -> tuple[Array, Array]:
     """The sensors' change (size, node, step, sensor) and the burst's flow (size, node, step); 0 where unsolved.
 
-    A size is what the opening would pass at the node's usual pressure. The burst lowers that, and so passes less.
+    Sizes are (size,) or (size, node). One is what the opening would pass at the node's usual pressure. The burst lowers
+    that, and so passes less.
     """
     solver, loads = solver_for(network), Loads(demand_m3s)
     base = solver.solve(state, loads)
     pressure_m = np.fmax(base.head_m[:, nodes] - network.elevation_m[nodes], LEAST_PRESSURE_M).mean(axis=0)
-    coefficients = sizes_lps[:, None] / LPS / pressure_m**exponent
+    coefficients = sizes_lps.reshape(len(sizes_lps), -1) / LPS / pressure_m**exponent
     bursts = burst_library(solver, state, loads, sensors, nodes, coefficients, exponent, TOLERANCE_M)
     usual = replace(base, head_m=base.head_m[:, sensors.nodes], flow_m3s=base.flow_m3s[:, sensors.links])
     return np.nan_to_num(as_read(bursts) - as_read(usual)), np.nan_to_num(LPS * bursts.leak_m3s[..., 0])
@@ -66,16 +69,18 @@ class Day:
     network: Network
     sensors: Indices
     level: float = 1.0
-    resistance: Array = field(default_factory=lambda: np.ones(1))  # a factor on each link's, for a model that is wrong
+    resistance: Array = field(default_factory=lambda: np.ones(1))  # a factor on each link's
 
     @classmethod
-    def near(cls, network: Network, sensors: Indices, level: float) -> "Day":
+    def near(cls, event: Event, sensors: Indices, level: float) -> "Day":
         """With the level rounded, so that models serve until demand has really changed."""
-        return cls(network, sensors, round(LEVEL_RATIO ** round(np.log(level) / np.log(LEVEL_RATIO)), 3))
+        level = round(LEVEL_RATIO ** round(np.log(level) / np.log(LEVEL_RATIO)), 3)
+        return cls(event.network, sensors, level, event.calibrated.resistance)
 
     @property
     def conditions(self) -> dict[str, Any]:
-        return {"sensors": [self.network.node_names[node] for node in self.sensors], "demand_level": self.level}
+        given = {"sensors": [self.network.node_names[node] for node in self.sensors], "demand_level": self.level}
+        return given | ({"calibration": digest(self.resistance)} if (self.resistance != 1).any() else {})
 
     def state(self, hours: Indices) -> State:
         return replace(model_day(self.network)[hours % DAY_H], resistance=self.resistance)

@@ -1,36 +1,36 @@
 """Bayes' rule over every place and size of burst, with the noise that the sensors have shown and a wrong model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
-from scipy.special import logsumexp
+from scipy.special import expit, logsumexp, softmax
 
-from burstwatch.arrays import Array, Indices
+from burstwatch.arrays import Array
 from burstwatch.hydraulics.leaks import Leaks
 from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.sensitivity import sensitivities
-from burstwatch.hydraulics.state import Mode, State
+from burstwatch.hydraulics.state import State
 from burstwatch.locate.change import UNSEEN, Change, change_at
-from burstwatch.locate.library import between_sizes, burst_sizes_lps, simulate_bursts
-from burstwatch.locate.pipes import pipe_prior
+from burstwatch.locate.library import burst_sizes_lps, simulate_bursts
+from burstwatch.locate.pipes import pipe_prior, posterior
 from burstwatch.locate.steps import span_us
+from burstwatch.observed.calibrated import Calibrated, Variant
 from burstwatch.observed.event import Event
-from burstwatch.observed.mains import every_junction
+from burstwatch.observed.mains import Spots, every_junction
 from burstwatch.observed.model import LPS, solver_for
 from burstwatch.observed.places import Location
 
-MOST_SPOTS = 1500
-PERIODS = 3  # an event's steps are sorted by load into this many, with one snapshot each
-STEADY_H = 3.0  # a shorter event is one period
-BETWEEN_SIZES = 3  # sizes tried from each simulated one to the next
+MOST_SPOTS, VARIANT_SPOTS = 1500, 300  # at which bursts are simulated
+SIZES = 16
 ALONG_PIPE = np.linspace(0, 1, 5)
 ALONG_WEIGHT = np.array([1, 2, 2, 2, 1]) / 8
 
 # The model's errors, as standard deviations.
-RESISTANCE_ERROR = 0.3  # of the logarithm of each pipe's
-SIGNATURE_ERROR = 0.02  # of each sensor's change
+SIGNATURE_ERROR, PERIOD_SHARE = 0.02, 0.5  # of each sensor's change, and how much of that differs between periods
+PERIOD_ERROR = 0.05  # of all the changes in a period, since the burst's law of pressure is not known
 SIZE_ERROR = 0.2  # of all the changes together; it also bridges the sizes tried
 DEMAND_DRIFT = 0.1  # of each node's demand, from before the onset to after it
 INLET_MOVES = ((0.0, 0.8), (0.3, 0.15), (3.0, 0.05))  # metres beyond what the past showed, and the odds of that
@@ -46,118 +46,145 @@ class Likelihood:
     span_us = staticmethod(span_us)
 
     def locate(self, event: Event) -> Location:
-        network, change = event.network, change_at(event)
-        periods = _periods(change)
-        signatures, flow_lps = _signatures(network, change, periods)
-        prior = pipe_prior(event)
-        leak, resistance = periods.slopes(network, change)
-        drift = leak * DEMAND_DRIFT * periods.demand_m3s.mean(axis=0)
-        noise = change.covariance + drift @ drift.T
-
-        # The model's error grows with the burst and depends on its place, so a first answer sets it for the next.
-        fit = _weigh(network, change, signatures, flow_lps, prior, noise + np.diag((SIZE_ERROR * change.mean) ** 2))
-        for _ in range(2):
-            covariance = noise + _model_error(network, change, periods, resistance, fit)
-            fit = _weigh(network, change, signatures, flow_lps, prior, covariance)
-
-        doubt = None
-        if fit.log_odds < np.log(SEEN_ODDS):
+        change, prior, calibrated = change_at(event), pipe_prior(event), event.calibrated
+        spots = every_junction(event.network, MOST_SPOTS if len(calibrated.variants) <= 2 else VARIANT_SPOTS)
+        fits: list[_Fit] = []
+        for variant in calibrated.variants:
+            size_lps = fits[0].simulated_lps if fits else None
+            fits.append(_Bursts(event.network, change, variant, spots).fit(prior, calibrated, size_lps))
+        # The burst's own signature also says which variant is right.
+        share = softmax([fit.log_burst for fit in fits] + np.log([one.probability for one in calibrated.variants]))
+        joint = share[:, None] * np.array([fit.probability for fit in fits])
+        flow_lps = np.average([fit.flow_lps for fit in fits], axis=0, weights=joint + 1e-300)
+        best = fits[int(share.argmax())]
+        probability, doubt = joint.sum(axis=0), None
+        if best.log_burst - best.log_none < np.log(SEEN_ODDS):
             doubt = UNSEEN
-        elif fit.misfit > MISFIT:
+        elif best.misfit > MISFIT:
             doubt = "No single burst explains the change: a valve or pump may have moved, or the model is far out."
-        return Location(fit.probability, fit.flow_lps, doubt, change.notes)
-
-
-@dataclass(frozen=True, eq=False)
-class _Periods:
-    state: State
-    demand_m3s: Array
-    share: Array  # (period, sensor): of the sensor's readings
-
-    def slopes(self, network: Network, change: Change, leaks: Leaks | None = None) -> tuple[Array, Array]:
-        """The sensors' sensitivities to each node's draw and each link's resistance, over the whole event."""
-        found = sensitivities(solver_for(network), self.state, Loads(self.demand_m3s, leaks), change.sensors)
-        weight = self.share * np.where(np.arange(len(change.mean)) < len(change.sensors.nodes), 1.0, LPS)
-        leak, resistance = (np.einsum("ps,psn->sn", weight, np.nan_to_num(s)) for s in (found.leak, found.resistance))
-        return leak, resistance
+        unseen = expit(best.log_none - best.log_burst)  # that it is too small for these loggers, and could be anywhere
+        probability = (1 - unseen) * probability + unseen * prior
+        return Location(posterior(event, probability / np.maximum(prior, 1e-300)), flow_lps, doubt, change.notes)
 
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
     probability: Array
     flow_lps: Array
-    log_odds: float
+    log_burst: float  # the likelihood of the change with a burst, and with none
+    log_none: float
     misfit: float
+    simulated_lps: Array | None = None  # at each spot
 
 
-def _periods(change: Change) -> _Periods:
-    state = change.state
-    load_m3s = change.demand_m3s.sum(axis=1) + (state.setting * (state.mode == Mode.METERED)).sum(axis=1)
-    groups = np.array_split(np.argsort(load_m3s), min(PERIODS if change.hours > STEADY_H else 1, len(load_m3s)))
+@dataclass(frozen=True, eq=False)
+class _Bursts:
+    """Bursts in one variant of the model. A signature is the change in each period for each L/s."""
 
-    def typical(steps: Indices) -> State:
-        middle = state[int(steps[len(steps) // 2])]
-        setting = np.where(middle.mode == Mode.METERED, state.setting[steps].mean(axis=0), middle.setting)
-        return replace(middle, source_head_m=state.source_head_m[steps].mean(axis=0), setting=setting)
+    network: Network
+    change: Change
+    variant: Variant
+    spots: Spots
 
-    read = np.isfinite(change.by_step)
-    return _Periods(
-        State.stacked([typical(steps) for steps in groups]),
-        np.array([change.demand_m3s[steps].mean(axis=0) for steps in groups]),
-        np.array([read[steps].sum(axis=0) for steps in groups]) / read.sum(axis=0),
-    )
+    @property
+    def state(self) -> State:
+        return replace(self.change.periods.state, resistance=self.variant.resistance)
 
+    def fit(self, prior: Array, calibrated: Calibrated, size_lps: Array | None) -> _Fit:
+        periods = self.change.periods
+        leak, resistance = self._slopes()
+        period, sensor = np.nonzero(periods.read)
+        drift = leak * DEMAND_DRIFT * periods.demand_m3s[period]
+        noise = periods.covariance + drift @ drift.T
+        noise += PERIOD_ERROR**2 * np.outer(periods.mean, periods.mean) * (period[:, None] == period)
+        own = (
+            np.hypot(SIGNATURE_ERROR, calibrated.head_loss_error)
+            * periods.mean
+            * (sensor < len(self.change.sensors.nodes))
+        )
+        noise += np.outer(own, own) * ((sensor[:, None] == sensor) + PERIOD_SHARE**2 * np.eye(len(own)))
+        rough = noise + np.outer(periods.mean, periods.mean) * (sensor[:, None] == sensor) * SIZE_ERROR**2
 
-def _signatures(network: Network, change: Change, periods: _Periods) -> tuple[Array, Array]:
-    """The mean change (size, node, sensor) and the flow (size, node) of each burst."""
-    spots, sizes_lps = every_junction(network, MOST_SPOTS), burst_sizes_lps(network)
-    by_period, flow_lps = simulate_bursts(
-        network, periods.state, periods.demand_m3s, change.sensors, spots.nodes, sizes_lps
-    )
-    both = np.dstack([np.einsum("znps,ps->zns", by_period, periods.share), flow_lps.mean(axis=2)])
-    tried_lps = np.geomspace(sizes_lps[0], sizes_lps[-1], BETWEEN_SIZES * (len(sizes_lps) - 1) + 1)
-    both = np.tensordot(between_sizes(sizes_lps, tried_lps), both, 1)[:, spots.nearest]
-    both[:, network.sources, :-1] = 0.0
-    return both[..., :-1], both[..., -1]
+        # Head loss is not in proportion to flow, so each spot's burst is simulated at the size that suits it.
+        if size_lps is None:
+            size_lps = self._likeliest_lps(leak.T[self.spots.nodes] / LPS, rough)
+            size_lps = self._likeliest_lps(self._simulated(size_lps)[self.spots.nodes], rough)
+        signatures = self._simulated(size_lps)
+        # The model's error grows with the burst and depends on its place, so a first answer sets it for the next.
+        fit = self._weigh(signatures, prior, rough, INLET_MOVES[1:2])
+        for moves in (INLET_MOVES[1:2], INLET_MOVES):
+            wrong = calibrated.resistance_error**2 * self._moved(resistance, fit)
+            fit = self._weigh(signatures, prior, noise + wrong, moves)
+        return replace(fit, simulated_lps=size_lps)
 
+    def _slopes(self, leaks: Leaks | None = None) -> tuple[Array, Array]:
+        """The change's sensitivities to each node's draw and each link's resistance."""
+        periods, sensors = self.change.periods, self.change.sensors
+        found = sensitivities(solver_for(self.network), self.state, Loads(periods.demand_m3s, leaks), sensors)
+        unit = np.where(np.nonzero(periods.read)[1] < len(sensors.nodes), 1.0, LPS)[:, None]
+        leak, resistance = (unit * np.nan_to_num(slope[periods.read]) for slope in (found.leak, found.resistance))
+        resistance[:, self.variant.shut] = 0.0
+        return leak, resistance
 
-def _model_error(network: Network, change: Change, periods: _Periods, resistance: Array, fit: _Fit) -> Array:
-    best = np.argsort(-fit.probability)[:BEST_PIPES]
-    error = np.diag((SIGNATURE_ERROR * change.mean) ** 2)
-    for pipe, weight in zip(best, fit.probability[best] / fit.probability[best].sum(), strict=True):
-        junction = min(network.start_node[pipe], network.end_node[pipe])
-        if junction < len(network.junctions):
-            burst = Leaks(np.array([junction]), fit.flow_lps[[pipe]] / LPS, exponent=0.0)
-            effect = RESISTANCE_ERROR * (periods.slopes(network, change, burst)[1] - resistance)
-            error += weight * effect @ effect.T
-    return error
+    def _likeliest_lps(self, signatures: Array, noise: Array) -> Array:
+        solved, sizes_lps = np.linalg.solve(noise, signatures.T).T, burst_sizes_lps(self.network)
+        size_lps = solved @ self.change.periods.mean / np.maximum(np.vecdot(solved, signatures), 1e-12)
+        return np.clip(size_lps, sizes_lps[0], sizes_lps[-1])
 
+    def _simulated(self, size_lps: Array) -> Array:
+        """Each node's signature, from a burst of this size at each spot."""
+        network, periods = self.network, self.change.periods
+        (moved,), (flow_lps,) = simulate_bursts(
+            network, self.state, periods.demand_m3s, self.change.sensors, self.spots.nodes, size_lps[None]
+        )
+        signatures = (moved[:, periods.read] / np.maximum(flow_lps.mean(axis=1), 1e-6)[:, None])[self.spots.nearest]
+        signatures[network.sources] = 0.0
+        return signatures
 
-def _weigh(network: Network, change: Change, signatures: Array, flow_lps: Array, prior: Array, noise: Array) -> _Fit:
-    start, end, along = network.start_node, network.end_node, ALONG_PIPE[:, None, None]
-    sensors = len(change.mean)
-    log_burst, log_none, scales, misfits = [], [], [], []
-    for move_m, odds in INLET_MOVES:
-        root = cholesky(noise + move_m**2 * change.inlets.T @ change.inlets, lower=True)
-        whiten = solve_triangular(root, np.eye(sensors), lower=True)
-        seen, white = whiten @ change.mean, signatures @ whiten.T
-        # A burst along a pipe looks like a blend of bursts at its ends. Arrays are (place along it, size, link).
-        at_node, norm = white @ seen, np.sum(white**2, axis=-1)
-        match = (1 - along) * at_node[:, start] + along * at_node[:, end]
-        energy = (1 - along) ** 2 * norm[:, start] + along**2 * norm[:, end]
-        energy += 2 * along * (1 - along) * np.einsum("zls,zls->zl", white[:, start], white[:, end])
-        slack = 1 + SIZE_ERROR**2 * energy
-        misfit = np.maximum(seen @ seen - 2 * match + energy - SIZE_ERROR**2 * (match - energy) ** 2 / slack, 0)
-        base = np.log(odds) - np.log(np.diag(root)).sum()
-        log_burst.append(base - np.log(slack) / 2 - (TAIL + sensors) / 2 * np.log1p(misfit / TAIL))
-        log_none.append(base - (TAIL + sensors) / 2 * np.log1p(seen @ seen / TAIL))
-        scales.append(np.maximum(1 + SIZE_ERROR**2 * (match - energy) / slack, 0))
-        misfits.append(misfit.min())
+    def _moved(self, resistance: Array, fit: _Fit) -> Array:
+        """The covariance of the likeliest bursts' signatures, if each log resistance errs by 1."""
+        network, best, moved = (
+            self.network,
+            np.argsort(-fit.probability)[:BEST_PIPES],
+            0 * self.change.periods.covariance,
+        )
+        for pipe, weight in zip(best, fit.probability[best] / fit.probability[best].sum(), strict=True):
+            junction = min(network.start_node[pipe], network.end_node[pipe])
+            if junction < len(network.junctions):
+                effect = (
+                    self._slopes(Leaks(np.array([junction]), fit.flow_lps[[pipe]] / LPS, exponent=0.0))[1] - resistance
+                )
+                moved += weight * effect @ effect.T
+        return moved
 
-    top = np.max(log_burst)
-    weight = np.exp(np.maximum(np.array(log_burst) - top, -600)) * ALONG_WEIGHT[:, None, None] / len(signatures)
-    evidence = weight.sum(axis=(0, 1, 2))
-    flow = (weight * scales * ((1 - along) * flow_lps[:, start] + along * flow_lps[:, end])).sum(axis=(0, 1, 2))
-    total = evidence @ prior
-    log_odds = top + np.log(total) - logsumexp(log_none)
-    return _Fit(evidence * prior / total, flow / evidence, float(log_odds), min(misfits) / sensors)
+    def _weigh(self, signatures: Array, prior: Array, noise: Array, moves: Sequence[tuple[float, float]]) -> _Fit:
+        network, periods = self.network, self.change.periods
+        start, end, along = network.start_node, network.end_node, ALONG_PIPE[:, None, None]
+        inlets, count = self.change.inlets[:, np.nonzero(periods.read)[1]], len(periods.mean)
+        size_lps = np.geomspace(burst_sizes_lps(network)[0], burst_sizes_lps(network)[-1], SIZES)[:, None]
+        log_burst, log_none, flows, misfits = [], [], [], []
+        for move_m, odds in moves:
+            root = cholesky(noise + move_m**2 * inlets.T @ inlets, lower=True)
+            whiten = solve_triangular(root, np.eye(count), lower=True)
+            seen, white = whiten @ periods.mean, signatures @ whiten.T
+            # A burst along a pipe looks like a blend of bursts at its ends. Arrays are (place along it, size, link).
+            at_node, norm, both = white @ seen, np.vecdot(white, white), np.vecdot(white[start], white[end])
+            match = size_lps * ((1 - along) * at_node[start] + along * at_node[end])
+            energy = size_lps**2 * (
+                (1 - along) ** 2 * norm[start] + along**2 * norm[end] + 2 * along * (1 - along) * both
+            )
+            slack = 1 + SIZE_ERROR**2 * energy
+            misfit = np.maximum(seen @ seen - 2 * match + energy - SIZE_ERROR**2 * (match - energy) ** 2 / slack, 0)
+            base = np.log(odds) - np.log(np.diag(root)).sum()
+            log_burst.append(base - np.log(slack) / 2 - (TAIL + count) / 2 * np.log1p(misfit / TAIL))
+            log_none.append(base - (TAIL + count) / 2 * np.log1p(seen @ seen / TAIL))
+            flows.append(size_lps * np.maximum(1 + SIZE_ERROR**2 * (match - energy) / slack, 0))
+            misfits.append(misfit.min())
+
+        top = np.max(log_burst)
+        weight = np.exp(np.maximum(np.array(log_burst) - top, -600)) * ALONG_WEIGHT[:, None, None] / SIZES
+        evidence, flow = weight.sum(axis=(0, 1, 2)), (weight * flows).sum(axis=(0, 1, 2))
+        total = evidence @ prior
+        return _Fit(
+            evidence * prior / total, flow / evidence, top + np.log(total), logsumexp(log_none), min(misfits) / count
+        )

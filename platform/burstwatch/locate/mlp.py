@@ -60,7 +60,7 @@ class Mlp:
     def weights(self, event: Event, change: Change, hour: int | None) -> Arrays:
         """The network of the window from this hour, or of the whole day, for the demand and sensors of `change`."""
         network = event.network
-        day = Day.near(network, change.sensors.nodes, change.demand_level)
+        day = Day.near(event, change.sensors.nodes, change.demand_level)
         first, length = (0, DAY_H) if hour is None else (hour, WINDOW_H)
         hours = first + (2 * np.arange(SNAPSHOTS) + 1) * length // (2 * SNAPSHOTS)
         conditions = day.conditions | {"hour": first, "window_h": length}

@@ -11,6 +11,7 @@ from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.solution import Sensors
 from burstwatch.hydraulics.state import Mode, State
 from burstwatch.locate.steps import Steps, filled
+from burstwatch.observed.calibrated import Calibrated
 from burstwatch.observed.model import LPS, NUDGE, PATTERN_SAMPLES, as_read, model_day, model_demand_m3s, solver_for
 from burstwatch.observed.sensors import bind, spare_links
 from burstwatch.observed.zones import demand_zones
@@ -18,9 +19,10 @@ from burstwatch.series.clock import DAY_H, HOUR_US
 
 MOST_ZONES = 6  # the largest; the others keep the model's demand
 # How far the fit of demand trusts each thing, as standard deviations.
-HEAD_M, INLET_M, FLOW_SHARE, FLOW_LPS, FACTOR = 0.05, 1.0, 0.02, 0.05, 0.5
+HEAD_M, INLET_M, FLOW_SHARE, FLOW_LPS, FACTOR = 0.05, 1.0, 0.02, 0.05, 1.0
 FACTORS = (0.05, 10.0)
 FIT_ROUNDS = 3
+TOLERANCE_M = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +39,15 @@ class MeasuredRun:
     drivers: Array  # the readings that the model was given
 
     @classmethod
-    def of(cls, network: Network, steps: Steps) -> "MeasuredRun":
+    def of(cls, network: Network, steps: Steps, calibrated: Calibrated) -> "MeasuredRun":
         onset = int(steps.after.argmax())
         hour = steps.week_s // 3600 % DAY_H
         # Within a day the model's hourly changes cannot be checked against the day before, and would pass for events.
         state = model_day(network)[hour if np.ptp(steps.time_us) > DAY_H * HOUR_US else np.full_like(hour, hour[onset])]
+        state = replace(state, resistance=calibrated.resistance)
         offsets_s = ((np.arange(PATTERN_SAMPLES) + 0.5) / PATTERN_SAMPLES - 0.5) * steps.step_us / 1e6
         demand_m3s = model_demand_m3s(network, steps.week_s + offsets_s.astype(np.int64)[:, None]).mean(axis=0)
+        demand_m3s *= np.where(demand_m3s > 0, calibrated.demand, 1.0)
         fixed_m3s, value = np.zeros_like(demand_m3s), filled(steps.value)
         is_open = (state.mode != Mode.SHUT).any(axis=0)
         wet, heads, flows, given = supplied(network, is_open), [], [], []
@@ -60,6 +64,8 @@ class MeasuredRun:
                 demand_m3s[:, element] = 0.0
             elif one.role == "tank":
                 state = state.with_levels(network, element, _inside_tank(network, element, read + one.datum_m))
+            elif one.role == "head" and network.node_kinds[one.element] == "reservoir":
+                state = state.with_levels(network, element, read + one.datum_m - network.elevation_m[element])
             else:
                 flows += [column] * (one.role == "meter")
                 heads += [column] * bool(one.role == "head" and wet[one.element])
@@ -80,21 +86,26 @@ class MeasuredRun:
     def read(self, factor: Array) -> tuple[Array, Array]:
         """The sensors' readings with each zone's demand times its factor, and their slopes (step, sensor, zone)."""
         nudges = np.vstack([np.zeros(len(self.zones)), NUDGE * np.eye(len(self.zones))])
-        loads = Loads(self.demand_m3s(np.clip(factor, *FACTORS) + nudges[:, None]))
-        read = as_read(solver_for(self.network).read(self.state, loads, self.sensors))
-        return read[0], np.nan_to_num(np.moveaxis(read[1:] - read[0], 0, -1)) / NUDGE
+        loads = Loads(self.demand_m3s(np.clip(factor, *FACTORS) + nudges[:, None]).swapaxes(0, 1))
+        state = State(
+            *(np.broadcast_to(part, (len(factor), part.shape[-1]))[:, None] for part in vars(self.state).values())
+        )
+        # Each nudge starts from the solution before it.
+        read = as_read(solver_for(self.network).read(state, loads, self.sensors, tolerance_m=TOLERANCE_M))
+        return read[:, 0], np.nan_to_num(read[:, 1:] - read[:, :1]).swapaxes(1, 2) / NUDGE
 
     def fit_factors(self, inlets: Array) -> Array:
-        """Each zone's demand over the model's, by Gauss-Newton. A head's usual gap does not count."""
+        """Each zone's demand over the model's, by Gauss-Newton. A head's usual gap does not count, and
+        the more that gap varies, the less is the head trusted."""
         steps = self.steps
         sigma = np.where(steps.heads, HEAD_M, FLOW_LPS + FLOW_SHARE * np.nanmean(np.abs(steps.value), axis=0))
-        weight = np.isfinite(steps.value) / sigma
-        factor = np.ones((len(weight), len(self.zones)))
+        factor = np.ones((len(steps.value), len(self.zones)))
         prior = np.diag(np.append(np.full(len(self.zones), FACTOR), np.full(len(inlets), INLET_M)) ** -2.0)
         for _ in range(FIT_ROUNDS):
             read, slopes = self.read(factor)
             gap = np.ma.masked_invalid(steps.value - read)
             gap = (gap - steps.heads * np.ma.median(gap[~steps.after], axis=0)).filled(0.0)
+            weight = np.isfinite(steps.value) / np.hypot(sigma, steps.heads * gap[~steps.after].std(axis=0))
             design = np.concatenate([slopes, np.tile(inlets.T, (len(gap), 1, 1))], axis=2) * weight[..., None]
             pull = np.einsum("tsz,ts->tz", design, gap * weight)
             pull[:, : len(self.zones)] += (np.median(factor, axis=0) - factor) / FACTOR**2

@@ -6,14 +6,15 @@ from burstwatch.arrays import Array
 from burstwatch.hydraulics.network import Network
 from burstwatch.observed.event import Event
 from burstwatch.observed.mains import Spots
+from burstwatch.observed.prior import after_calls, break_weights
 
 ELSEWHERE = 0.01  # the odds, metre for metre, that an alarm's burst lies outside its district
 
 
 def pipe_prior(event: Event) -> Array:
-    """Before any reading, every metre of main is as likely to burst as any other."""
-    weight = event.network.length_m * (1.0 if event.suspects is None else np.where(event.suspects, 1.0, ELSEWHERE))
-    return weight / weight.sum()
+    weight = break_weights(event.network, event.assets, event.repaired)
+    weight *= 1.0 if event.suspects is None else np.where(event.suspects, 1.0, ELSEWHERE)
+    return after_calls(event.network, weight / weight.sum(), event.called)
 
 
 def along_pipes(network: Network, spots: Spots, at_spots: Array) -> Array:
@@ -22,5 +23,6 @@ def along_pipes(network: Network, spots: Spots, at_spots: Array) -> Array:
 
 
 def posterior(event: Event, likelihood: Array) -> Array:
-    weight = pipe_prior(event) * np.maximum(likelihood, 1e-200)
+    """The worse the model fits, the less is read into it."""
+    weight = pipe_prior(event) * np.maximum(likelihood, 1e-200) ** event.calibrated.trust
     return weight / weight.sum()

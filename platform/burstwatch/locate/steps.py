@@ -86,7 +86,7 @@ def tabulate(
     wanted_us = max(0.9 * logged_us, lasted_us / most_steps)  # loggers' clocks jitter
     step_us = int(STEPS_US[min(np.searchsorted(STEPS_US, wanted_us), len(STEPS_US) - 1)])
     edges_us = np.minimum(onset_us + step_us * np.arange(-HISTORY_STEPS, -(-lasted_us // step_us) + 1), until_us)
-    value = np.column_stack([_means(gauge.trace, edges_us) for gauge in gauges])
+    value = np.column_stack([gauge.trace.means(edges_us) for gauge in gauges])
     steps = Steps(gauges, value, edges_us[:-1], step_us, onset_us, timezone)
 
     read = np.isfinite(value)
@@ -104,9 +104,3 @@ def tabulate(
 def filled(value: Array) -> Array:
     """Each column with its gaps bridged by straight lines."""
     return pd.DataFrame(value).interpolate(limit_direction="both").fillna(0.0).to_numpy()
-
-
-def _means(trace: Trace, edges_us: Indices) -> Array:
-    place = np.searchsorted(trace.time_us, edges_us)
-    total, count = np.diff(np.append(0.0, trace.value.cumsum())[place]), np.diff(place)
-    return np.divide(total, count, out=np.full(len(count), np.nan), where=count > 0).round(6)

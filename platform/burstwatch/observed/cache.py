@@ -1,10 +1,11 @@
 """Where locators keep what is slow to make: libraries of bursts, and the weights of networks."""
 
+import hashlib
 import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from burstwatch.arrays import Arrays
+from burstwatch.arrays import Array, Arrays
 
 
 class ModelCache:
@@ -19,3 +20,8 @@ class ModelCache:
         if key not in self._models:
             self._models[key] = fit()
         return self._models[key]
+
+
+def digest(*arrays: Array) -> str:
+    """For a condition that is too long to list."""
+    return hashlib.sha256(b"".join(array.round(4).tobytes() for array in arrays)).hexdigest()[:16]

@@ -7,6 +7,7 @@ from burstwatch.arrays import Mask
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.network import Network
 from burstwatch.observed.cache import ModelCache
+from burstwatch.observed.calibrated import Calibrated
 from burstwatch.series.trace import Trace
 from burstwatch.site.assets import Asset
 from burstwatch.site.file import DEFAULTS, Settings
@@ -39,6 +40,9 @@ class Event:
     cache: ModelCache = field(default_factory=ModelCache)  # the libraries and weights of this network
     suspects: Mask | None = None  # the links of the district that raised the alarm
     assets: Mapping[str, Asset] = field(default_factory=dict)  # by link
+    calibrated: Calibrated = field(default_factory=Calibrated)
+    repaired: Sequence[str] = ()  # the pipe of each repair before the onset
+    called: Sequence[str] = ()  # and of each customer's call since about then
 
     @property
     def shelf(self) -> ModelCache:

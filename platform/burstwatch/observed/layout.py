@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from burstwatch.arrays import Array, Indices, Mask
-from burstwatch.hydraulics.connectivity import supplied
+from burstwatch.hydraulics.connectivity import loop_labels, supplied
 from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.solution import Sensors, Solution
@@ -21,6 +21,7 @@ from burstwatch.observed.sensors import bind, spare_links
 from burstwatch.observed.zones import demand_zones
 from burstwatch.series.clock import DAY_H, WEEK_H
 
+MOST_GAUGES = 150  # a calibration's time grows with the cube of them, and its memory with the square
 MOST_ZONES = 12  # the smaller ones share the last
 LEAST_PRESSURE_M = 5.0  # at which a leak's flow is stated
 LEAST_DRAW_LPS = 0.5  # the spread of a pump or user that the model has idle
@@ -78,7 +79,7 @@ class SensorLayout:
                 flows.append(Observation("filling", one.element, name, one.datum_m))
             elif one.role == "user" and (wet & is_junction)[one.element]:
                 drivers["user", one.element] = Input("user", one.element, name)
-            elif one.role == "head" and (wet & is_junction)[one.element]:
+            elif one.role == "head" and wet[one.element]:
                 heads.append(Observation("head", one.element, name, one.datum_m))
 
         is_open[[*driven, *meters]] = False  # a zone lies between meters, pumps and sources
@@ -103,9 +104,22 @@ class SensorLayout:
     def element_name(self, inlet: Input) -> str:
         return (self.network.node_names if inlet.kind == "reservoir" else self.network.link_names)[inlet.element]
 
+    def busiest_node(self, zone: int) -> int:
+        return int(np.argmax(self.zones[zone] * (self.drawn_m3s.mean(axis=0) + 1e-12)))
+
     def bounded(self, inputs: Array) -> Array:
         """With no zone giving water, and no throttle giving head."""
         return np.where([given.kind in ("zone", "throttle") for given in self.inputs], inputs.clip(min=0), inputs)
+
+    @cached_property
+    def unmetered(self) -> int:
+        """How many tanks and pumps have no gauge."""
+        return sum(given.kind in ("tank", "pump") and not given.gauge for given in self.inputs)
+
+    @property
+    def can_be_checked(self) -> bool:
+        """Their levels and flows are fitted hour by hour, and enough of them would fit any readings."""
+        return 2 * self.unmetered <= len(self.measures)
 
     @cached_property
     def inlets(self) -> Indices:
@@ -157,9 +171,19 @@ class SensorLayout:
         return week_m3s
 
     @cached_property
+    def drawn_m3s(self) -> Array:
+        """The same without the nodes that give water."""
+        return np.maximum(self.week_m3s, 0)
+
+    @cached_property
+    def given_m3s(self) -> Array | None:
+        """Those nodes alone, if there are any."""
+        return np.minimum(self.week_m3s, 0) if (self.week_m3s < 0).any() else None
+
+    @cached_property
     def zone_m3s(self) -> Array:
         """(hour of the week, zone): the demand that each zone's factor multiplies."""
-        return np.maximum(self.week_m3s, 0) @ self.zones.T
+        return self.drawn_m3s @ self.zones.T
 
     @cached_property
     def day(self) -> State:
@@ -181,7 +205,7 @@ class SensorLayout:
         numbers, tanks = self.of_kind("tank")
         usual[:, numbers] = day.source_head_m[:, np.searchsorted(network.sources, tanks)] - network.elevation_m[tanks]
         numbers, pumps = self.of_kind("pump")
-        usual[:, numbers] = LPS * np.nan_to_num(_model_run(network).flow_m3s[:, pumps])
+        usual[:, numbers] = LPS * np.nan_to_num(model_run(network).flow_m3s[:, pumps])
         numbers, users = self.of_kind("user")
         usual[:, numbers] = LPS * demand_m3s[:, users]
         return usual
@@ -198,7 +222,7 @@ class SensorLayout:
     @cached_property
     def pressure_m(self) -> Array:
         """Each node's mean pressure in the model, at which a leak's flow is stated."""
-        head_m = _model_run(self.network).head_m
+        head_m = model_run(self.network).head_m
         return np.fmax(np.ma.masked_invalid(head_m).mean(axis=0).filled(0) - self.network.elevation_m, LEAST_PRESSURE_M)
 
     @cached_property
@@ -208,6 +232,11 @@ class SensorLayout:
         start, end = network.start_node[network.pipes], network.end_node[network.pipes]
         is_fed = self.wet & (network.node_kinds == "junction")
         return network.pipes[(is_fed[start] | is_fed[end]) & (network.length_m[network.pipes] > 0)]
+
+    @cached_property
+    def loops(self) -> Indices:
+        """The `loop_labels` of the model's open links."""
+        return loop_labels(self.network, ~self.network.closed | (self.network.link_kinds == "pump"))
 
     @cached_property
     def place_names(self) -> list[str]:
@@ -231,12 +260,13 @@ class SensorLayout:
 
 
 @lru_cache(maxsize=2)
-def _model_run(network: Network) -> Solution:
+def model_run(network: Network) -> Solution:
+    """The model's own day, as it is given."""
     return solver_for(network).solve(model_day(network), Loads(_week_m3s(network)[:DAY_H]))
 
 
 def _least_flow_first(network: Network, links: list[int]) -> list[int]:
-    flow_m3s = np.abs(np.nan_to_num(_model_run(network).flow_m3s)).mean(axis=0)
+    flow_m3s = np.abs(np.nan_to_num(model_run(network).flow_m3s)).mean(axis=0)
     return sorted(links, key=lambda link: flow_m3s[link])
 
 

@@ -13,6 +13,7 @@ from burstwatch.site.geometry import halfway, paths
 
 DEVICE_LENGTH_M = 1e-3  # of a pump or valve, since a graph takes 0 for no link at all
 UNREACHABLE_M = 1e6
+KEPT_NODES = 1024  # whose distances are cached, since a leak's search is worked out again and again
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,12 @@ class Spots:
 
 def node_distances_m(network: Network, nodes: Indices) -> Array:
     """From each of these nodes to every node."""
-    return np.minimum(dijkstra(_graph(network), directed=False, indices=nodes), UNREACHABLE_M)
+    return np.reshape([_from_node_m(network, int(node)) for node in nodes], (-1, len(network.node_names)))
+
+
+@lru_cache(maxsize=KEPT_NODES)
+def _from_node_m(network: Network, node: int) -> Array:
+    return np.minimum(dijkstra(_graph(network), indices=node), UNREACHABLE_M)
 
 
 def pipe_distances_m(network: Network, pipes: Indices) -> Array:
@@ -39,8 +45,15 @@ def pipe_distances_m(network: Network, pipes: Indices) -> Array:
 
 @lru_cache(maxsize=4)
 def midpoints(network: Network) -> Array:
-    """Rows of (x, y), halfway along each link as it is drawn; NaN where the map lacks it."""
-    return np.array([halfway(line) if np.isfinite(line).all() else [np.nan] * 2 for line in paths(network)])
+    """Rows of (x, y), halfway along what is drawn of each link, or else at the nearest node that the map has."""
+    lines = [line[np.isfinite(line).all(axis=1)] for line in paths(network)]
+    middles = np.array([halfway(line) if len(line) else [np.nan] * 2 for line in lines])
+    drawn = np.flatnonzero(np.isfinite(network.coordinates).all(axis=1))
+    if len(drawn) and (undrawn := np.isnan(middles[:, 0])).any():
+        *_, source = dijkstra(_graph(network), indices=drawn, min_only=True, return_predecessors=True)
+        nearest = source[network.start_node[undrawn]]
+        middles[undrawn] = np.where(nearest[:, None] >= 0, network.coordinates[nearest.clip(min=0)], np.nan)
+    return middles
 
 
 @lru_cache(maxsize=16)

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burstwatch.arrays import Array, Indices
+from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.hydraulics.network import Network
 from burstwatch.observed.mains import midpoints, pipe_distances_m
 from burstwatch.site.file import Settings
 
 LISTED, FEWEST_LISTED = 0.99, 10  # a probability, and pipes
 CENTRES = 100  # the likeliest pipes, about which a search is tried
+AREA = 0.9  # the probability of the area that is given where no search can be
 NEARLY = 0.01  # searches whose probabilities are this close are as good as each other
 
 
@@ -80,3 +81,18 @@ def on_map(point: Array) -> tuple[float | None, float | None]:
 
 def describe(network: Network, location: Location, pipe: int) -> tuple[str, float | None, float | None, float]:
     return network.link_names[pipe], *on_map(midpoints(network)[pipe]), round(float(location.flow_lps[pipe]), 2)
+
+
+def unfit_doubt(network: Network, location: Location, unfit: Mask, settings: Settings) -> str | None:
+    """If the best search lies where the model does not fit: the area that is left, in words."""
+    centre = network.links([best_search(network, location, settings).pipe])
+    if not np.broadcast_to(unfit, location.probability.shape)[centre[0]]:
+        return None
+    distance_m = pipe_distances_m(network, centre)[0]
+    nearest = np.argsort(distance_m, kind="stable")
+    held = location.probability[nearest].cumsum() / location.probability.sum()
+    reach_m = max(distance_m[nearest[np.argmax(held >= AREA)]], settings.search_radius_m)
+    return (
+        "The sensors cannot tell the place well enough to send a crew, as the model does not fit there: "
+        f"{AREA:.0%} of the probability is within {reach_m:,.0f} m of pipe {network.link_names[centre[0]]}."
+    )

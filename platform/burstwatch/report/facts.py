@@ -60,3 +60,5 @@ class Facts:
     log: Sequence[Row]  # log_entries
     assets: Assets
     problems: Sequence[str] = ()  # sentences on refused files and a killed replay
+    fitness: Sequence[Row] = ()  # model_fitness, the unfit zones first
+    pressure_watch: Row | None = None

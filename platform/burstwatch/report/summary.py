@@ -9,7 +9,7 @@ import numpy as np
 from burstwatch.arrays import Array
 from burstwatch.report.facts import Facts, ReportedAlarm, Row
 from burstwatch.report.wording import Local, duration
-from burstwatch.words import listing
+from burstwatch.words import listing, unfit_in_words
 
 M3_A_DAY_PER_LPS = 86.4
 RECENT_DAYS = 30
@@ -78,6 +78,11 @@ def warnings(facts: Facts, local: Local) -> list[str]:
     found += [f"{row['district']} is unwatched. {row['state_reason']}" for row in blind[:MOST_NAMED]]
     if rest := [row["district"] for row in blind[MOST_NAMED:]]:
         found.append(f"Also unwatched: {listing(rest, MOST_NAMED)}. The table of districts says why.")
+    if not facts.districts and (watch := facts.pressure_watch) and watch["watched"]:
+        found.append(
+            f"Only pressures are watched: a burst that lowers them by under {watch['limit_m']:.2g} m is missed."
+        )
+    found += unfit_in_words(zone for zone in facts.fitness if not zone["fit"])[:1]
     if sick := [f"{s['sensor']} ({s['status']})" for s in facts.assets.sensors if s["status"] != "ok"]:
         found.append(f"Check {listing(sick, MOST_NAMED)}.")
     return found

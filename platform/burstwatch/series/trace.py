@@ -53,6 +53,12 @@ class Trace:
     def since(self, time_us: int) -> "Trace":
         return self[int(np.searchsorted(self.time_us, time_us)) :]
 
+    def means(self, edges_us: Indices) -> Array:
+        """Of the readings from each edge up to the next; NaN where there are none."""
+        place = np.searchsorted(self.time_us, edges_us)
+        total, count = np.diff(np.append(0.0, self.value.cumsum())[place]), np.diff(place)
+        return np.divide(total, count, out=np.full(len(count), np.nan), where=count > 0).round(6)
+
     def updated(self, newer: "Trace") -> "Trace":
         """These readings with `newer` merged in; at the same instant the newer one stands."""
         time_us = np.concatenate([self.time_us, newer.time_us])

@@ -6,6 +6,8 @@ Menapace et al. (2020) give figures for cast iron alone. The others are our assu
 import re
 from dataclasses import dataclass
 
+AGEING_PER_YEAR = 0.0207  # the rate of breaks grows by this share each year (their eq. 19)
+
 
 @dataclass(frozen=True)
 class Material:

@@ -28,7 +28,7 @@ from burstwatch.watch import Scored
 ALARM, LEAK, DISTRICT, LOSS = tables.alarm.c, leak.c, tables.district.c, tables.loss.c
 LARGEST_ID = 2**31 - 1
 TIMES, NUMBERS = ("raised", "onset", "stopped", "ended"), ("flow_lps", "margin_lps", "probability", "run_id")
-OF_ALARM = ("methods", "reason", "withdrawn", "retraction", "at_least", "part_of", "early_min", "mean_lps")
+OF_ALARM = ("methods", "reason", "withdrawn", "retraction", "at_least", "part_of", "early_min", "mean_lps", "falls_m")
 ALARM_TIMES = ("earliest", "first_raised")
 OF_LEAK = ("number", "merged_into", "sudden", "measures", "pipe", "x", "y", "growth_lps_a_day", "evidence")
 # These keys are in users' databases, so they never change.
@@ -81,12 +81,14 @@ def save(db: Connection, site: Site, district: District, step: Scored, run: Run)
             copy_in(db, tables.loss, [{"alarm_id": alarm.id, "time": np.array(list(hours)) * HOUR_US, **flows}])
 
 
-def drop_withdrawn(db: Connection, site: Site, district: District | None, before: int, why: str | None = None) -> None:
-    """Delete the withdrawn alarms of a district, or of none, that a job has passed without raising them again.
+def drop_withdrawn(db: Connection, site: Site, of: District | str, before: int, why: str | None = None) -> None:
+    """Delete the withdrawn alarms that a job has passed without raising them again: a district's, or a method's own.
 
     A verdict keeps one. If corrected readings are the cause, each is kept too, with that reason.
     """
-    mine = (ALARM.site_id == site.id) & (ALARM.district_id == (district.id if district else None))
+    mine = (ALARM.site_id == site.id) & (ALARM.district_id == (None if isinstance(of, str) else of.id))
+    if isinstance(of, str):
+        mine &= ALARM.methods[1] == of
     passed = mine & ALARM.withdrawn & ALARM.retraction.is_(None) & (ALARM.raised_at < to_time(before))
     statement = (
         update(tables.alarm).values(retraction=why) if why else delete(tables.alarm).where(ALARM.verdict.is_(None))
@@ -95,7 +97,7 @@ def drop_withdrawn(db: Connection, site: Site, district: District | None, before
 
 
 def take_over(db: Connection, flow: Alarm, earlier: Alarm) -> None:
-    """Give a flow alarm the row, and so the number and the verdict, of the wave's alarm that people know."""
+    """Give a flow alarm the row, and so the number and the verdict, of the earlier alarm that people know."""
     db.execute(update(tables.loss).where(LOSS.alarm_id == flow.id).values(alarm_id=earlier.id))
     gone = db.execute(delete(tables.alarm).where(ALARM.id == flow.id).returning(ALARM.district_id, ALARM.model_id))
     db.execute(update(tables.alarm).where(ALARM.id == earlier.id).values({**gone.one()._mapping, **_alarm_row(flow)}))

@@ -20,12 +20,24 @@ from districts join sites using (site)
 where watched and origin = 'measured'
 order by site, district"""
 SICK_SENSORS = """
-select site, sensor, status
+select site, sensor, status, note
 from sensor_health join sites using (site)
 where status <> 'ok' and origin = 'measured'
 order by site, sensor"""
+UNFIT = """
+select site, zone, district, text
+from model_fitness join sites using (site)
+where not fit and origin = 'measured'
+order by site, loggers desc, zone"""
+BY_PRESSURE = """
+select pressure_watch.*
+from pressure_watch join sites using (site)
+where origin = 'measured' and site not in (select site from districts where watched)
+order by site"""
 
 
 def survey(db: Connection, jobs: Sequence[str]) -> list[Sequence[Row[Any]]]:
-    """Each job's last run that is over at each site, and any later one; the districts; and the sick sensors."""
-    return [db.execute(text(query), {"jobs": list(jobs)}).all() for query in (LATEST_RUNS, DISTRICTS, SICK_SENSORS)]
+    """Each job's last run that is over at each site, and any later one; the districts; the sick sensors; the zones
+    whose model is unfit; and the sites that have only pressures."""
+    queries = LATEST_RUNS, DISTRICTS, SICK_SENSORS, UNFIT, BY_PRESSURE
+    return [db.execute(text(query), {"jobs": list(jobs)}).all() for query in queries]

@@ -27,9 +27,18 @@ select greatest(ended_at, latest_time), coalesce(ended_at, time), 'repair', dist
 from log_entries
 where site = :site and log = 'repairs' and greatest(ended_at, latest_time) between :since and :until
 order by 1, 2, 3, 4, 5"""
+PIPES = """
+select pipe from log_entries
+where site = :site and log = :log and pipe is not null and latest_time >= :since and latest_time < :until
+order by time, id"""
 
 
 def load(db: Connection, site: Site, since: datetime, until: datetime) -> Sequence[Row[Any]]:
     """In the order in which they became known."""
     values = {"site": site.name, "site_id": site.id, "own": TRACKER, "since": since, "until": until}
     return db.execute(text(HINTS), values).all()
+
+
+def logged_pipes(db: Connection, site: Site, log: str, since: datetime, until: datetime) -> list[str]:
+    """The pipe of each contact, or each repair, that was logged in this time."""
+    return list(db.scalars(text(PIPES), {"site": site.name, "log": log, "since": since, "until": until}))

@@ -55,3 +55,25 @@ finding = table(
     optional(Double, "value"),
     required(Text, "unit", "text"),
 )
+
+# The calibration as the locators are given it. Each is kept, so that a replay locates as the hourly job did.
+calibration = table(
+    "calibration",
+    part_of("site", primary_key=True),
+    Column("since", Instant, primary_key=True),
+    part_of("network"),
+    required(LargeBinary, "arrays"),
+    run_id(),
+)
+
+fitness = table(
+    "fitness",
+    part_of("site", primary_key=True),
+    Column("node", Text, primary_key=True),
+    optional(Text, "district"),
+    required(Integer, "loggers"),
+    optional(Double, "given_m"),
+    required(Double, "misfit_m"),
+    required(Boolean, "fit"),
+    required(Text, "text"),
+)

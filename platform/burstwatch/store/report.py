@@ -53,11 +53,18 @@ order by link
 """
 NODES = "select node, kind, elevation_m, demand_lps, x, y from nodes where site = :site order by node"
 SENSORS = """
-select sensor, kind, element, status, last_at, flat, spikes, impossible, gaps, last_fault_at
+select sensor, kind, element, status, last_at, flat, spikes, impossible, gaps, last_fault_at, note
 from sensor_health
 where site = :site
 order by status = 'ok', sensor
 """
+FITNESS = """
+select zone, district, fit, loggers, given_m, misfit_m, text
+from model_fitness
+where site = :site
+order by fit, loggers desc, zone
+"""
+PRESSURE_WATCH = "select watched, loggers, limit_m from pressure_watch where site = :site"
 DISTRICTS = """
 select district, balanced_from, balanced_until, scored_until, ili,
     state, state_reason, unwatched_since, limit_lps, watched_share
@@ -110,6 +117,14 @@ def alarms(db: Connection, site: str, since: datetime, most_pipes: int) -> list[
 
 def assets(db: Connection, site: str) -> Assets:
     return Assets(*(_rows(db, query, site=site) for query in (LINKS, NODES, SENSORS)))
+
+
+def fitness(db: Connection, site: str) -> list[Row]:
+    return _rows(db, FITNESS, site=site)
+
+
+def pressure_watch(db: Connection, site: str) -> Row | None:
+    return next(iter(_rows(db, PRESSURE_WATCH, site=site)), None)
 
 
 def districts(db: Connection, site: str) -> list[Row]:

@@ -69,6 +69,11 @@ class Site:
         return {name: (s.kind, s.element) for name, s in self.sensors.items() if s.kind in NETWORK_KINDS and s.element}
 
     @property
+    def pressures(self) -> dict[str, Sensor]:
+        """The pressure sensors that have readings, with a node or without."""
+        return {name: sensor for name, sensor in self.sensors.items() if sensor.kind in HEAD_KINDS and sensor.last_at}
+
+    @property
     def loggers(self) -> dict[str, str]:
         """The node of each pressure sensor that has one."""
         return {name: node for name, (kind, node) in self.placed.items() if kind in HEAD_KINDS}

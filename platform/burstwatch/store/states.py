@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Connection, Row, delete, func, insert, select, text, update
 
-from burstwatch.alarms.states import MISSING, MISSING_H, Coverage
+from burstwatch.alarms.states import MISSING, MISSING_H, YOUNG, Coverage
+from burstwatch.arrays import Mask
 from burstwatch.series.clock import to_hour, to_time
 from burstwatch.series.trace import Quality
 from burstwatch.store import tables
@@ -85,3 +87,18 @@ def _faulty_meter(db: Connection, site: Site, district: District, start: int, en
         if last.quality in FROZEN:
             return f"Meter {name} has been frozen at one value since {local_time(to_time(start), site.timezone)}."
     return None
+
+
+def unwatched_hours(db: Connection, site: Site, district: District, hours: range) -> Mask:
+    """Those of these hours in which its flow would not have shown a burst.
+
+    A young district counts as watched, since its pressures have no more history than its flow.
+    """
+    mine = (COVERAGE.district_id == district.id) & (COVERAGE.since <= to_time(hours.stop))
+    rows = db.execute(select(COVERAGE.since, COVERAGE.cause).where(mine).order_by(COVERAGE.since)).all()
+    blind, wanted = (
+        np.array([True, *(row.cause not in (None, YOUNG) for row in rows)]),
+        np.arange(hours.start, hours.stop),
+    )
+    is_silent = wanted >= (district.scored_until or 0) + site.settings.late_hours
+    return blind[np.searchsorted([to_hour(row.since) for row in rows], wanted, "right")] | is_silent

@@ -171,6 +171,7 @@ alarm = table(
     required(Boolean, "at_least", server_default=false()),
     required(Integer, "early_min", server_default="0"),  # the views take this off raised_at, which ends an hour
     optional(Double, "mean_lps"),  # the district's, without the burst
+    Column("falls_m", JSONB(none_as_null=True)),  # if pressures alone raised it: each logger's fall, and from what
     Column("model_id", ForeignKey("model.id", ondelete="SET NULL"), index=True),
     run_id(),
     CheckConstraint("verdict in ('confirmed', 'dismissed')", name="alarm_verdict"),

@@ -9,13 +9,14 @@ from sqlalchemy import Connection, delete, func, insert, select, update
 
 from burstwatch.arrays import Arrays
 from burstwatch.methods import FALLBACK
+from burstwatch.observed.calibrated import Calibrated
 from burstwatch.series.clock import to_hour, to_time
 from burstwatch.store import tables
 from burstwatch.store.cache import StoredCache, from_npz, to_npz
-from burstwatch.store.leak_tables import finding, track
+from burstwatch.store.leak_tables import calibration, finding, fitness, track
 from burstwatch.store.sites import Site
 
-TRACK = track.c
+TRACK, SHARED = track.c, calibration.c
 
 
 class Saved(NamedTuple):
@@ -54,17 +55,34 @@ def forget_after(db: Connection, site: Site, hour: int) -> int:
     """Go back to the last state from before this hour, and return that state's hour; 0 if there is none."""
     mine = TRACK.site_id == site.id
     db.execute(delete(track).where(mine, TRACK.reviewed_at > to_time(hour)))
-    if not (reviewed_at := db.scalar(select(func.max(TRACK.reviewed_at)).where(mine))):
-        save_findings(db, site, [])
+    reviewed_at = db.scalar(select(func.max(TRACK.reviewed_at)).where(mine))
+    db.execute(delete(calibration).where(SHARED.site_id == site.id, SHARED.since > (reviewed_at or to_time(0))))
+    if not reviewed_at:
+        save_findings(db, site, [], [])
         return 0
     set_tracked_until(db, site, to_hour(reviewed_at), to_hour(reviewed_at))
     return to_hour(reviewed_at)
 
 
-def save_findings(db: Connection, site: Site, found: Sequence[Any]) -> None:
-    db.execute(delete(finding).where(finding.c.site_id == site.id))
-    if found:
-        db.execute(insert(finding), [asdict(row) | {"site_id": site.id} for row in found])
+def save_findings(db: Connection, site: Site, remarks: Sequence[Any], zones: Sequence[Mapping[str, Any]]) -> None:
+    for table, rows in ((finding, [asdict(remark) for remark in remarks]), (fitness, zones)):
+        db.execute(delete(table).where(table.c.site_id == site.id))
+        if rows:
+            db.execute(insert(table), [{**row, "site_id": site.id} for row in rows])
+
+
+def share(db: Connection, site: Site, hour: int, calibrated: Calibrated, by: StoredCache) -> None:
+    db.execute(delete(calibration).where(SHARED.site_id == site.id, SHARED.since >= to_time(hour)))
+    row = {"site_id": site.id, "since": to_time(hour), "network_id": by.network_id, "run_id": by.run.id}
+    db.execute(insert(calibration), row | {"arrays": to_npz(calibrated.packed())})
+
+
+def shared(db: Connection, network_id: int, hours: range) -> Calibrated | None:
+    """The last calibration of this network that was shared in these hours."""
+    during = SHARED.since.between(to_time(hours.start), to_time(hours.stop - 1))
+    query = select(SHARED.arrays).where(SHARED.network_id == network_id, during).order_by(SHARED.since.desc())
+    content = db.scalar(query.limit(1))
+    return Calibrated.unpacked(from_npz(content)) if content else None
 
 
 def first_trained(db: Connection, site: Site) -> int | None:

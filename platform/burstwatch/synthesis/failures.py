@@ -10,14 +10,14 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.progress import log
 from burstwatch.series.clock import DAY_H
 from burstwatch.site.assets import Asset
-from burstwatch.site.materials import Material, material_named
+from burstwatch.site.materials import AGEING_PER_YEAR, Material, material_named
 from burstwatch.synthesis.period import Period
 from burstwatch.synthesis.scenario import PlacedBurst, RandomBursts, Scenario
 from burstwatch.synthesis.town import Town, require_named
 from burstwatch.words import listing
 
 MILE_M = 1609.344
-BREAKS_PER_MILE_YEAR, AGEING_PER_YEAR = 0.02577, 0.0207  # a and b, for pit cast iron
+BREAKS_PER_MILE_YEAR = 0.02577  # a, for pit cast iron
 # Up to each flow in L/s, the least and most hours until the repair: Egna's two classes, and Apulia's.
 REPAIR_HOURS = ((4.0, (3 * DAY_H, 21 * DAY_H)), (10.0, (12, 72)), (np.inf, (12, 48)))
 

@@ -1,6 +1,6 @@
 """What calibration has learned, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +27,10 @@ class Remark:
     text: str
 
 
-def remarks(layout: SensorLayout, track: Track) -> list[Remark]:
-    return [*_of_fit(track), *_of_pipes(layout, track), *_of_gauges(layout, track), *_of_inputs(layout, track)]
+def remarks(layout: SensorLayout, track: Track, maybe_shut: Mapping[int, float] | None = None) -> list[Remark]:
+    """`maybe_shut` has the probabilities of links that other calibrations have shut."""
+    of_pipes = _of_pipes(layout, track, maybe_shut or {})
+    return [*_of_fit(track), *of_pipes, *_of_gauges(layout, track), *_of_inputs(layout, track)]
 
 
 def mean_inputs(track: Track) -> Array:
@@ -42,10 +44,14 @@ def _of_fit(track: Track) -> Iterator[Remark]:
         yield Remark("misfit", "model", track.misfit_m, "m", text + poor * (track.misfit_m > POOR_FIT_M))
 
 
-def _of_pipes(layout: SensorLayout, track: Track) -> Iterator[Remark]:
+def _of_pipes(layout: SensorLayout, track: Track, maybe_shut: Mapping[int, float]) -> Iterator[Remark]:
     calibration, names = track.known.calibration, layout.network.link_names
     for link in calibration.shut:
         yield Remark("shut", names[link], None, "", "Seems shut, or another on the same stretch of main is.")
+    for link, share in maybe_shut.items():
+        if layout.loops[link] not in layout.loops[calibration.shut]:
+            text = f"May be shut, or another on the same stretch of main may, with a probability of {share:.0%}."
+            yield Remark("shut", names[link], None, "", text)
     if (valving := track.valving) and not valving.undone:
         text = f"A valve here or near by seems to have been worked at {to_time(valving.onset):%Y-%m-%d %H:%M} UTC."
         yield Remark("valving", valving.element, None, "", text)
@@ -77,7 +83,7 @@ def _of_inputs(layout: SensorLayout, track: Track) -> Iterator[Remark]:
     network = layout.network
     for given, value in zip(layout.inputs, mean_inputs(track).tolist(), strict=True):
         if given.kind == "zone":
-            node = network.node_names[int(np.argmax(layout.zones[given.element] * layout.week_m3s.mean(axis=0)))]
+            node = network.node_names[layout.busiest_node(given.element)]
             text = f"The zone about this node draws {value:.2f} times the model's demand, besides its tracked leaks."
             yield Remark("demand", node, value, "times", text)
         elif given.kind == "throttle" and value > INLET_M:

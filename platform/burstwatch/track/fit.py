@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from burstwatch.arrays import Array
 from burstwatch.track.model import Calibration, Model, Slopes
@@ -37,7 +37,7 @@ class LinearFit:
 
     @cached_property
     def terms(self) -> dict[str, Shared | Own]:
-        return terms(self.model, self.snapshots, self.slopes)
+        return terms(self.model, self.snapshots, self.slopes, self.uncertainty.ageing)
 
     @cached_property
     def excess(self) -> Array:
@@ -55,7 +55,8 @@ class LinearFit:
     def precision(self, columns: Array) -> Array:
         """The inverse of the covariance, with these further causes, each of size 1, in it."""
         snapshots, size = self.snapshots, self.snapshots.measures.size
-        covariance = (columns @ columns.T).reshape(*snapshots.measures.shape * 2)
+        covariance = blas.dsyrk(1.0, columns.T, trans=True, lower=True).T if columns.size else np.zeros((size, size))
+        covariance = covariance.reshape(*snapshots.measures.shape * 2)
         np.einsum("smsn->smn", covariance)[:] += own_noise(self.model, self.uncertainty, snapshots, self.slopes.inputs)
         for term in self.terms.values():
             term.add_to(covariance, self._kernel(term))
@@ -78,7 +79,8 @@ class LinearFit:
             name: self.uncertainty.sizes[f"{name} always"] ** 2 * pull[name].sum(axis=0)
             for name in ("resistance", "demand", "gauge")
         }
-        move = lasting["resistance"][:-1] + lasting["resistance"][-1] - old.resistance
+        aged = self.uncertainty.ageing * lasting["resistance"][-1] * (layout.network.link_kinds == "pipe")
+        move = lasting["resistance"][:-1] + aged - old.resistance
         inputs = snapshots.inputs.copy()
         inputs[:, layout.of_kind("zone")[0]] = 1 + self._kernel(self.terms["zone"]) @ pull["zone"]
         inputs[:, layout.inlets] = self._kernel(self.terms["inlet"]) @ pull["inlet"]

@@ -41,6 +41,7 @@ class Prior:
     layout: SensorLayout
     steps: Sequence[int]  # the hours at which something suddenly changed
     hints: Sequence[Hint]
+    weights: Array | None = None  # links: how likely each is to break, if not by its length alone
 
     def of(self, course: Course) -> Array:
         begun, repaired = self._fitting(course.onset, False), self._fitting(course.stopped, True)
@@ -68,5 +69,6 @@ class Prior:
 
     @cached_property
     def _anywhere(self) -> Array:
-        length_m, gauges = self.layout.network.length_m[self.layout.pipes], len(self.layout.measures)
-        return np.append((1 - FAULT_SHARE) * length_m / length_m.sum(), np.full(gauges, FAULT_SHARE / gauges))
+        weights = (self.layout.network.length_m if self.weights is None else self.weights)[self.layout.pipes]
+        gauges = len(self.layout.measures)
+        return np.append((1 - FAULT_SHARE) * weights / weights.sum(), np.full(gauges, FAULT_SHARE / gauges))

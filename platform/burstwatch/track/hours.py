@@ -98,12 +98,10 @@ class Explained:
         usual = np.median(distance[distance > 0]) if distance.any() else 0.0
         return (distance <= ODD_RATIO * max(usual, gap.shape[1])) & self.gaps.count.any(axis=1)
 
-    def misfit_m(self, layout: SensorLayout, hours: Snapshots) -> float | None:
-        """The median error of the pressures that were read in these hours, which are its own."""
-        errors_m = np.where(self.gaps.count > 0, np.abs(self.gaps.measures), UNSOLVED_M)[
-            (hours.count > 0) & layout.heads
-        ]
-        return float(np.median(errors_m)) if errors_m.size else None
+    def errors_m(self, layout: SensorLayout, hours: Snapshots) -> np.ma.MaskedArray:
+        """(hour, measure): of the pressures that were read in these hours, which are its own."""
+        errors_m = np.where(self.gaps.count > 0, np.abs(self.gaps.measures), UNSOLVED_M)
+        return np.ma.masked_array(errors_m, (hours.count == 0) | ~layout.heads)
 
     def jittery(self, since: int) -> Mask:
         """(hour, measure): a gauge that keeps jumping by itself. Only hours before `since` say what is usual."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,13 +12,15 @@ from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.sensitivity import sensitivities
 from burstwatch.hydraulics.solution import Readings, Solution
 from burstwatch.hydraulics.state import State
+from burstwatch.observed.calibrated import SHUT_RESISTANCE
 from burstwatch.observed.layout import SensorLayout
 from burstwatch.observed.model import LPS, NUDGE
-from burstwatch.series.clock import DAY_H
+from burstwatch.series.clock import DAY_H, WEEK_H
 from burstwatch.track.leak import Leak
 from burstwatch.track.snapshots import CLASSES, Snapshots
 
-SHUT_RESISTANCE = 1e8  # a factor. Unlike a closed link, it leaves no node without a head
+TOLERANCE_M = 1e-4  # of the solver's last step, after which its error is far less
+OPERATED = ("reservoir", "valve", "throttle", "tank", "pump")
 FAULT_UNIT = 0.1  # a gauge's error that counts as 1 L/s, in `Calibration.unit`
 
 
@@ -29,6 +32,13 @@ class Calibration:
     unit: Array  # measures: the scale of its errors, 1 m for a head
     shut: Indices  # links
     inputs: Array  # (class, input): as they were of late
+
+    @property
+    def factors(self) -> Array:
+        """On each link's resistance."""
+        factors = np.exp(self.resistance)
+        factors[self.shut] = SHUT_RESISTANCE
+        return factors
 
     @classmethod
     def none(cls, layout: SensorLayout, unit: Array, hours: Snapshots) -> "Calibration":
@@ -64,7 +74,15 @@ class Model:
     def read(self, snapshots: Snapshots) -> Array:
         """NaN for a snapshot that has no solution."""
         layout = self.layout
-        return self._measures(layout.solver.read(*self._pose(snapshots), layout.sensors), snapshots)
+        read = layout.solver.read(*self._pose(snapshots), layout.sensors, start=self._start, tolerance_m=TOLERANCE_M)
+        return self._measures(read, snapshots)
+
+    def read_shut(self, snapshots: Snapshots, sets: Sequence[Indices]) -> Array:
+        """(set, snapshot, measure): with each of these sets of links shut in place of its own."""
+        layout, (state, loads) = self.layout, self._pose(snapshots)
+        factors = np.array([replace(self.calibration, shut=links).factors for links in sets])
+        state = replace(state, resistance=factors[:, None])
+        return self._measures(layout.solver.read(state, loads, layout.sensors, tolerance_m=TOLERANCE_M), snapshots)
 
     def gaps(self, snapshots: Snapshots) -> Snapshots:
         """The same with what the model leaves unexplained in place of the measures."""
@@ -89,12 +107,15 @@ class Model:
     def slopes(self, snapshots: Snapshots) -> Slopes:
         layout = self.layout
         state, loads = self._pose(snapshots)
-        solution = layout.solver.solve(state, loads)
+        solution = layout.solver.solve(state, loads, start=self._start)
         found = sensitivities(layout.solver, state, loads, layout.sensors, start=solution)
-        draw, resistance = (layout.mix @ np.nan_to_num(slope) for slope in (found.leak, found.resistance))
+        draw, resistance = layout.mix @ found.leak, layout.mix @ found.resistance
+        unsolved = ~np.isfinite(draw.sum(axis=(1, 2)))
+        draw[unsolved] = resistance[unsolved] = 0.0
         resistance[..., self.calibration.shut] = 0.0
         pressure = np.fmax(solution.head_m - layout.network.elevation_m, 0) / layout.pressure_m
-        start, end = (draw[..., nodes] * np.sqrt(pressure[:, None, nodes]) / (2 * LPS) for nodes in layout.ends)
+        half = draw * (np.sqrt(pressure[:, None]) / (2 * LPS))
+        start, end = (half.take(nodes, axis=-1) for nodes in layout.ends)
         faults = np.broadcast_to(
             np.diag(self._fault_unit), (len(snapshots), len(layout.measures), len(layout.measures))
         )
@@ -102,11 +123,20 @@ class Model:
             self._measures(solution, snapshots),
             resistance,
             draw * self._scaled_m3s(snapshots)[:, None],
-            self._input_slopes(snapshots, solution),
+            self._input_slopes(snapshots, loads, solution, draw),
             np.concatenate([start + end, faults], axis=-1),
             start - end,
             np.log(np.maximum(pressure[:, layout.ends].mean(axis=1), 0.1)),
         )
+
+    @cached_property
+    def _start(self) -> Solution:
+        """Any snapshot is solved sooner from that of the mean week than from nothing."""
+        layout, week = self.layout, np.ones((1, WEEK_H))
+        inputs, blank = self.calibration.inputs.mean(axis=0, keepdims=True), np.zeros((1, len(layout.measures)))
+        hour = np.zeros(1, np.int64)
+        mean = Snapshots(hour, hour + 1, hour, 1.0 * hour, week, inputs, 0 * inputs, blank, blank, blank)
+        return layout.solver.solve(*replace(self, leaks=[])._pose(mean), tolerance_m=TOLERANCE_M)
 
     @property
     def _fault_unit(self) -> Array:
@@ -122,41 +152,47 @@ class Model:
                 measures[..., gauge] += self._fault_unit[gauge] * leak.flow_during(snapshots)
         return measures
 
-    def _input_slopes(self, snapshots: Snapshots, solution: Solution) -> Array:
-        """0 for an input that was read throughout."""
+    def _input_slopes(self, snapshots: Snapshots, loads: Loads, solution: Solution, draw: Array) -> Array:
+        """Those of demands follow from `draw`. Any other input is nudged, unless it was read throughout."""
         layout, slopes = self.layout, np.zeros((len(snapshots), len(self.layout.measures), len(self.layout.inputs)))
-        base = self._measures(solution, snapshots)
-        for number in np.flatnonzero(snapshots.unread.any(axis=0)):
-            nudged = replace(snapshots, inputs=snapshots.inputs + NUDGE * (np.arange(len(layout.inputs)) == number))
-            read = layout.solver.read(*self._pose(nudged), layout.sensors, start=solution)
+        usual_m3s = self._usual_m3s(snapshots) * np.maximum(1 + self.calibration.demand, 0)
+        slopes[..., : len(layout.zones)] = draw @ (usual_m3s[..., None] * layout.zones.T)
+        numbers, users = layout.of_kind("user")
+        slopes[..., numbers] = draw[..., users] / LPS
+        base, others = self._measures(solution, snapshots), layout.of_kind(*OPERATED)[0]
+        for number in others[snapshots.unread[:, others].any(axis=0)]:
+            nudged = self._state(snapshots, snapshots.inputs + NUDGE * (np.arange(len(layout.inputs)) == number))
+            read = layout.solver.read(nudged, loads, layout.sensors, start=solution, tolerance_m=TOLERANCE_M)
             slopes[..., number] = np.nan_to_num(self._measures(read, snapshots) - base) / NUDGE
         return slopes
 
+    def _usual_m3s(self, snapshots: Snapshots) -> Array:
+        return snapshots.week / snapshots.hours[:, None] @ self.layout.drawn_m3s
+
     def _scaled_m3s(self, snapshots: Snapshots) -> Array:
-        factor = snapshots.inputs[:, : len(self.layout.zones)] @ self.layout.zones
-        return factor * (snapshots.week / snapshots.hours[:, None] @ np.maximum(self.layout.week_m3s, 0))
+        return snapshots.inputs[:, : len(self.layout.zones)] @ self.layout.zones * self._usual_m3s(snapshots)
 
     def _pose(self, snapshots: Snapshots) -> tuple[State, Loads]:
         layout, inputs = self.layout, snapshots.inputs
-        network, week = layout.network, snapshots.week / snapshots.hours[:, None]
         demand_m3s = self._scaled_m3s(snapshots) * np.maximum(1 + self.calibration.demand, 0)
-        if (layout.week_m3s < 0).any():
-            demand_m3s += week @ np.minimum(layout.week_m3s, 0)
+        if layout.given_m3s is not None:
+            demand_m3s += snapshots.week / snapshots.hours[:, None] @ layout.given_m3s
         numbers, users = layout.of_kind("user")
         demand_m3s[:, users] += inputs[:, numbers] / LPS
+        return self._state(snapshots, inputs), Loads(demand_m3s, self._outlets(snapshots))
 
-        day = week.reshape(len(week), -1, DAY_H).sum(axis=1)
+    def _state(self, snapshots: Snapshots, inputs: Array) -> State:
+        layout, network = self.layout, self.layout.network
+        day = snapshots.week.reshape(len(snapshots), -1, DAY_H).sum(axis=1) / snapshots.hours[:, None]
         typical = layout.day[day.argmax(axis=1)]
         head_m, setting = day @ layout.day.source_head_m, typical.setting.copy()
         numbers, nodes = layout.of_kind("reservoir", "tank")
         head_m[:, np.searchsorted(network.sources, nodes)] += inputs[:, numbers]
         numbers, valves = layout.of_kind("valve", "throttle")
         setting[:, valves] = day @ layout.day.setting[:, valves] + inputs[:, numbers]
-        resistance = np.exp(self.calibration.resistance)
-        resistance[self.calibration.shut] = SHUT_RESISTANCE
         numbers, pumps = layout.of_kind("pump")
-        state = State(head_m, typical.mode, setting, resistance)
-        return state.with_flows(pumps, inputs[:, numbers] / LPS), Loads(demand_m3s, self._outlets(snapshots))
+        state = State(head_m, typical.mode, setting, self.calibration.factors)
+        return state.with_flows(pumps, inputs[:, numbers] / LPS)
 
     def _outlets(self, snapshots: Snapshots) -> Leaks | None:
         layout = self.layout

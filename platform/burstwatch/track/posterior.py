@@ -154,10 +154,12 @@ class Posterior:
     def _informed(self) -> Array:
         if self._information is None:
             count, measures, places = self.signatures.shape
-            information = np.empty((count, count, places))
-            for row, own in enumerate(self.signatures):
-                solved = self.precision[row * measures :, row * measures : (row + 1) * measures] @ own
-                both = np.einsum("smp,smp->sp", solved.reshape(-1, measures, places), self.signatures[row:])
+            information, signatures = np.empty((count, count, places)), self.signatures.astype(np.float32)
+            for row, own in enumerate(signatures):
+                solved = (
+                    self.precision[row * measures :, row * measures : (row + 1) * measures].astype(np.float32) @ own
+                )
+                both = np.einsum("smp,smp->sp", solved.reshape(-1, measures, places), signatures[row:])
                 information[row, row:] = information[row:, row] = both
             self._information = np.ascontiguousarray(information.transpose(2, 0, 1))
         return self._information

@@ -34,6 +34,7 @@ def packed(layout: SensorLayout, track: Track) -> tuple[dict[str, Any], Arrays]:
     state = _keys(track, TRACK) | {"rig": _described(layout), "sizes": dict(known.uncertainty.sizes), "leaks": leaks}
     state |= {"numbered": known.numbered, "valving": track.valving and _keys(track.valving, VALVING)}
     arrays = _keys(known.calibration, CALIBRATION, "calibration_") | _keys(track.folded, FOLDED, "folded_")
+    arrays |= {} if track.errors_m is None else {"errors_m": track.errors_m}
     return state, {"noise": known.uncertainty.noise} | arrays
 
 
@@ -47,7 +48,8 @@ def unpacked(layout: SensorLayout, state: Mapping[str, Any], arrays: Arrays) -> 
     uncertainty = Uncertainty(state["sizes"], arrays["noise"])
     known = Estimate(calibration, uncertainty, leaks_of(layout, state), state["numbered"])
     valving = state["valving"] and ValveOperation(**_fields(state["valving"], VALVING))
-    return Track(known, Snapshots(**_fields(arrays, FOLDED, "folded_")), **_fields(state, TRACK), valving=valving)
+    folded = Snapshots(**_fields(arrays, FOLDED, "folded_"))
+    return Track(known, folded, **_fields(state, TRACK), valving=valving, errors_m=arrays.get("errors_m"))
 
 
 def leaks_of(layout: SensorLayout, state: Mapping[str, Any]) -> list[Leak]:

@@ -34,10 +34,11 @@ def newcomer(posterior: Posterior, leaks: Sequence[Leak], prior: Prior, number: 
         [share * _flow(*shape, now, times).mean(axis=1) for shape, (times, share) in zip(shapes, spans, strict=True)]
     )
     odds, squares = posterior.odds(), (flows[:, None] * flows).reshape(-1, len(shapes))
-    pull, sizes = odds.pull @ flows, SIZES_LPS[:, None, None]
-    precision = np.maximum(odds.information.reshape(len(pull), -1) @ squares, 0) + sizes**-2.0
-    fits = (pull**2 / precision - np.log(precision * sizes**2)) / 2
-    scale, fits = fits.argmax(axis=0), fits.max(axis=0) - np.log(len(SIZES_LPS)) / 2
+    pull, sizes = (odds.pull @ flows).astype(np.float32), SIZES_LPS[:, None, None].astype(np.float32)
+    information = odds.information.reshape(len(pull), -1).astype(np.float32) @ squares.astype(np.float32)
+    precision = np.maximum(information, 0) + sizes**-2
+    by_size = (pull**2 / precision - np.log(precision * sizes**2)) / 2
+    fits = by_size.max(axis=0).astype(float) - np.log(len(SIZES_LPS)) / 2
     fits[:pipes] = np.where(pull[:pipes] > 0, fits[:pipes], -np.inf)
     fits += np.column_stack([prior.of(course) for course, _ in shapes])
     is_slow = [not (course.sudden and course.onset in prior.steps) for course, _ in shapes]
@@ -49,7 +50,11 @@ def newcomer(posterior: Posterior, leaks: Sequence[Leak], prior: Prior, number: 
     shape = int(evidence.argmax())
     (course, rise), place = shapes[shape], int(fits[:, shape].argmax())
     knots = np.linspace(course.onset, course.stopped or now, 11)
-    flow = pull[place, shape] / precision[scale[place, shape], place, shape] * _flow(course, rise, now, knots)
+    flow = (
+        pull[place, shape]
+        / precision[by_size[:, place, shape].argmax(), place, shape]
+        * _flow(course, rise, now, knots)
+    )
     leak = Leak(number, place, course, now, knots, flow, np.abs(flow), evidence=float(evidence[shape]))
     leak.rank(np.arange(len(fits)), softmax(fits[:, shape]))
     return leak

@@ -1,11 +1,11 @@
 """Pipes that the model has open and that seem to be shut: too large an error for any spread of resistances."""
 
-from itertools import islice
+from collections.abc import Sequence
 
 import numpy as np
 
-from burstwatch.arrays import Indices
-from burstwatch.hydraulics.connectivity import parts
+from burstwatch.arrays import Array, Indices
+from burstwatch.hydraulics.connectivity import still_in_loops
 from burstwatch.hydraulics.network import Network
 from burstwatch.track.posterior import Posterior
 
@@ -15,31 +15,33 @@ SHUT_ODDS, MOVED_ODDS = 11.0, 1.0  # logarithms: against each shut pipe, and aga
 
 def better_shut(posterior: Posterior) -> Indices | None:
     """The shut pipes with one more, one fewer or one moved, if that explains the snapshots clearly better."""
-    fit = posterior.fit
-    model, snapshots = fit.model, fit.snapshots
-    network, shut, weights = model.layout.network, model.calibration.shut, posterior.weights
-    slopes = fit.slopes.resistance.reshape(len(weights), -1)
+    layout, shut = posterior.fit.model.layout, posterior.fit.model.calibration.shut
+    more = [np.append(shut, link) for link in suspects(posterior)[:TRIED]]
+    fewer, moved = [shut[shut != link] for link in shut], []
+    for link, rest in zip(shut, fewer, strict=True):
+        near = _touching(layout.network, link)
+        moved += [np.append(rest, other) for other in near[still_in_loops(layout.loops, rest)[near] != 0]]
+    if not (sets := [*more, *fewer, *moved]):
+        return None
+    gain = gains(posterior, sets) - SHUT_ODDS * np.array([len(other) - len(shut) for other in sets])
+    return sets[int(gain.argmax())] if gain.max() > MOVED_ODDS else None
+
+
+def suspects(posterior: Posterior) -> Indices:
+    """The links that could be shut with nobody cut off, and that the readings would have rougher. The most so first."""
+    model, weights = posterior.fit.model, posterior.weights
+    links = np.flatnonzero(still_in_loops(model.layout.loops, model.calibration.shut))
+    slopes = posterior.fit.slopes.resistance.reshape(len(weights), -1)[:, links]
     score = weights @ slopes / np.sqrt(np.maximum(np.einsum("ml,ml->l", slopes, posterior.precision @ slopes), 1e-12))
-    suspects = (np.append(shut, link) for link in np.argsort(-score)[: 3 * TRIED] if score[link] > 0)
-    more = list(islice((other for other in suspects if _may_be_shut(network, other)), TRIED))
-    fewer = [shut[shut != link] for link in shut]
-    moved = [np.append(rest, near) for link, rest in zip(shut, fewer, strict=True) for near in _touching(network, link)]
-
-    best, most = None, MOVED_ODDS
-    for other in [*more, *fewer, *(other for other in moved if _may_be_shut(network, other))]:
-        shift = np.where(snapshots.count > 0, model.with_shut(other).read(snapshots) - fit.slopes.measures, 0).ravel()
-        gain = shift @ weights - shift @ posterior.precision @ shift / 2 - SHUT_ODDS * (len(other) - len(shut))
-        if gain > most:
-            best, most = other, float(gain)
-    return best
+    return links[np.argsort(-score, kind="stable")[: np.count_nonzero(score > 0)]]
 
 
-def _may_be_shut(network: Network, links: Indices) -> bool:
-    """The last is open as yet, and with all of them shut no user is cut off, and no source."""
-    is_open = ~network.closed | (network.link_kinds == "pump")
-    rest = is_open & ~np.isin(np.arange(len(is_open)), links)
-    is_new = is_open[links[-1]] and links[-1] not in links[:-1]
-    return bool(is_new and parts(network, rest).max() == parts(network, is_open).max())
+def gains(posterior: Posterior, sets: Sequence[Indices]) -> Array:
+    """How much the log likelihood would rise with each of these sets shut, if the covariance stayed as it is."""
+    fit = posterior.fit
+    shift = np.where(fit.snapshots.count > 0, fit.model.read_shut(fit.snapshots, sets) - fit.slopes.measures, 0)
+    shift = shift.reshape(len(sets), -1)
+    return np.nan_to_num(shift @ posterior.weights - np.vecdot(shift @ posterior.precision, shift) / 2, nan=-np.inf)
 
 
 def _touching(network: Network, link: int) -> Indices:

@@ -55,6 +55,15 @@ class Snapshots:
 
     def times(self, since: float = -np.inf, until: float = np.inf) -> tuple[Array, Array]:
         """Times (snapshot, sample) spread over what each span holds of a period, and the share that it holds."""
+        if (since, until) not in self._times:
+            self._times[since, until] = self._spread(since, until)
+        return self._times[since, until]
+
+    @cached_property
+    def _times(self) -> dict[tuple[float, float], tuple[Array, Array]]:
+        return {}
+
+    def _spread(self, since: float, until: float) -> tuple[Array, Array]:
         first, last = np.clip(self.start, since, until), np.clip(self.end, since, until)
         share = (last - first) / (self.end - self.start)
         lag = (self.time - (self.start + self.end) / 2) * share

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,20 +32,25 @@ class _Sums:
         for kind, signatures in enumerate(explained.signatures):
             past = (gaps.start < since) & (gaps.kind == kind)
             usual = gaps.measures[past].sum(axis=0) / np.maximum(gaps.count[past].sum(axis=0), 1)
-            for row in np.flatnonzero(gaps.kind == kind):
-                solved = explained.precision[row] @ signatures
-                pull[row + 1], weight[row + 1] = (
-                    (gaps.measures[row] - usual) @ solved,
-                    np.vecdot(signatures.T, solved.T),
-                )
+            rows, (first, second) = np.flatnonzero(gaps.kind == kind), np.triu_indices(len(signatures))
+            pull[rows + 1] = np.vecmat(gaps.measures[rows] - usual, explained.precision[rows]) @ signatures
+            pairs = explained.precision[rows][:, first, second] * np.where(first == second, 1, 2)
+            weight[rows + 1] = pairs @ (signatures[first] * signatures[second])
         return cls(pull.cumsum(axis=0), weight.cumsum(axis=0))
 
     def step(self, onset: Indices, first: Indices | int, last: Indices | int) -> tuple[Array, Array]:
-        """The flow in the rows from `first` to `last` less that before the onset, and the noise in it."""
-        before = np.maximum(onset - BEFORE_H, 0)
-        now, then = (np.maximum(self.weight[b] - self.weight[a], 1e-9) for a, b in ((first, last), (before, onset)))
-        step = (self.pull[last] - self.pull[first]) / now - (self.pull[onset] - self.pull[before]) / then
-        return step, np.sqrt(1 / now + 1 / then)
+        """The flow in the rows from `first` to `last` less that before the onset, and its variance."""
+        (now, variance), (then, variance_then) = self._flow(first, last), self._before
+        return now - then[onset], variance + variance_then[onset]
+
+    @cached_property
+    def _before(self) -> tuple[Array, Array]:
+        rows = np.arange(len(self.pull))
+        return self._flow(np.maximum(rows - BEFORE_H, 0), rows)
+
+    def _flow(self, first: Indices | int, last: Indices | int) -> tuple[Array, Array]:
+        variance = 1 / np.maximum(self.weight[last] - self.weight[first], 1e-9)
+        return (self.pull[last] - self.pull[first]) * variance, variance
 
 
 class StepScan:
@@ -54,19 +60,19 @@ class StepScan:
         self.first, self.since = int(explained.gaps.start[0]), since
         self.sums = _Sums.of(explained, since)
         tried = np.arange(BEFORE_H // 2, since - self.first - 2 * SHORTEST_H)
-        step, noise = self.sums.step(tried, tried, tried + 2 * SHORTEST_H)
-        self.scale = np.maximum(MAD_TO_SIGMA * np.median(np.abs(step / noise), axis=0), 1.0)
+        step, variance = self.sums.step(tried, tried, tried + 2 * SHORTEST_H)
+        self.scale = np.maximum(MAD_TO_SIGMA * np.median(np.abs(step) / np.sqrt(variance), axis=0), 1.0)
         self.least = _wobble(explained.until(since), leaks, since)
 
     def onset(self, now: int) -> int | None:
         """Of the clearest step that is still there in the hour before `now`, if the last review did not see it."""
         last = now - self.first
         onsets = np.arange(last - LONGEST_H, last)
-        step, noise = self.sums.step(onsets, onsets, last)
-        score = np.abs(step) / np.hypot(noise * self.scale, self.least)
+        step, variance = self.sums.step(onsets, onsets, last)
+        score = step**2 / (variance * self.scale**2 + self.least**2)
         best, place = np.unravel_index(score.argmax(), score.shape)
         onset = self.first + int(onsets[best])
-        if score[best, place] > STEP_SIGMAS and onset > self.since - SHORTEST_H:
+        if score[best, place] > STEP_SIGMAS**2 and onset > self.since - SHORTEST_H:
             latest = self.sums.step(onsets[[best]], last - 1, last)[0][0, place]
             return onset if latest / step[best, place] > STILL_THERE else None
         return None

@@ -1,11 +1,12 @@
 """Going through the hours: watch for a sudden step, and review when there is one or when a review is due."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from burstwatch.arrays import Array
 from burstwatch.observed.layout import SensorLayout
 from burstwatch.progress import log
 from burstwatch.series.clock import DAY_H, WEEK_H, to_time
@@ -16,7 +17,7 @@ from burstwatch.track.leak import Leak
 from burstwatch.track.model import Calibration
 from burstwatch.track.review import review
 from burstwatch.track.snapshots import Snapshots
-from burstwatch.track.state import Estimate, Track
+from burstwatch.track.state import HOPELESS_M, POOR_FIT_M, Estimate, Track
 from burstwatch.track.sudden import SHORTEST_H, StepScan
 from burstwatch.track.uncertainty import Uncertainty
 from burstwatch.track.valves import UNDONE_H, past_valve_operation
@@ -27,6 +28,8 @@ FIRST_ROUNDS = 5
 FEWEST_HOURS = 3 * DAY_H  # of them, with a pressure
 LOOK_BACK_H = 5 * DAY_H  # from the last review
 REVIEW_H = 3 * DAY_H
+QUIET_H, SETTLED_H = 6 * DAY_H, 3 * WEEK_H  # the same while no leak waits for an alarm or a crew, after so long
+HOPELESS_H = 2 * WEEK_H
 EAGER_H = 5  # a fresh burst that no crew was sent to is reviewed this often
 SHUT_EVERY_H = 45 * DAY_H
 ASTRAY_M = 20.0  # a misfit from which no review finds its way back
@@ -50,17 +53,26 @@ def begin(layout: SensorLayout, hours: Snapshots, leaks: Sequence[Leak] = (), nu
     known = Estimate(Calibration.none(layout, unit, hours), Uncertainty.first(len(unit)), list(leaks), numbered)
     usual = np.where(hours.unread > 0, layout.usual[hours.week.argmax(axis=1) % DAY_H], hours.inputs)
     gaps = known.model(layout).gaps(replace(hours, inputs=usual))
+    tracks: list[Track] = []
     for _ in range(FIRST_ROUNDS):
         gaps = gaps[gaps.count @ layout.heads > 0]
         if len(gaps) < FEWEST_HOURS:
-            return None
+            break
         folded = spans(known.model(layout), gaps, (min(first + hour, now - DAY_H) for hour in FIRST_EDGES_H))
         try:
             folded, _ = review(layout, known, folded, now, None, try_shut=True)
         except np.linalg.LinAlgError:
-            return None
-        gaps = explain(known.model(layout), known.uncertainty, typical(folded), hours).gaps
-    return Track(known, folded, now, now + REVIEW_H, now + WEEK_H)
+            break
+        explained = explain(known.model(layout), known.uncertainty, typical(folded), hours)
+        gaps = explained.gaps
+        tracks.append(Track(deepcopy(known), folded, now, now, now + WEEK_H))
+        _note_misfit(tracks[-1], explained.errors_m(layout, hours))
+    if not tracks:
+        return None
+    # With a model that is far out, a later round can be worse.
+    track = tracks[-1] if tracks[-1].misfit_m <= POOR_FIT_M else min(tracks, key=lambda track: track.misfit_m)
+    plan_review(layout, track)
+    return track
 
 
 def wanted(track: Track, end: int) -> range:
@@ -68,11 +80,24 @@ def wanted(track: Track, end: int) -> range:
     return range(track.reviewed - LOOK_BACK_H, min(end, track.due + SHORTEST_H))
 
 
-def advance(layout: SensorLayout, track: Track, hours: Snapshots, hints: Sequence[Hint]) -> Review | None:
-    """Go on to the next review, if one falls within these hours. It makes no difference where they end."""
+def advance(
+    layout: SensorLayout,
+    track: Track,
+    hours: Snapshots,
+    hints: Sequence[Hint],
+    at_review: Callable[[int], Sequence[Hint]] | None = None,
+    weights: Array | None = None,
+) -> Review | None:
+    """Go on to the next review, if one falls within these hours. It makes no difference where they end.
+
+    `at_review` is given its hour, and returns the hints as they then stand. `weights` say which links break most.
+    """
     model, since = track.known.model(layout), track.reviewed
     prompted = (max(hint.known, hint.hour + SHORTEST_H) for hint in hints if hint.source != "location")
-    due, end = min([track.due, *(hour for hour in prompted if hour > since)]), int(hours.end[-1])
+    is_hopeless = track.is_hopeless(layout)
+    due, end = min([track.due, *(hour for hour in prompted if hour > since and not is_hopeless)]), int(hours.end[-1])
+    if is_hopeless and end < due:
+        return None
 
     def until(hour: int) -> Explained:
         read, usual = hours[hours.end <= hour], typical(track.folded)
@@ -83,19 +108,20 @@ def advance(layout: SensorLayout, track: Track, hours: Snapshots, hints: Sequenc
 
     for last in sorted({min(due, end), min(due + SHORTEST_H, end)}):
         explained = until(last)
-        if found := _next_review(StepScan(explained, model.leaks, since), due, last):
+        if found := (due, None) if is_hopeless else _next_review(StepScan(explained, model.leaks, since), due, last):
             now, onset = found
-            track.reviewed, told = now, [hint for hint in hints if hint.known <= now]
+            track.reviewed, told = now, [hint for hint in (at_review(now) if at_review else hints) if hint.known <= now]
             _note_steps(track, onset, told)
             if now < last:  # rounding depends on how many hours are solved together, and must not tell on a replay
                 explained = until(now)
-            track.misfit_m = explained.until(since).misfit_m(layout, hours[hours.end <= since]) or track.misfit_m
-            if track.misfit_m > ASTRAY_M:
+            _note_misfit(track, explained.until(since).errors_m(layout, hours[hours.end <= since]))
+            if track.misfit_m > ASTRAY_M or (is_hopeless and track.misfit_m > HOPELESS_M):
                 _begin_again(layout, track, hours[(hours.end <= now) & (hours.start >= now - FIRST_H)])
                 return Review([], None, told)
             before = deepcopy(track)
             try:
-                dropped = _review(layout, track, explained, told, onset)
+                prior = Prior(layout, track.steps, told, weights)
+                dropped = _review(layout, track, explained, prior, onset)
             except np.linalg.LinAlgError:  # or else these hours would stop every later review too
                 log.warning("The model cannot be fitted to the readings before %s: they are left out.", to_time(now))
                 track.known, track.folded, dropped = before.known, before.folded, None
@@ -103,10 +129,11 @@ def advance(layout: SensorLayout, track: Track, hours: Snapshots, hints: Sequenc
     return None
 
 
-def plan_review(track: Track) -> None:
+def plan_review(layout: SensorLayout, track: Track) -> None:
     """Set when the next is due, once it is known which leaks have been sent a crew."""
     now = track.reviewed
-    track.due = now + REVIEW_H
+    is_settled = now - track.folded.start[0] >= SETTLED_H and all(map(_needs_nothing, track.known.leaks))
+    track.due = now + (HOPELESS_H if track.is_hopeless(layout) else QUIET_H if is_settled else REVIEW_H)
     if track.valving and now < track.valving.onset + UNDONE_H:
         track.due = track.valving.onset + UNDONE_H
     for leak in track.known.leaks:
@@ -116,6 +143,10 @@ def plan_review(track: Track) -> None:
                 track.due = min(track.due, now + max(EAGER_H, age_h // 2))
             elif age_h < DAY_H - EAGER_H:  # a whole day gives a better flow and place
                 track.due = min(track.due, leak.course.onset + DAY_H)
+
+
+def _needs_nothing(leak: Leak) -> bool:
+    return bool(leak.searched or leak.course.stopped or (leak.raised is None and leak.revised - leak.found > SETTLED_H))
 
 
 def _next_review(steps: StepScan, due: int, end: int) -> tuple[int, int | None] | None:
@@ -129,10 +160,18 @@ def _next_review(steps: StepScan, due: int, end: int) -> tuple[int, int | None] 
     return None
 
 
+def _note_misfit(track: Track, errors_m: np.ma.MaskedArray) -> None:
+    if errors_m.count():
+        track.misfit_m, track.errors_m = float(np.ma.median(errors_m)), np.ma.median(errors_m, axis=0).filled(np.nan)
+
+
 def _begin_again(layout: SensorLayout, track: Track, hours: Snapshots) -> None:
-    log.warning("The calibration has gone astray by %s, and begins anew.", to_time(track.reviewed))
     if fresh := begin(layout, hours, [leak for leak in track.known.leaks if leak.raised], track.known.numbered):
         track.known, track.folded, track.shut_due, track.valving = fresh.known, fresh.folded, fresh.shut_due, None
+        log.warning(
+            "The model was %.2g m out by %s, so its calibration began anew.", track.misfit_m, to_time(track.reviewed)
+        )
+        track.misfit_m, track.errors_m = fresh.misfit_m, fresh.errors_m
 
 
 def _note_steps(track: Track, onset: int | None, hints: Sequence[Hint]) -> None:
@@ -146,7 +185,7 @@ def _note_steps(track: Track, onset: int | None, hints: Sequence[Hint]) -> None:
 
 
 def _review(
-    layout: SensorLayout, track: Track, explained: Explained, hints: Sequence[Hint], onset: int | None
+    layout: SensorLayout, track: Track, explained: Explained, prior: Prior, onset: int | None
 ) -> list[Leak] | None:
     """Returns the leaks given up, or None if there are no new hours to go by."""
     known, now, gaps = track.known, track.reviewed, explained.gaps
@@ -156,8 +195,9 @@ def _review(
         return None
     folded, latest = folded_on(known.model(layout), track.folded, gaps, track.steps, now)
     known.leaks = [leak for leak in known.leaks if (leak.course.stopped or now) > folded.start[0]]
-    try_shut, prior = now >= track.shut_due, Prior(layout, track.steps, hints)
-    snapshots, dropped = review(layout, known, Snapshots.joined([folded, latest]), now, prior, try_shut)
+    try_shut, is_hopeless = now >= track.shut_due, track.is_hopeless(layout)
+    snapshots = Snapshots.joined([folded, latest])
+    snapshots, dropped = review(layout, known, snapshots, now, None if is_hopeless else prior, try_shut)
     track.folded = snapshots[: len(folded)]
     if try_shut:
         track.shut_due = now + min(now - int(folded.start[0]), SHUT_EVERY_H)

@@ -44,6 +44,9 @@ SIZES = {
 }
 NOISE = (0.001, 0.03, 3.0)  # of each gauge's hourly mean
 MEMORY_H = {"day": 1.5 * DAY_H, "month": 30 * DAY_H, "season": 90 * DAY_H}
+# The products of a term's causes are most of a review's work, so all but the strongest are taken in single precision.
+STRONG, NEGLIGIBLE = 32, 1e-12
+ROUNDING = 2e-5  # of their variance is added, so that the covariance stays positive
 UNKNOWN = 1e8  # the variance of a measure that was not read
 
 
@@ -51,6 +54,7 @@ UNKNOWN = 1e8  # the variance of a measure that was not read
 class Uncertainty:
     sizes: Mapping[str, float]
     noise: Array  # measures
+    ageing: float = 1.0  # all the mains may be rougher than the model has them, by so many times the error of one
 
     @classmethod
     def first(cls, measures: int) -> "Uncertainty":
@@ -82,7 +86,20 @@ class Shared:
     def _grams(self) -> list[Array]:
         count, measures, causes = self.slopes.shape
         flat = self.slopes.reshape(count * measures, causes)
-        return [(own @ flat[row * measures :].T).reshape(measures, -1, measures) for row, own in enumerate(self.slopes)]
+        size = np.einsum("mc,mc->c", flat, flat)
+        order = np.argsort(-size, kind="stable")
+        weak = order[STRONG:][size[order[STRONG:]] > NEGLIGIBLE * size.max(initial=0)]
+        strong, single = flat[:, order[:STRONG]], flat.astype(np.float32).take(weak, axis=1)
+        grams = []
+        for first in range(0, len(flat), measures):
+            own = slice(first, first + measures)
+            gram = strong[own] @ strong[first:].T
+            if weak.size:
+                rough = single[own] @ single[first:].T
+                np.einsum("mm->m", rough[:, :measures])[:] *= 1 + ROUNDING
+                gram += rough
+            grams.append(gram.reshape(measures, -1, measures))
+        return grams
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,13 +119,13 @@ class Own:
         return np.einsum("smtm,sm,tm->st", precision, self.slopes, self.slopes)
 
 
-def terms(model: Model, snapshots: Snapshots, slopes: Slopes) -> dict[str, Shared | Own]:
+def terms(model: Model, snapshots: Snapshots, slopes: Slopes, ageing: float) -> dict[str, Shared | Own]:
     layout, kernels = model.layout, _kernels(snapshots)
 
     def of(cause: str) -> dict[str, Array]:
         return {name: kernels[name.removeprefix(f"{cause} ")] for name in SIZES if name.startswith(f"{cause} ")}
 
-    aged = slopes.resistance.sum(axis=-1, keepdims=True)  # all the mains may be rougher than the model has them
+    aged = ageing * slopes.resistance[..., layout.network.pipes].sum(axis=-1, keepdims=True)
     flows = np.reshape([leak.flow_during(snapshots) for leak in model.leaks], (-1, len(snapshots))).T
     effects = slopes.places[..., [leak.place for leak in model.leaks]] * flows[:, None]
     return {

@@ -18,6 +18,7 @@ VALVING_ODDS = 12.0  # a logarithm, against the best leak, repair or gauge's fau
 # It must also explain so many times as much as a leak, since a large burst fits its own signature only nearly.
 BEGUN, STILL = 1.02, 0.8  # at its onset, and at a later step
 UNDONE_H = 2 * DAY_H  # it is waited for so long
+BEFORE_SPANS = 3  # a step is judged against so many, since older ones say little of it
 ANEW_ROUNDS = 3
 
 
@@ -51,7 +52,7 @@ def _cause(layout: SensorLayout, track: Track, gaps: Snapshots, onset: int, shar
     known, first, now = track.known, int(track.folded.end[-1]), track.reviewed
     model = known.model(layout)
     latest = spans(model, gaps, [first, now, *(hour for hour in track.steps if hour > first)])
-    snapshots = Snapshots.joined([track.folded, latest])
+    snapshots = Snapshots.joined([track.folded[track.folded.start >= track.folded.edges[-BEFORE_SPANS:][0]], latest])
     after = snapshots.start >= onset
     if not after.any():
         return None

@@ -15,6 +15,7 @@ from burstwatch.exports.weather import read_weather
 from burstwatch.jobs.load.balance import update_balances
 from burstwatch.jobs.load.repeated_hour import in_its_pass
 from burstwatch.jobs.load.site import require_origin, watch_each_flow
+from burstwatch.observed.sensors import HEAD_KINDS
 from burstwatch.progress import Advance, log, progress
 from burstwatch.series import quality
 from burstwatch.series.clock import HOUR_US, to_instant
@@ -124,7 +125,8 @@ def _save_trace(db: Connection, site: Site, sensor: Sensor, series: SensorSeries
         until_us = (int(new.time_us[-1]) + quality.CONTEXT_US) // HOUR_US * HOUR_US
         stored = readings.load(db, sensor, since_us - quality.CONTEXT_US, until_us)
         merged = stored.measured().updated(new)
-        if sensor.element and len(replaced := stored.measured()[~stored.measured().agrees(merged, flags=False)]):
+        is_watched = sensor.element or sensor.kind in HEAD_KINDS
+        if is_watched and len(replaced := stored.measured()[~stored.measured().agrees(merged, flags=False)]):
             sites.note_corrected(db, site, to_instant(replaced.time_us[0]))
         stored = stored.since(since_us)
         stored = stored[stored.time_us <= merged.time_us[-1]]

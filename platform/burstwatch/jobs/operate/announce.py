@@ -90,7 +90,9 @@ def _of_alarm(site: Site, alarm: Row[Any]) -> Message:
 
 
 def _flow(alarm: Row[Any]) -> str:
-    return f"{'at least ' * alarm.at_least}{alarm.flow_lps:.1f} L/s" if alarm.flow_lps else "the pressure has collapsed"
+    if not alarm.flow_lps:
+        return "the pressure has collapsed" if alarm.severity == "major" else "the pressure has fallen"
+    return f"{'at least ' * alarm.at_least}{alarm.flow_lps:.1f} L/s"
 
 
 def _of_dispatch(site: Site, dispatch: Row[Any]) -> Message:

@@ -132,6 +132,8 @@ def _read_facts(db: Connection, site: Site) -> Facts:
         log=report.log(db, site.name, to_time(min(starts.values(), default=start))),
         assets=report.assets(db, site.name),
         problems=_problems(db, site),
+        fitness=report.fitness(db, site.name),
+        pressure_watch=report.pressure_watch(db, site.name),
     )
 
 

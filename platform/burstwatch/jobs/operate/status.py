@@ -11,7 +11,7 @@ from sqlalchemy import Connection, Row
 from burstwatch import settings
 from burstwatch.jobs.load import inbox
 from burstwatch.store import deliveries, health
-from burstwatch.words import listing
+from burstwatch.words import listing, unfit_in_words
 
 SCHEDULED = ("score", "train", "refresh", "trial", "report", "prune")
 OVERDUE = timedelta(hours=2)  # for the hourly job, and for a file in the inbox
@@ -28,13 +28,23 @@ class Health:
 def status(db: Connection, stale_after: timedelta, now: datetime | None = None) -> Health:
     now = now or datetime.now(UTC)
     with db.begin():
-        runs, districts, sick = health.survey(db, ("ingest", "replay", *SCHEDULED))
+        runs, districts, sick, unfit, by_pressure = health.survey(db, ("ingest", "replay", *SCHEDULED))
         unsent, failing = deliveries.undelivered(db), deliveries.failing(db)
     problems = [*_failures(runs), *_staleness(districts, runs, now, stale_after), *_inbox(now)]
     notes = [
         f"Site {site}: sick sensors, {listing(f'{row.sensor} ({row.status})' for row in rows)}."
         for site, rows in groupby(sick, lambda row: row.site)
     ]
+    notes += [f"Site {row.site}, logger {row.sensor}: {row.note}" for row in sick if row.note]
+    for site, zones in groupby(unfit, lambda row: row.site):
+        notes += [f"Site {site}: {sentence}" for sentence in unfit_in_words(zone._mapping for zone in zones)]
+    for row in by_pressure:
+        if problem := _pressure_problem(row, now, stale_after):
+            problems.append(f"Site {row.site}: {problem}")
+        else:
+            notes.append(
+                f"Site {row.site}: watched by pressures alone, for a fall of about {row.limit_m:.2g} m or more."
+            )
     if failing:
         problems += map(_undelivered, failing)
     elif unsent and (unsent[0].error or (settings.notify_urls() and now - unsent[0].queued_at > UNSENT)):
@@ -43,9 +53,21 @@ def status(db: Connection, stale_after: timedelta, now: datetime | None = None) 
     elif unsent:
         cure = "" if settings.notify_urls() else "; BURSTWATCH_NOTIFY names nobody to send them to"
         notes.append(f"Notifications waiting: {len(unsent)}{cure}.")
-    if not districts:
+    if not districts and not by_pressure:
         problems.append("No district is watched: load readings with `burstwatch ingest FILE --site NAME`.")
     return Health([run._asdict() for run in runs], problems, notes)
+
+
+def _pressure_problem(watch: Row[Any], now: datetime, stale_after: timedelta) -> str | None:
+    if not watch.scored_until:
+        return "its pressures have never been scored; start `burstwatch serve`."
+    if now - watch.scored_until > stale_after:
+        return (
+            f"its pressures have not been scored since {_utc(watch.scored_until)}; are they late, or is `serve` down?"
+        )
+    return (
+        None if watch.watched else "unwatched. Its pressures are too few: it takes four days of them, with no long gap."
+    )
 
 
 def _undelivered(failing: Row[Any]) -> str:

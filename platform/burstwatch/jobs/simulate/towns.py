@@ -10,6 +10,7 @@ from burstwatch.exports.readings import SensorSeries
 from burstwatch.exports.units import STORE_UNITS
 from burstwatch.jobs.load.ingest import save_series, settle
 from burstwatch.jobs.load.site import require_origin, save_site
+from burstwatch.jobs.watch.tracking import calibrated_network
 from burstwatch.progress import log
 from burstwatch.series.clock import WEEK_H, Clock
 from burstwatch.site.file import ROLE_KINDS, DistrictSection, SiteFile
@@ -29,6 +30,7 @@ RECENT_H = 8 * WEEK_H  # the readings that habits are fitted from
 def stored_town(db: Connection, site: Site, loggers: int) -> Town:
     if not (network := networks.load(db, site)):
         raise BurstwatchError(f"Site {site.name!r} has no network to simulate: give it one with `burstwatch site`.")
+    network = calibrated_network(db, site) or network
     sensors = {name: SensorEntry(sensor.kind, sensor.element, None) for name, sensor in site.sensors.items()}
     districts = {
         name: DistrictSection.model_validate({role: d.sensors(role) for role in ROLE_KINDS} | dict(d.settings))

@@ -1,23 +1,33 @@
 """Reading what the methods that use a network need."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
 
+import numpy as np
 from sqlalchemy import Connection
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.network import Network
 from burstwatch.locate.scans import FEWEST_SENSORS
-from burstwatch.methods import LOGGER, LOGGERS, NETWORK, TRACES, Detectors, detectors
+from burstwatch.methods import ANY_LOGGER, LOGGER, LOGGERS, NETWORK, TRACES, Detectors, detectors
+from burstwatch.observed.calibrated import Calibrated
 from burstwatch.observed.event import Event, Gauge, NoEvidenceError
-from burstwatch.store import networks, readings, traces
+from burstwatch.series.clock import DAY_H, HOUR_US, to_hour, to_instant
+from burstwatch.series.hourly import covered_until
+from burstwatch.store import hints, networks, readings, traces, tracks
 from burstwatch.store.cache import StoredCache
 from burstwatch.store.sites import Site
+
+LATE_H = 6  # a gauge that is further behind the others is not waited for
+STALE_H = 120 * DAY_H  # a calibration that is older at an onset is not used
+REPAIRS_COUNT, CALLS_EARLY = timedelta(days=3650), timedelta(hours=2)  # before an onset
 
 
 def equipment(db: Connection, site: Site) -> list[str]:
     """What the site has of the things that methods need."""
     has = {NETWORK: networks.exists(db, site), TRACES: bool(traces.recordings(db, site, None))}
-    has |= {LOGGER: bool(site.loggers), LOGGERS: len(site.loggers) >= FEWEST_SENSORS}
+    has |= {ANY_LOGGER: bool(site.pressures), LOGGER: bool(site.loggers), LOGGERS: len(site.loggers) >= FEWEST_SENSORS}
     return [need for need in has if has[need]]
 
 
@@ -35,12 +45,38 @@ def require_network(db: Connection, site: Site) -> Network:
     return network
 
 
+def hours_read(site: Site, loggers: Collection[str], gauges: Collection[str], until: datetime | None) -> range:
+    """From the loggers' first reading to the last hour that the working gauges, they among them, have all sent."""
+    spans = {
+        name: range(to_hour(sensor.first_at), covered_until(sensor.last_at, sensor.step_s or 0))
+        for name in gauges
+        if (sensor := site.sensors[name]).first_at and sensor.last_at
+    }
+    if not (logged := [spans[name] for name in loggers if name in spans]):
+        return range(0)
+    latest = max(span.stop for span in logged)
+    end = min(span.stop for span in spans.values() if span.stop >= latest - LATE_H)
+    return range(min(span.start for span in logged), min(end, to_hour(until)) if until else end)
+
+
 def read_event(db: Connection, site: Site, cache: StoredCache, onset_us: int, span_us: range) -> Event:
     read = [
         Gauge(name, *place, readings.load(db, site.sensors[name], span_us.start, span_us.stop).since(span_us.start))
         for name, place in site.placed.items()
     ]
-    return Event(require_network(db, site), read, onset_us, span_us.stop, site.timezone, site.settings, cache)
+    onset, until = to_instant(onset_us), to_instant(span_us.stop)
+    return Event(
+        require_network(db, site),
+        read,
+        onset_us,
+        span_us.stop,
+        site.timezone,
+        site.settings,
+        cache,
+        assets=networks.assets(db, site),
+        repaired=hints.logged_pipes(db, site, "repairs", onset - REPAIRS_COUNT, onset),
+        called=hints.logged_pipes(db, site, "contacts", onset - CALLS_EARLY, until),
+    )
 
 
 def read_trace_event(db: Connection, site: Site, cache: StoredCache, onset_us: int, span_us: range) -> Event:
@@ -59,4 +95,11 @@ def event_of(db: Connection, site: Site, cache: StoredCache, ids: list[int], ons
         if name in site.loggers
     ]
     network, assets = require_network(db, site), networks.assets(db, site)
+    if (calibrated := calibration_at(db, cache, onset_us)) and len(shut := calibrated.variants[0].shut):
+        network = replace(network, closed=network.closed | np.isin(np.arange(len(network.closed)), shut))
     return Event(network, read, onset_us, until_us, site.timezone, site.settings, cache, assets=assets)
+
+
+def calibration_at(db: Connection, cache: StoredCache, onset_us: int) -> Calibrated | None:
+    """The tracker's, as it was before this onset."""
+    return tracks.shared(db, cache.network_id, range(onset_us // HOUR_US - STALE_H, onset_us // HOUR_US + 1))

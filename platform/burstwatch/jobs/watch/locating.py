@@ -14,19 +14,20 @@ from burstwatch import methods
 from burstwatch.alarms.dispatch import LOCATED, SURE, needs_crew
 from burstwatch.alarms.incident import Alarm
 from burstwatch.errors import BurstwatchError
-from burstwatch.jobs.watch.events import equipment, read_event, read_trace_event
+from burstwatch.jobs.watch.events import calibration_at, equipment, read_event, read_trace_event
 from burstwatch.locate.protocol import DEFAULT, Locator
 from burstwatch.methods import LOCATING, TRACES
-from burstwatch.observed.event import NoEvidenceError
-from burstwatch.observed.places import Candidate, best_search, candidates
+from burstwatch.observed.event import Event, NoEvidenceError
+from burstwatch.observed.places import Candidate, Location, best_search, candidates, unfit_doubt
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import EPOCH, HOUR_US, on_clock, to_instant, to_us
-from burstwatch.store import alarms, locations, networks, sites
+from burstwatch.store import alarms, locations, networks, pressures, sites
 from burstwatch.store.cache import StoredCache
 from burstwatch.store.runs import Run, recorded
 from burstwatch.store.sites import Site
 
 AFTER_RAISING_H = (0, 3, 12, 24)  # when an alarm is located
+FLOW_ERROR = 0.5  # of a flow that is worked out from pressures
 MOST_STORED = 100  # pipes of each answer
 
 
@@ -45,7 +46,7 @@ def locate(
         with db.begin():
             cache = StoredCache.of(db, site, run)
             event = read(db, site, cache, onset_us, _span_us(locator, onset_us, until_us))
-        location = locator.locate(event)
+        location = _located(db, cache, locator, event) if read is read_event else locator.locate(event)
         search = best_search(event.network, location, site.settings)
         verdict = f"{search.probability:.0%} of the probability is within {search.radius_m:g} m of pipe {search.pipe}."
         if search.probability < SURE:
@@ -56,12 +57,19 @@ def locate(
     return candidates(event.network, location)
 
 
-def locate_alarms(db: Connection, site: Site, run: Run, may_send: bool = True) -> None:
+def locate_alarms(db: Connection, site: Site, run: Run, may_send: bool = True, until: float = np.inf) -> None:
     """Locate each alarm at the hours now due, each from the readings before it alone."""
     with db.begin():
         locations.forget_outdated(db, site)
         last = {alarm_id: hour for alarm_id, (hour, _) in locations.latest(db, site, DEFAULT).items()}
-        due = [(hour, one) for one in alarms.load(db, site) for hour in _due(site, one) if hour > last.get(one.id, 0)]
+        scored = {name: district.scored_until for name, district in site.districts.items()}
+        of_pressures, known = pressures.scored_until(db, site), alarms.load(db, site)
+    due = [
+        (hour, alarm)
+        for alarm in known
+        for hour in _due(alarm, of_pressures if alarm.falls_m else scored.get(alarm.district or ""))
+        if last.get(alarm.id, 0) < hour <= until
+    ]
     if due:
         with progress(f"Locating the alarms of {site.name}", len(due)) as advance:
             for hour, alarm in due:
@@ -87,7 +95,9 @@ def refresh(db: Connection, site_name: str, now: datetime | None = None) -> str:
             last_us = max(_microseconds(site.sensors[name].last_at or EPOCH, site) for name in site.loggers)
             until_us = min(now_us, last_us + 1)
             event = read_event(db, site, cache, until_us - HOUR_US, _span_us(Mlp(), until_us - HOUR_US, until_us))
+            shared = calibration_at(db, cache, event.onset_us)
         try:
+            event = replace(event, calibrated=shared or event.calibrated)
             Mlp().weights(event, change_at(event), hour)
             run.detail = f"Site {site.name}: model {cache.model_ids[0]} is ready for bursts from {hour:02d}:00."
         except NoEvidenceError:
@@ -104,10 +114,20 @@ def _span_us(locator: Locator, onset_us: int, until_us: int | None) -> range:
     return span_us if until_us is None else range(span_us.start, min(span_us.stop, until_us))
 
 
-def _due(site: Site, alarm: Alarm) -> list[int]:
-    district = None if alarm.withdrawn or alarm.part_of else site.districts.get(alarm.district or "")
+def _located(db: Connection, cache: StoredCache, locator: Locator, event: Event) -> Location:
+    """With the calibrated model, and with a doubt where that does not fit."""
+    from burstwatch.jobs.watch.calibrating import calibrated
+
+    location = locator.locate(event := calibrated(db, cache, event))
+    unfit = unfit_doubt(event.network, location, event.calibrated.unfit, event.settings)
+    return replace(location, doubt=" ".join(filter(None, (location.doubt, unfit))) or None)
+
+
+def _due(alarm: Alarm, scored_until: int | None) -> list[int]:
+    if alarm.withdrawn or alarm.part_of or alarm.duplicate_of is not None:
+        return []
     hours = [alarm.raised + later for later in AFTER_RAISING_H if not later or alarm.is_running(alarm.raised + later)]
-    return [hour for hour in hours if district and hour <= (district.scored_until or 0)]
+    return [hour for hour in hours if hour <= (scored_until or 0)]
 
 
 def _locate_alarm(db: Connection, site: Site, alarm: Alarm, hour: int, run: Run, may_send: bool) -> None:
@@ -119,7 +139,7 @@ def _locate_alarm(db: Connection, site: Site, alarm: Alarm, hour: int, run: Run,
     if alarm.district in districts.values():
         event = replace(event, suspects=np.array([districts.get(n) == alarm.district for n in network.link_names]))
     try:
-        location = locator.locate(event)
+        location = _located(db, cache, locator, event)
     except NoEvidenceError as error:
         with db.begin():
             locations.save(db, alarm, DEFAULT, hour, [], str(error), cache)
@@ -127,6 +147,9 @@ def _locate_alarm(db: Connection, site: Site, alarm: Alarm, hour: int, run: Run,
     search, pipes = best_search(network, location, site.settings), candidates(network, location, MOST_STORED)
     with db.begin():
         is_new = locations.save(db, alarm, DEFAULT, hour, pipes, location.doubt, cache)
+        if alarm.falls_m and not location.doubt:  # the pressures alone gave no flow
+            alarm.flow_lps, alarm.margin_lps, alarm.at_least = search.flow_lps, FLOW_ERROR * search.flow_lps, False
+            alarms.save_one(db, site, alarm, run)
         searched = [sent.pipe for sent in alarms.dispatched(db, site) if sent.alarm_id == alarm.id]
         if is_new and may_send and not location.doubt and needs_crew(LOCATED, search, site.settings, searched, network):
             alarms.send_crew(db, site, alarm, DEFAULT, hour, search, cache)

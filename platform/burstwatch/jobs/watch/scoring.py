@@ -17,9 +17,10 @@ from burstwatch.jobs.operate.announce import announce, announce_killed_replay
 from burstwatch.jobs.watch import districts
 from burstwatch.jobs.watch.districts import Plan, Tally
 from burstwatch.jobs.watch.events import detectors_of
-from burstwatch.jobs.watch.network import is_watched_by_pressure, watch_network
+from burstwatch.jobs.watch.network import watch_network
+from burstwatch.jobs.watch.pressures import watch_pressures
 from burstwatch.jobs.watch.transients import locate_traces
-from burstwatch.methods import ADDED_DETECTORS, Detectors
+from burstwatch.methods import ADDED_DETECTORS, PRESSURE, TRACKER, Detectors
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import DAY_H, MINUTE_US, WEEK_H, YEAR_H, Clock, on_clock, to_hour, to_time, to_us
 from burstwatch.spread import Spread, batched, cores, on_cores
@@ -29,7 +30,7 @@ from burstwatch.store.locks import Lock, locked
 from burstwatch.store.runs import Run, in_words, recorded
 from burstwatch.store.sites import BALANCE_ROLES, Site
 from burstwatch.watch import MIN_HISTORY_H, training_hours
-from burstwatch.words import counted, listing
+from burstwatch.words import counted, listing, local_time
 
 WORTH_A_CORE_H = 3 * YEAR_H  # of a district. Less is done sooner than a process is started
 PATIENCE_S = 300  # a long replay of one site must not hold up the hourly job of the others
@@ -96,8 +97,9 @@ def _watch(
         if back_to and until and back_to >= until:
             raise BurstwatchError("--from is not before --to: swap them, or leave one out.")
         plans, lacking = _plans(site, until, to_training)
-        with db.begin():  # pressure waves need no history, and the tracker needs no district
-            if lacking and not to_training and (traces.recordings(db, site, until) or is_watched_by_pressure(db, site)):
+        with db.begin():  # pressure waves need no history, and pressures need no district
+            by_pressure = not site.districts and site.pressures
+            if lacking and not to_training and (traces.recordings(db, site, until) or by_pressure):
                 lacking = None
         if lacking and to_training:
             raise NothingToDoError(lacking)
@@ -120,7 +122,7 @@ def _watch(
             until = to_time(max(plan.end for plan in plans))
         try:
             done["alarms"] += 0 if to_training else locate_traces(db, site, run, until)
-            done["alarms"] += watch_network(db, site, run, until, back_to, names)
+            done["alarms"] += _watch_gauges(db, site, run, until, back_to, names)
         except Exception as error:
             if not is_outage(error):  # a burst that cannot be located is still news
                 announce(db, site, is_replay=bool(back_to))
@@ -139,6 +141,19 @@ def _watch(
         if lacking and not done["alarms"]:
             raise NothingToDoError(lacking)
     return run.detail
+
+
+def _watch_gauges(db: Connection, site: Site, run: Run, until: When, back_to: When, names: Sequence[str]) -> int:
+    """The methods that take a site's gauges as a whole. Returns how many alarms they raised."""
+    why = None
+    if site.corrected_from and not back_to:
+        why = f"The readings from {local_time(site.corrected_from, site.timezone)} on were corrected, and show no leak."
+    raised = watch_pressures(db, site, run, until, back_to, not names or PRESSURE in names, why)
+    raised += watch_network(db, site, run, until, back_to, names, why)
+    if site.corrected_from and (not names or TRACKER in names):
+        with db.begin():
+            sites.settle_corrected(db, site)
+    return raised
 
 
 def _link_neighbours(db: Connection, site: Site, run: Run) -> None:

@@ -3,8 +3,10 @@
 Each review is one transaction, so a job that is killed loses at most the review that it was in.
 """
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from itertools import compress
 from math import ceil
 
 import numpy as np
@@ -15,33 +17,40 @@ from burstwatch.alarms.dispatch import TRACKED, needs_crew, revisit_h
 from burstwatch.alarms.incident import Alarm
 from burstwatch.alarms.leaks import Searches, conclude, location
 from burstwatch.errors import BurstwatchError
+from burstwatch.hydraulics.inp import parse_network
 from burstwatch.hydraulics.network import Network
-from burstwatch.jobs.watch.events import require_network
+from burstwatch.jobs.watch.events import REPAIRS_COUNT, hours_read, require_network
+from burstwatch.jobs.watch.locating import locate_alarms
 from burstwatch.methods import TRACKER
+from burstwatch.observed.calibrated import Calibrated
 from burstwatch.observed.layout import SensorLayout, layout_of
+from burstwatch.observed.loggers import CLOCK, corrected
 from burstwatch.observed.mains import pipe_distances_m
 from burstwatch.observed.places import candidates
+from burstwatch.observed.prior import break_weights
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import DAY_H, HOUR_US, to_hour, to_time
-from burstwatch.series.hourly import covered_until
-from burstwatch.store import alarms, hints, locations, networks, readings, sites, tracks
+from burstwatch.series.trace import Trace
+from burstwatch.store import alarms, hints, locations, networks, pressures, readings, sites, tracks
 from burstwatch.store.cache import StoredCache
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site
 from burstwatch.track import saved, tracker
 from burstwatch.track.calibrated import calibrated_inp
 from burstwatch.track.findings import remarks
+from burstwatch.track.fitness import Fitness, fitness, unfit_links
 from burstwatch.track.folding import OLDEST_H
 from burstwatch.track.hints import Hint
 from burstwatch.track.hours import read_hours
 from burstwatch.track.leak import Leak
+from burstwatch.track.sharing import shared, suspected
 from burstwatch.track.snapshots import Snapshots
 from burstwatch.track.state import Track
 from burstwatch.track.tracker import FIRST_H
 
-LATE_H = 6  # a gauge that is further behind the others is not waited for
 LEAD_H = 2 * FIRST_H  # tracking begins this long before the districts are first watched
 BLOCK_H = 30 * DAY_H  # of readings, read at a time
+SHARED_H = 90 * DAY_H
 MOST_STORED = 30  # pipes of each location
 CONTEXT_H = 2 * DAY_H  # before them, to know each logger's step
 
@@ -53,8 +62,8 @@ def track(db: Connection, site: Site, run: Run, until: datetime | None, retracti
     with db.begin():
         layout, cache = layout_of(require_network(db, site), tuple(site.placed.items())), StoredCache.of(db, site, run)
         last, first_trained = tracks.load(db, site), tracks.first_trained(db, site)
-        districts = networks.link_districts(db, cache.network_id)
-    read = _read_hours(site, layout, until)
+        districts, assets = networks.link_districts(db, cache.network_id), networks.assets(db, site)
+    read = hours_read(site, [one.gauge for one in layout.measures if one.kind == "head"], layout.gauges, until)
     if last and last.tracked_until > read.stop:
         return 0
     feed, raised = _Feed(db, site, layout, read.stop), 0
@@ -62,13 +71,15 @@ def track(db: Connection, site: Site, run: Run, until: datetime | None, retracti
 
     def keep(state: Track, given_up: Sequence[Leak], searches: Searches) -> int:
         tracks.save(db, site, state.reviewed, *saved.packed(layout, state), cache)
-        tracks.save_findings(db, site, remarks(layout, state))
+        maybe_shut = suspected(layout, _share(db, site, layout, state, cache).variants)
+        zones = [_zone_row(layout, zone, districts) for zone in fitness(layout, state)]
+        tracks.save_findings(db, site, remarks(layout, state, maybe_shut), zones)
         with alarms.editing(db, site, run) as known:
             count = len(known)
             tracked.give_up(known, given_up, state.reviewed)
             live = leak_alarms.update(known, state, state.reviewed)
         _locate(db, site, layout, cache, live, state.reviewed, searches)
-        alarms.drop_withdrawn(db, site, None, state.reviewed - tracked.SAME_ONSET_H, retraction)
+        alarms.drop_withdrawn(db, site, TRACKER, state.reviewed - tracked.SAME_ONSET_H, retraction)
         return len(known) - count
 
     if not (state := _resumed(layout, last, cache.network_id)):
@@ -80,23 +91,53 @@ def track(db: Connection, site: Site, run: Run, until: datetime | None, retracti
                 tracked.end_lost(known, state)
             raised += keep(state, [], {})
 
+    def mark_duplicates(until: int) -> None:
+        with alarms.editing(db, site, run) as known:
+            tracked.mark_duplicates(known, leaks, alarms.raising_flows(db, site, range(before, until)))
+
+    def at_review(now: int) -> list[Hint]:
+        """The alarms are located only now, so that each has the calibration that there was at its onset."""
+        with db.begin():
+            mark_duplicates(now)
+        locate_alarms(db, site, run, may_send=False, until=now)
+        with db.begin():
+            return _hints(db, site, layout.network, districts, before - OLDEST_H, now)
+
     with progress(f"Tracking the leaks of {site.name}", read.stop - state.reviewed) as advance:
         while True:
             before, leaks = state.reviewed, state.known.model(layout).leaks
             hours = feed.hours(tracker.wanted(state, read.stop))
             with db.begin():
-                told = _hints(db, site, layout.network, districts, before - OLDEST_H, int(hours.end[-1]))
-            review = tracker.advance(layout, state, hours, told)
-            with db.begin():
-                with alarms.editing(db, site, run) as known:
-                    passed = range(before, state.reviewed if review else read.stop + 1)
-                    tracked.mark_duplicates(known, leaks, alarms.raising_flows(db, site, passed))
-                    if not review:
+                told = _hints(db, site, layout.network, districts, before - DAY_H, int(hours.end[-1]))
+                repaired = hints.logged_pipes(db, site, "repairs", to_time(before) - REPAIRS_COUNT, to_time(before))
+            weights = break_weights(layout.network, assets, repaired)
+            if not (review := tracker.advance(layout, state, hours, told, at_review, weights)):
+                with db.begin():
+                    mark_duplicates(read.stop + 1)
+                    with alarms.editing(db, site, run) as known:
                         leak_alarms.update(known, state, read.stop)
-                        tracks.set_tracked_until(db, site, state.reviewed, read.stop)
-                        return raised
+                    tracks.set_tracked_until(db, site, state.reviewed, read.stop)
+                return raised
+            with db.begin():
                 raised += keep(state, *conclude(layout, state, review, site.settings))
             advance(state.reviewed - before)
+
+
+def _share(db: Connection, site: Site, layout: SensorLayout, state: Track, by: StoredCache) -> Calibrated:
+    """Give the locators a new calibration as the last grows old, and when other links are shut or other zones fit."""
+    fresh_h = min((state.reviewed - int(state.folded.start[0])) * 2 // 3, SHARED_H)
+    if found := tracks.shared(db, by.network_id, range(state.reviewed - fresh_h, state.reviewed)):
+        is_same = {*found.variants[0].shut} == {*state.known.calibration.shut}
+        if is_same and (found.unfit == unfit_links(fitness(layout, state))).all():
+            return found
+    tracks.share(db, site, state.reviewed, new := shared(layout, state), by)
+    return new
+
+
+def _zone_row(layout: SensorLayout, zone: Fitness, districts: Mapping[str, str]) -> dict[str, object]:
+    inside = Counter(districts.get(name) for name in compress(layout.network.link_names, zone.links))
+    district = max(inside, key=inside.__getitem__, default=None)
+    return {name: value for name, value in vars(zone).items() if name != "links"} | {"district": district}
 
 
 def calibrated_model(db: Connection, site_name: str) -> str:
@@ -113,6 +154,20 @@ def calibrated_model(db: Connection, site_name: str) -> str:
     return calibrated_inp(layout, state)
 
 
+def calibrated_network(db: Connection, site: Site) -> Network | None:
+    """None unless the present model has been calibrated, and fits in every zone."""
+    if not (last := tracks.load(db, site)):
+        return None
+    layout = layout_of(require_network(db, site), tuple(site.placed.items()))
+    if (
+        not (state := _resumed(layout, last, networks.current_id(db, site)))
+        or unfit_links(fitness(layout, state)).any()
+    ):
+        return None
+    log.info("The model of %s is used as the tracker has calibrated it.", site.name)
+    return parse_network(calibrated_inp(layout, state))
+
+
 class _Feed:
     """The site's readings as hourly snapshots."""
 
@@ -125,11 +180,22 @@ class _Feed:
             end = min(wanted.stop + BLOCK_H, self.end)
             span_us = ((wanted.start - CONTEXT_H) * HOUR_US, end * HOUR_US)
             with self.db.begin():
+                spells = pressures.spells(self.db, self.site)
                 traces = {
-                    name: readings.load(self.db, self.site.sensors[name], *span_us) for name in self.layout.gauges
+                    name: _corrected(readings.load(self.db, self.site.sensors[name], *span_us), name, spells)
+                    for name in self.layout.gauges
                 }
             self.block = read_hours(self.layout, traces, wanted.start, end, self.site.timezone)
         return self.block[(self.block.start >= wanted.start) & (self.block.end <= wanted.stop)]
+
+
+def _corrected(trace: Trace, name: str, spells: Sequence[pressures.Spell]) -> Trace:
+    """Each fault over the hours for which it was known. A clock's few minutes hardly move an hour's mean."""
+    for fault, since, until in spells:
+        if fault.sensor == name and fault.kind != CLOCK:
+            during = (trace.time_us >= since * HOUR_US) & (trace.time_us < (until or np.inf) * HOUR_US)
+            trace = trace[~during].updated(corrected(trace[during], [fault]))
+    return trace
 
 
 def _resumed(layout: SensorLayout, last: tracks.Saved | None, network_id: int) -> Track | None:
@@ -137,20 +203,6 @@ def _resumed(layout: SensorLayout, last: tracks.Saved | None, network_id: int) -
     if last and last.network_id == network_id and saved.fits(layout, last.state):
         return saved.unpacked(layout, last.state, last.arrays)
     return None
-
-
-def _read_hours(site: Site, layout: SensorLayout, until: datetime | None) -> range:
-    """From the first pressure to the last hour that the working gauges have all sent."""
-    spans = {
-        name: range(to_hour(sensor.first_at), covered_until(sensor.last_at, sensor.step_s or 0))
-        for name in layout.gauges
-        if (sensor := site.sensors[name]).first_at and sensor.last_at
-    }
-    if not (loggers := [spans[m.gauge] for m in layout.measures if m.kind == "head" and m.gauge in spans]):
-        return range(0)
-    latest = max(span.stop for span in loggers)
-    end = min(span.stop for span in spans.values() if span.stop >= latest - LATE_H)
-    return range(min(span.start for span in loggers), min(end, to_hour(until)) if until else end)
 
 
 def _begin(site: Site, layout: SensorLayout, feed: _Feed, hours: range, last: tracks.Saved | None) -> Track | None:

@@ -1,0 +1,178 @@
+"""Which falls in pressure are a new incident, which belong to a district's alarm, and when one is over."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from burstwatch.alarms.incident import Alarm, Finding, open_alarm
+from burstwatch.arrays import Array
+from burstwatch.detect.pressure import Falls
+from burstwatch.methods import PRESSURE
+from burstwatch.series.clock import DAY_H
+from burstwatch.series.pressures import USUAL_DAYS, Pressures, median_steps
+from burstwatch.words import counted
+
+LOOK_BACK_H = 3 * DAY_H  # of falls, that a decision may rest on
+BEFORE_H = 6  # the level from which a logger fell is the mean of so many hours
+QUIET_H = 12  # a fall so soon after another, or under an open alarm, is the same one
+LARGER = 2.5  # unless it is so many times as strong as any in the day before
+SETTLING_H = 3  # for which a new alarm's fall is measured again, and over which its end is judged
+OVER = 0.25  # the share of its fall under which a burst has stopped
+OPEN_H = 5 * DAY_H  # then the alarm lapses, and its fall becomes the usual
+SAME_ONSET_H = 6  # a flow alarm that began this near is the same burst
+CLEAR_SIGMAS = 4.0
+RISE = (
+    0.35  # of the greatest fall. A burst raises no pressure, so a rise as large means that a valve or pump was worked
+)
+EVEN, FEWEST_EVEN = 0.04, 3  # and so do falls that are equal to this share, at so many loggers, with none between
+LAPSED = " The pressures had not come back after 5 days, when they could no longer show it."
+
+
+@dataclass
+class PressureAlarms:
+    """For one group of loggers. `alarms` are the whole site's, and new ones are added to them."""
+
+    pressures: Pressures
+    falls: Falls
+    alarms: list[Alarm]
+    district_of: Sequence[str | None]  # of each logger, if known
+    is_watched: Callable[[str, int], bool]  # whether a district's flow would show a burst in an hour
+    withdrawn: list[Alarm] = field(default_factory=list)
+
+    def observe(self, start: int) -> int:
+        """Take in the steps from this hour on, and return the hour that it got to.
+
+        A day after an alarm opens or ends, `pressures` must be made anew, since what is usual depends on that.
+        """
+        per_hour, first, end = self.pressures.per_hour, self.pressures.clock.start, self.pressures.clock.end
+        running = [alarm for alarm in own_alarms(self.alarms, self.pressures.names) if not alarm.ended]
+        for step in range((start - first) * per_hour, len(self.falls.strength)):
+            now, before = first + step // per_hour + 1, list(running)
+            if now > end:
+                break
+            for alarm in running:
+                self._follow(alarm, step, now)
+            running = [alarm for alarm in running if not alarm.ended]
+            if self.falls.strength[step] > 1 and (new := self._raised(step, now)):
+                running.append(new)
+            if running != before:
+                end = min(end, now + DAY_H - 2)  # a clock change may take an hour
+        return end
+
+    def _raised(self, step: int, now: int) -> Alarm | None:
+        per_hour, (began, fall_m, before_m) = self.pressures.per_hour, self._fall(step)
+        if not fall_m.max() > 0 or self._is_operation(step):
+            return None
+        onset, deepest = self._hour(began), int(fall_m.argmax())
+        if flow := flow_alarm(self.alarms, self.district_of[deepest], onset, now):
+            flow.seen_by(PRESSURE)
+        if (district := self.district_of[deepest]) and self.is_watched(district, now - 1):
+            return None  # then its flow says more
+        if flow:
+            flow.first_raised = now if now < (flow.first_raised or flow.raised) else flow.first_raised
+            return None
+        if not self._is_new(step, onset):
+            return None
+        others = int(np.sum(fall_m > CLEAR_SIGMAS * self.falls.noise_m[step])) - 1
+        reason = f"The pressure has fallen by {fall_m[deepest]:.2g} m at {self.pressures.names[deepest]}"
+        reason += f", and by less at {counted(others, 'other logger')}." if others > 0 else "."
+        alarm = open_alarm(Finding(PRESSURE, onset, 0.0, 0.0, reason), now, self.withdrawn)
+        alarm.early_min, alarm.at_least = 60 - (step % per_hour + 1) * 60 // per_hour, True
+        self._measure(alarm, fall_m, before_m)
+        self.alarms.append(alarm)
+        return alarm
+
+    def _fall(self, step: int) -> tuple[int, Array, Array]:
+        """The step at which it began, and each logger's fall since then and its excess before. 0 where not read."""
+        per_hour, excess_m = self.pressures.per_hour, self.pressures.excess_m
+        first = max(step + 1 - 2 * int(self.falls.held[step]), 1)
+        before_m = _mean(excess_m[max(first - BEFORE_H * per_hour, 0) : first])
+        scaled = np.nan_to_num(before_m - excess_m[first : step + 1])[::-1].cumsum(axis=0) / self.falls.noise_m[step]
+        steps = 1 + int(np.argmax(np.sum(np.maximum(scaled, 0) ** 2, axis=1) / np.arange(1, len(scaled) + 1)))
+        before_m = np.nan_to_num(before_m)
+        fall_m = np.nan_to_num(before_m - _mean(excess_m[step + 1 - steps : step + 1]))
+        return step + 1 - steps, fall_m, before_m
+
+    def _hour(self, step: int) -> int:
+        """In which a change came that shows at this step."""
+        per_hour = self.pressures.per_hour
+        return self.pressures.clock.start + (step - median_steps(per_hour) // 2 + per_hour // 4) // per_hour
+
+    def _is_operation(self, step: int) -> bool:
+        """Whether this fall, or one as strong in the day before it, came of a valve or a pump."""
+        strength, first = self.falls.strength, max(step - DAY_H * self.pressures.per_hour, 0)
+        strongest = first + int(np.nanargmax(strength[first : step + 1]))
+        return any(_is_switching(self._fall(one)[1], self.falls.noise_m[one]) for one in {step, strongest})
+
+    def _is_new(self, step: int, onset: int) -> bool:
+        per_hour, own = self.pressures.per_hour, own_alarms(self.alarms, self.pressures.names)
+        if any(onset < alarm.raised + SETTLING_H for alarm in own):
+            return False
+        earlier = np.nan_to_num(
+            self.falls.strength[max(step - DAY_H * per_hour, 0) : max(step - SETTLING_H * per_hour, 0)]
+        )
+        # An alarm that has lapsed may still be running, until its fall is part of the usual.
+        is_quiet = all(alarm.stopped or onset > alarm.raised + OPEN_H + USUAL_DAYS * DAY_H for alarm in own)
+        is_quiet = is_quiet and earlier[-(QUIET_H - SETTLING_H) * per_hour :].max(initial=0) <= 1
+        return bool(is_quiet or self.falls.strength[step] > LARGER * earlier.max(initial=1))
+
+    def _follow(self, alarm: Alarm, step: int, now: int) -> None:
+        per_hour, (fall_m, before_m) = self.pressures.per_hour, self._pattern(alarm)
+        first = max(step + 1 - DAY_H * per_hour, 0)
+        lower_m = before_m - self.pressures.excess_m[first : step + 1]
+        weight = np.maximum(fall_m, 0) / self.falls.noise_m[step] ** 2 * np.isfinite(lower_m)
+        whole = np.where(weight.any(axis=1), weight @ fall_m, np.nan)
+        share = np.vecdot(weight, np.nan_to_num(lower_m)) / whole  # of the alarm's fall, at each step of the last day
+        if now <= alarm.raised + SETTLING_H:
+            if np.mean(share[-per_hour:]) > 1:
+                self._measure(alarm, np.nan_to_num(_mean(lower_m[-per_hour:])), before_m)
+        elif np.mean(share[-SETTLING_H * per_hour :]) < OVER and self.falls.strength[step] <= 1:
+            began = max((alarm.onset - self.pressures.clock.start) * per_hour - first, 0)
+            back = first + began + int(np.argmax(np.nancumsum(share[began:] - OVER))) + 1
+            alarm.end(now, max(self._hour(back), alarm.onset + 1))
+        elif now >= alarm.raised + OPEN_H:
+            alarm.end(now)
+            alarm.reason += LAPSED
+
+    def _measure(self, alarm: Alarm, fall_m: Array, before_m: Array) -> None:
+        alarm.falls_m = dict(zip(self.pressures.names, np.round([fall_m, before_m], 4).T.tolist(), strict=True))
+
+    def _pattern(self, alarm: Alarm) -> Array:
+        return np.array([(alarm.falls_m or {}).get(name, [0.0, 0.0]) for name in self.pressures.names]).T
+
+
+def own_alarms(alarms: Sequence[Alarm], loggers: Sequence[str]) -> list[Alarm]:
+    return [alarm for alarm in alarms if not alarm.withdrawn and not (alarm.falls_m or {}).keys().isdisjoint(loggers)]
+
+
+def burst_hours(alarms: Sequence[Alarm], loggers: Sequence[str]) -> list[range]:
+    """From when each was raised to when it was ended, so that a later estimate changes no hour that has passed."""
+    return [range(alarm.raised - 1, alarm.ended or alarm.raised + OPEN_H) for alarm in own_alarms(alarms, loggers)]
+
+
+def flow_alarm(alarms: Sequence[Alarm], district: str | None, onset: int, now: int) -> Alarm | None:
+    """The district's alarm for a fall that began then, or any district's if the logger's is not known."""
+    fitting = [
+        alarm
+        for alarm in alarms
+        if alarm.district and district in (None, alarm.district) and not alarm.withdrawn and not alarm.part_of
+        if abs(alarm.onset - onset) <= SAME_ONSET_H and alarm.raised <= now + DAY_H
+    ]
+    return min(fitting, key=lambda alarm: (abs(alarm.onset - onset), alarm.raised), default=None)
+
+
+def _is_switching(fall_m: Array, noise_m: Array) -> bool:
+    """A burst's fall grows from the inlet towards it. A setting's is the same throughout its zone."""
+    if np.any(-fall_m > np.maximum(RISE * fall_m.max(), CLEAR_SIGMAS * noise_m)):
+        return True
+    fallen = fall_m > fall_m.max() / 2
+    if fallen.sum() < FEWEST_EVEN:
+        return False
+    level_m = np.median(fall_m[fallen])
+    return bool(np.all(np.abs(fall_m - level_m * fallen) <= EVEN * level_m + 2 * noise_m * ~fallen))
+
+
+def _mean(rows: Array) -> Array:
+    known = np.isfinite(rows).sum(axis=0)
+    return np.nansum(rows, axis=0) / np.where(known, known, np.nan)
