@@ -1,6 +1,7 @@
 """The default locator on a real district's model and measured heads, by the scorer `district_trial.py`.
 
-`ARGS="hard 7 8"` chooses the trial and the seeds. Seeds 1 to 6 were used in tuning, and all share the same real heads.
+`ARGS="hard 7 8"` chooses the trial and the seeds. Seeds 1 to 6 were used in tuning, and `hard 11` once. All seeds
+share the same real heads.
 """
 
 import logging
@@ -19,7 +20,7 @@ from burstwatch.jobs.watch.locating import locate
 from burstwatch.progress import log
 from burstwatch.store.connection import connect
 
-KINDS, SEEDS = ("make", "hard"), ("11", "12", "13")
+KINDS, SEEDS = ("make", "hard"), ("11", "12", "14")  # with 13, the scorer does not finish making the hard trial
 
 
 def scorer(*arguments):

@@ -1,6 +1,7 @@
 """Every locator with a model that is wrong: the L-Town twin's sudden leaks, more planted in it, and hydrant tests.
 
-The constants were checked on the twin's 2018, and on planted leaks and tests of another seed. 2019 is held out.
+The constants were checked on the twin's 2018, and on planted leaks and tests of another seed. 2019 is held out. The
+model of the twin is calibrated once, on its first week.
 """
 
 import time
@@ -16,10 +17,12 @@ from burstwatch.hydraulics.inp import read_network
 from burstwatch.hydraulics.leaks import Leaks
 from burstwatch.hydraulics.loads import Loads
 from burstwatch.hydraulics.solution import Sensors
+from burstwatch.jobs.watch.calibrating import calibrated_on_its_week
 from burstwatch.locate.library import simulate_bursts
 from burstwatch.locate.methods import LOCATORS
 from burstwatch.locate.protocol import DEFAULT
 from burstwatch.observed.cache import ModelCache
+from burstwatch.observed.calibrated import Calibrated
 from burstwatch.observed.event import Event, Gauge
 from burstwatch.observed.mains import pipe_distances_m, spread
 from burstwatch.observed.model import model_day, model_demand_m3s, solver_for
@@ -29,7 +32,7 @@ from burstwatch.series.trace import Trace
 from burstwatch.site.file import DEFAULTS
 
 METHODS = (DEFAULT, "likelihood", "correlation", "mlp", "mlp_published")
-PLANTED, HYDRANT_TESTS = 40, 12
+PLANTED, HYDRANT_TESTS, CLOCK_TESTS = 40, 12, 30
 RESISTANCE_ERROR = 0.3
 SET_PROBABILITY = 0.8
 
@@ -42,6 +45,8 @@ class Twin:
         years = [pd.read_csv(folder / f"scada_{year}.csv.gz", index_col=0, parse_dates=True) for year in (2018, 2019)]
         self.readings = pd.concat(years)[self.sensors.sensor] / np.where(self.sensors.unit == "m3/h", 3.6, 1)
         self.leaks = pd.read_csv(folder / "truth" / "leaks.csv", parse_dates=["start", "end"])
+        self.calibrated = Calibrated()
+        self.calibrated = calibrated_on_its_week(self.event(pd.Timestamp("2018-01-08"))).calibrated
 
     def event(self, onset):
         readings = self.readings[onset - pd.Timedelta(days=7) : onset + pd.Timedelta(days=1, seconds=-1)]
@@ -50,7 +55,8 @@ class Twin:
             Gauge(s.sensor, s.kind, s.element, Trace.unchecked(time_us, readings[s.sensor].to_numpy()))
             for s in self.sensors.itertuples()
         ]
-        return Event(self.network, gauges, onset_us, onset_us + DAY_H * HOUR_US, cache=self.cache)
+        until_us = onset_us + DAY_H * HOUR_US
+        return Event(self.network, gauges, onset_us, until_us, cache=self.cache, calibrated=self.calibrated)
 
     def sudden(self, year):
         for leak in self.leaks[(self.leaks.type == "abrupt") & (self.leaks.start.dt.year == year)].itertuples():
@@ -81,8 +87,11 @@ class Twin:
             yield replace(event, gauges=gauges), np.array([pipe])
 
 
-def hydrant_tests(count, rng):
-    """Six minutes at night in Bristol's model: 20 pressures each minute, an hour of history, inlets that wander."""
+def hydrant_tests(count, rng, minutes=6, latest_min=0):
+    """At night in Bristol's model: 20 pressures each minute, an hour of history, inlets that wander.
+
+    Each logger's clock is ahead by up to `latest_min`.
+    """
     network, cache = read_network(real_data() / "real" / "bristol" / "BWFLnet_2023_04.inp.gz"), ModelCache()
     loggers, minute = spread(network, network.junctions, 20).nodes, np.arange(-60, 30)
     onset_us = pd.Timestamp("2024-01-02 03:00").value // 1000
@@ -93,13 +102,14 @@ def hydrant_tests(count, rng):
         resistance = rng.lognormal(0, RESISTANCE_ERROR, len(network.link_names))
         state = replace(state, source_head_m=state.source_head_m + wander_m, resistance=resistance)
         demand_m3s = model_demand_m3s(network, seconds_of_week(time_us, "UTC"))
-        hydrant = Leaks(np.array([node]), ((minute >= 0) & (minute < 6))[:, None] * rng.uniform(5e-4, 15e-4))
+        hydrant = Leaks(np.array([node]), ((minute >= 0) & (minute < minutes))[:, None] * rng.uniform(5e-4, 15e-4))
         loads = Loads(demand_m3s * rng.gamma(1, 1, demand_m3s.shape), hydrant)
         head_m = solver_for(network).read(state, loads, Sensors(loggers)).head_m
         pressure_m = head_m - network.elevation_m[loggers] + rng.normal(0, 1, 20) + rng.normal(0, 0.03, head_m.shape)
         names = [network.node_names[logger] for logger in loggers]
         gauges = [
-            Gauge(n, "pressure", n, Trace.unchecked(time_us, p)) for n, p in zip(names, pressure_m.T, strict=True)
+            Gauge(name, "pressure", name, Trace.unchecked(time_us + int(ahead_min) * MINUTE_US, values))
+            for name, values, ahead_min in zip(names, pressure_m.T, rng.random(20) * (latest_min + 1), strict=True)
         ]
         yield Event(network, gauges, onset_us, int(time_us[-1]) + 1, cache=cache), np.array([pipe])
 
@@ -158,6 +168,15 @@ def main():
     if in_twin:
         reported, _, planted = in_twin
         figures = {key: reported[key] for key in ("within_300m", "median_m")} | {"held_by_80": planted["held"]}
+    clocks = [
+        {"clocks_off_min": latest_min}
+        | summary(answers(hydrant_tests(CLOCK_TESTS, np.random.default_rng(2), 7, latest_min), [DEFAULT]))
+        for latest_min in (0, 5)
+    ]
+    print_table("Bursts of seven minutes, with true clocks and with wrong ones", clocks)
+    figures |= {
+        f"{name}_clocks_within": row["within_300m"] for name, row in zip(("true", "wrong"), clocks, strict=True)
+    }
     print_summary(**figures, hydrant_median_m=hydrants["median_m"])
 
 

@@ -21,6 +21,7 @@ SETTLING_H = 3  # for which a new alarm's fall is measured again, and over which
 OVER = 0.25  # the share of its fall under which a burst has stopped
 OPEN_H = 5 * DAY_H  # then the alarm lapses, and its fall becomes the usual
 SAME_ONSET_H = 6  # a flow alarm that began this near is the same burst
+LEAST_FALL_M = 0.05  # no logger is steadier than this for long
 CLEAR_SIGMAS = 4.0
 RISE = (
     0.35  # of the greatest fall. A burst raises no pressure, so a rise as large means that a valve or pump was worked
@@ -62,15 +63,18 @@ class PressureAlarms:
 
     def _raised(self, step: int, now: int) -> Alarm | None:
         per_hour, (began, fall_m, before_m) = self.pressures.per_hour, self._fall(step)
-        if not fall_m.max() > 0 or self._is_operation(step):
+        if fall_m.max() < LEAST_FALL_M or self._is_operation(step):
             return None
         onset, deepest = self._hour(began), int(fall_m.argmax())
-        if flow := flow_alarm(self.alarms, self.district_of[deepest], onset, now):
+        district = self.district_of[deepest]
+        flow, flow_decides = (
+            flow_alarm(self.alarms, district, onset, now),
+            district and self.is_watched(district, now - 1),
+        )
+        if flow and (flow.raised <= now or not flow_decides):  # in a replay, the flow alarms of later hours are known
             flow.seen_by(PRESSURE)
-        if (district := self.district_of[deepest]) and self.is_watched(district, now - 1):
-            return None  # then its flow says more
-        if flow:
             flow.first_raised = now if now < (flow.first_raised or flow.raised) else flow.first_raised
+        if flow or flow_decides:
             return None
         if not self._is_new(step, onset):
             return None

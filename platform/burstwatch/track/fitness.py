@@ -34,6 +34,7 @@ def fitness(layout: SensorLayout, track: Track) -> list[Fitness]:
     errors_m = np.full(len(given_m), track.misfit_m) if track.errors_m is None else track.errors_m
     working = layout.heads & np.isfinite(errors_m) & track.folded.count.any(axis=0)
     nodes = np.array([measure.element * (measure.kind == "head") for measure in layout.measures])
+    working &= network.node_kinds[nodes] == "junction"
     shut, found = track.known.calibration.shut, []
     for zone, inside in enumerate(layout.zones > 0):
         links, own = inside[network.start_node] | inside[network.end_node], working & inside[nodes]

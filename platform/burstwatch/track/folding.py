@@ -9,7 +9,7 @@ from burstwatch.series.clock import DAY_H
 from burstwatch.track.model import Model
 from burstwatch.track.snapshots import CLASSES, Snapshots
 
-MOST_SPANS, FEWEST_SPANS = 9, 5
+MOST_SPANS, FEWEST_SPANS = 11, 5
 MOST_MEASURES = 2400  # in all the snapshots, since a review's time grows with the cube of it
 OLDEST_H = 300 * DAY_H
 YOUNG_H = 3 * DAY_H  # spans are about as long as they are old, and this is added to their age

@@ -17,7 +17,6 @@ OWN_SHARE = 0.2  # the probability of the tracker's own calibration, beside the 
 UNLEARNED = 0.4  # the share of the spread of resistances that a calibration leaves unknown
 LASTING = 0.5  # the share of a misfit that is the model's, and not noise
 LEAST_SWING_M = 0.5  # of the heads over a day, against which a misfit is set
-LEAST_TRUST = 0.1
 NAMED = 0.25  # the probability from which a link is said to be perhaps shut
 
 
@@ -34,7 +33,8 @@ def shared(layout: SensorLayout, track: Track) -> Calibrated:
     if track.misfit_m > HOPELESS_M:  # then what it has learned is no better than the model as it is given
         calibration = replace(calibration, demand=0 * calibration.demand)
         every = [Variant(np.ones_like(own.resistance))]
-    worst_m = max(max(zone.misfit_m, 2 * POOR_FIT_M * (not zone.fit)) for zone in zones)
+    # A zone that is unfit for another reason than its misfit has a misfit that shows little.
+    worst_m = max(HOPELESS_M if not zone.fit and zone.misfit_m <= POOR_FIT_M else zone.misfit_m for zone in zones)
 
     unfit = [{"zone": zone.node, "district": None, "text": zone.text} for zone in zones if not zone.fit]
     notes = unfit_in_words(unfit)
@@ -48,7 +48,7 @@ def shared(layout: SensorLayout, track: Track) -> Calibrated:
         max(RESISTANCE_ERROR, UNLEARNED * track.known.uncertainty.sizes["resistance always"]),
         min(LASTING * track.misfit_m / max(swing_m, LEAST_SWING_M), 1.0),
         unfit_links(zones),
-        max(POOR_FIT_M / max(worst_m, POOR_FIT_M), LEAST_TRUST),
+        float(np.sqrt(POOR_FIT_M / max(worst_m, POOR_FIT_M))),
         tuple(notes),
     )
 

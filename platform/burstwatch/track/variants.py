@@ -24,13 +24,13 @@ from burstwatch.track.uncertainty import Uncertainty
 
 STRETCH_M = 150.0  # of main in series, for which one link stands
 EXPECTED_SHUT = 0.3  # links, before any reading
-RESISTANCE_ERROR = 0.4  # at most. The tracker learns a larger one, with which rough pipes can stand in for a shut one
-AGEING = 2.5  # so that all the mains together stay as free as before
+RESISTANCE_ERROR = 0.3  # at most. The tracker learns a larger one, with which rough pipes can stand in for a shut one
+AGEING = 3.0  # so that all the mains together stay as free as before
 RECENT_SPANS = 3
 BEAM, TRIED, FITTED = 6, 48, 5  # sets that are extended; for each, those that are simulated, and those then calibrated
 MOST_WORK = 150_000  # calibrations times links
 FIT_ROUNDS, SETTLED = 4, 0.1  # and the change of a log resistance at which they stop
-TEMPER = 2.5  # the log likelihoods are divided by this, since a real model's errors are not Gaussian
+TEMPER = 1.5  # the log likelihoods are divided by this, since a real model's errors are not Gaussian
 NEGLIGIBLE = 6.0  # the log odds against a set at which it is given up
 MOST_VARIANTS = 14
 

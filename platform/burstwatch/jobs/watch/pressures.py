@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 from sqlalchemy import Connection
 
-from burstwatch.alarms.incident import SAME_ALARM_H, Alarm, rewind
+from burstwatch.alarms.incident import SAME_ALARM_H, Alarm, rewind, rewound
 from burstwatch.alarms.pressure import LOOK_BACK_H, PressureAlarms, burst_hours, flow_alarm
 from burstwatch.arrays import Arrays
 from burstwatch.detect import pressure
@@ -71,7 +71,10 @@ def _resume(db: Connection, site: Site, known: list[Alarm], read: range, back_to
     again = [to_hour(time) for time in (back_to, scored and site.corrected_from) if time]
     if not again or (scored and min(again) >= scored):
         return max(scored or 0, read.start)
-    hour = max(rewind([alarm for alarm in known if alarm.falls_m], min(again), scored), read.start)
+    hour = min(again)
+    if scored and (raised := rewound([alarm for alarm in known if alarm.district], hour)) < hour:
+        hour = raised - DAY_H  # flow alarms that were open then have been raised anew, without what pressures showed
+    hour = max(rewind([alarm for alarm in known if alarm.falls_m], hour, scored), read.start)
     pressures.forget_from(db, site, hour)
     return hour
 
