@@ -63,7 +63,10 @@ class Twin:
             yield self.event(leak.start), self.network.links([leak.pipe])
 
     def planted(self, count, rng):
-        """Leaks of 1.5 to 8 L/s, each from a wrong model of its own, added to days on which no other began or ended."""
+        """Leaks of 1.5 to 8 L/s, each from a wrong model of its own, added to days on which no other began or ended.
+
+        Those models stray from the given one, not from the town, so the locators get no calibration here.
+        """
         network, changes = self.network, pd.concat([self.leaks.start, self.leaks.end])
         days = [
             day for day in self.readings["2018-01-10":"2018-12-29"].index[::287] if (changes - day).abs().min().days
@@ -84,7 +87,7 @@ class Twin:
             for gauge in event.gauges:
                 value = gauge.trace.value + (hour >= 0) * added.get(gauge.name, np.zeros(DAY_H))[hour % DAY_H]
                 gauges.append(replace(gauge, trace=replace(gauge.trace, value=value)))
-            yield replace(event, gauges=gauges), np.array([pipe])
+            yield replace(event, gauges=gauges, calibrated=Calibrated()), np.array([pipe])
 
 
 def hydrant_tests(count, rng, minutes=6, latest_min=0):

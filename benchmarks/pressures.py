@@ -3,12 +3,10 @@
 The constants were set on C-Town's first 200 days, and on all of Gelsenwasser's and Bristol's pressures.
 """
 
-import sys
-
 import pandas as pd
 
-from benchmarks.harness import print_summary, print_table, real_data
-from benchmarks.product import burstwatch, scratch_home, sql
+from benchmarks.harness import print_table, real_data
+from benchmarks.product import burstwatch, run_parts, sql
 from burstwatch.series.clock import MONTH_H
 
 HOUR = pd.Timedelta(hours=1)
@@ -72,13 +70,5 @@ def bristol(home):
     return {"bristol_alarms": len(alarms)}
 
 
-def main():
-    parts, figures = {part.__name__: part for part in (ctown, gelsenwasser, bristol)}, {}
-    for name in sys.argv[1:] or parts:
-        with scratch_home() as home:
-            figures |= parts[name](home)
-    print_summary(**figures)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts({part.__name__: part for part in (ctown, gelsenwasser, bristol)})

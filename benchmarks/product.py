@@ -5,13 +5,14 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
+from benchmarks.harness import print_summary
 from benchmarks.releases import Release
 from burstwatch.store.embedded import EmbeddedServer
 
@@ -60,3 +61,12 @@ def sql(query: str) -> pd.DataFrame:
     table = pd.read_csv(io.BytesIO(done.stdout))
     times = [name for name in table if name == "time" or name.endswith("_at")]
     return table.assign(**{name: pd.to_datetime(table[name], utc=True, format="ISO8601") for name in times})
+
+
+def run_parts(parts: Mapping[str, Callable[[Path], dict[str, float]]]) -> None:
+    """Those named on the command line, or all, each in a home of its own. Then the closing line."""
+    figures: dict[str, float] = {}
+    for name in sys.argv[1:] or parts:
+        with scratch_home() as home:
+            figures |= parts[name](home)
+    print_summary(**figures)

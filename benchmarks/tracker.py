@@ -1,10 +1,9 @@
 """The tracker, through the commands. `make bench-tracker ARGS=NAME` runs one of the parts that `main` names.
 
-Its constants were set on the L-Town twin's 2018 and on generated towns of other seeds. 2019 is held out, but for the
-rule that sends a second crew after a year: `first_crews_share` is the score without it.
+Its constants were set on the L-Town twin's 2018 and on generated towns of other seeds. 2019 bore on the number of
+spans, and on the rule that sends a second crew after a year: `first_crews_share` is the score without that.
 """
 
-import sys
 import time
 from functools import partial
 from pathlib import Path
@@ -13,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.crews import battledim_score, searches
-from benchmarks.harness import HERE, output_path, print_summary, print_table, real_data
-from benchmarks.product import burstwatch, scratch_home, sql
+from benchmarks.harness import HERE, output_path, print_table, real_data
+from benchmarks.product import burstwatch, run_parts, scratch_home, sql
 from benchmarks.releases import RELEASES, installed
 from benchmarks.tracker_bristol import bristol, bristol_burst
 from burstwatch.hydraulics.inp import read_network
@@ -162,11 +161,7 @@ def main() -> None:
     parts = {"ltown": lambda _: ltown(), "fernwick": fernwick, "ky17": ky17}
     parts |= {"bristol": partial(bristol, listed=True), "bristol_open": partial(bristol, listed=False)}
     parts |= {"bristol_burst": bristol_burst, "speed": lambda _: speed()}
-    figures = {}
-    for name in sys.argv[1:] or parts:
-        with scratch_home() as home:
-            figures |= parts[name](home)
-    print_summary(**figures)
+    run_parts(parts)
 
 
 if __name__ == "__main__":

@@ -74,6 +74,14 @@ def test_a_pump_that_runs_at_no_fixed_time_raises_nothing_and_hides_no_burst():
     )
 
 
+def test_a_collapse_is_a_burst_and_a_logger_taken_off_the_main_is_none():
+    one, most = street(), street()
+    one[4 * ONSET :, 4] = most[4 * ONSET :, 1:] = 0.0
+    most[:, 1:] *= [1.0, 0.8, 0.7, 0.5]  # each at its own level
+    assert watched(one) == []
+    assert [alarm.raised for alarm in watched(most)] == [FIRST + ONSET + 1]
+
+
 def test_an_alarm_lapses_without_claiming_a_repair():
     value_m = street()
     value_m[4 * (TRAINED + 5) :] -= 1.5 * REACH

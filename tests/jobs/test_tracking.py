@@ -71,6 +71,9 @@ def test_pressures_alone_are_tracked_and_a_new_model_keeps_the_leak(cli, db, tmp
     make_site(cli, tmp_path, readings(600, 3600, [("n43", 4.0, 300, None)]).drop(columns="Q"), district=False)
     cli("score", "--site", "grid", "--until", at(480))
     (before,) = select(db, "select * from alarms").itertuples()
+    live = views(db)
+    cli("replay", "--site", "grid", "--to", at(480))
+    assert_same(views(db), live)
     (tmp_path / "grid.inp").write_text(INP.replace("main works n00 200 200 120", "main works n00 200 200 125"))
     cli("site", tmp_path / "site.toml")
     assert "has not been calibrated" in cli("calibrated", "--site", "grid", code=2).err

@@ -23,11 +23,9 @@ OPEN_H = 5 * DAY_H  # then the alarm lapses, and its fall becomes the usual
 SAME_ONSET_H = 6  # a flow alarm that began this near is the same burst
 LEAST_FALL_M = 0.05  # no logger is steadier than this for long
 CLEAR_SIGMAS = 4.0
-RISE = (
-    0.35  # of the greatest fall. A burst raises no pressure, so a rise as large means that a valve or pump was worked
-)
-EVEN, FEWEST_EVEN = 0.04, 3  # and so do falls that are equal to this share, at so many loggers, with none between
-LAPSED = " The pressures had not come back after 5 days, when they could no longer show it."
+# A valve or pump was worked if a logger rose by this share of the greatest fall, or if so many fell as equally as this.
+RISE, FEWEST_EVEN, EVEN = 0.35, 3, 0.04
+LAPSED = " The pressures had not come back after 5 days, so it may still be running."
 
 
 @dataclass
@@ -67,16 +65,12 @@ class PressureAlarms:
             return None
         onset, deepest = self._hour(began), int(fall_m.argmax())
         district = self.district_of[deepest]
-        flow, flow_decides = (
-            flow_alarm(self.alarms, district, onset, now),
-            district and self.is_watched(district, now - 1),
-        )
+        flow = flow_alarm(self.alarms, district, onset, now)
+        flow_decides = district and self.is_watched(district, now - 1)
         if flow and (flow.raised <= now or not flow_decides):  # in a replay, the flow alarms of later hours are known
             flow.seen_by(PRESSURE)
             flow.first_raised = now if now < (flow.first_raised or flow.raised) else flow.first_raised
-        if flow or flow_decides:
-            return None
-        if not self._is_new(step, onset):
+        if flow or flow_decides or not self._is_new(step, onset):
             return None
         others = int(np.sum(fall_m > CLEAR_SIGMAS * self.falls.noise_m[step])) - 1
         reason = f"The pressure has fallen by {fall_m[deepest]:.2g} m at {self.pressures.names[deepest]}"

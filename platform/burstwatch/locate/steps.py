@@ -9,8 +9,9 @@ import pandas as pd
 
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.observed.event import Event, Gauge, NoEvidenceError
-from burstwatch.observed.sensors import DRY_M, HEAD_KINDS
+from burstwatch.observed.sensors import HEAD_KINDS
 from burstwatch.series.clock import DAY_H, HOUR_US, MINUTE_US, WEEK_H, seconds_of_week
+from burstwatch.series.pressures import DRY_M
 from burstwatch.series.trace import Quality, Trace
 
 STEPS_US = MINUTE_US * np.array([1, 2, 5, 10, 15, 30, 60])

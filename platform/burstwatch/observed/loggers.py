@@ -14,8 +14,9 @@ from burstwatch.observed.event import Gauge
 from burstwatch.observed.layout import model_run
 from burstwatch.observed.mains import node_distances_m
 from burstwatch.observed.model import model_day
-from burstwatch.observed.sensors import DRY_M, HEAD_KINDS, bind
+from burstwatch.observed.sensors import HEAD_KINDS, bind
 from burstwatch.series.clock import DAY_H, HOUR_US, MINUTE_US, WEEK_H
+from burstwatch.series.pressures import DRY_M
 from burstwatch.series.trace import Trace
 
 CLOCK, UNIT, LEVEL, TOO_HIGH, MISPLACED = "clock", "unit", "level", "too high", "misplaced"
@@ -31,7 +32,7 @@ ALIKE, UNLIKE = 0.9, 0.4  # correlations of hourly changes
 
 
 @dataclass(frozen=True)
-class Fault:
+class LoggerFault:
     sensor: str
     kind: str
     value: float  # minutes ahead, a factor to metres, or metres too high
@@ -41,30 +42,34 @@ class Fault:
     def is_corrected(self) -> bool:
         return self.kind in (CLOCK, UNIT, LEVEL)
 
-    def confirms(self, earlier: "Fault") -> bool:
+    def confirms(self, earlier: "LoggerFault") -> bool:
         """One of the same kind. A level that has hardly moved stands, lest the readings get a step from it."""
         return not self.is_corrected or abs(self.value - earlier.value) <= AGREE_M * (self.kind == LEVEL)
 
 
-def check(gauges: Sequence[Gauge], network: Network | None, until_us: int) -> list[Fault]:
+def check(gauges: Sequence[Gauge], network: Network | None, until_us: int) -> list[LoggerFault]:
     """The gauges hold sound readings. Clocks are judged on all, and the rest on the week before `until_us`."""
     loggers = [gauge for gauge in gauges if gauge.kind in HEAD_KINDS]
     faults = []
     for name, ahead_us in offsets_us({logger.name: logger.trace for logger in loggers}).items():
         way = f"{abs(ahead_us) // MINUTE_US} min {'ahead of' if ahead_us > 0 else 'behind'}"
-        faults.append(Fault(name, CLOCK, ahead_us / MINUTE_US, f"Its clock is {way} the others', and is corrected."))
+        faults.append(
+            LoggerFault(name, CLOCK, ahead_us / MINUTE_US, f"Its clock is {way} the others', and is corrected.")
+        )
     placed = [logger for logger in loggers if logger.element]
     return faults + (list(_Heads(network, placed, until_us).faults()) if network and placed else [])
 
 
-def but_for_leaks(faults: Sequence[Fault], earlier: Sequence[Fault], checked_before: Collection[str]) -> list[Fault]:
+def but_for_leaks(
+    faults: Sequence[LoggerFault], earlier: Sequence[LoggerFault], checked_before: Collection[str]
+) -> list[LoggerFault]:
     """A head that has fallen since an earlier check may show a leak, so that check's verdict stands."""
     fallen = {one.sensor for one in faults if one.kind in (LEVEL, MISPLACED) and one.value < 0} & {*checked_before}
     kept = [one for one in earlier if one.sensor in fallen and one.kind != CLOCK]
     return kept + [one for one in faults if one.sensor not in fallen or one.kind == CLOCK]
 
 
-def corrected(trace: Trace, faults: Sequence[Fault]) -> Trace:
+def corrected(trace: Trace, faults: Sequence[LoggerFault]) -> Trace:
     """One logger's readings; none if its fault cannot be corrected."""
     for fault in faults:
         if fault.kind == CLOCK:
@@ -78,7 +83,7 @@ def corrected(trace: Trace, faults: Sequence[Fault]) -> Trace:
     return trace
 
 
-def checked(gauges: Sequence[Gauge], faults: Sequence[Fault]) -> list[Gauge]:
+def checked(gauges: Sequence[Gauge], faults: Sequence[LoggerFault]) -> list[Gauge]:
     return [replace(g, trace=corrected(g.trace, [one for one in faults if one.sensor == g.name])) for g in gauges]
 
 
@@ -100,7 +105,7 @@ class _Heads:
         self.model_m, self.model_swing_m = np.quantile(model_m, QUIET, axis=0), model_m.std(axis=0)
         self.alike = np.nan_to_num(self.read.diff().corr(min_periods=DAY_H // 2).to_numpy())
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[LoggerFault]:
         network, gap_m = self.network, self.quiet_m + self.datum_m - self.model_m
         separate = np.isin(network.link_kinds, ("pump", "prv", "psv", "pbv", "fcv")) | network.closed
         zone, apart_m = parts(network, ~separate)[self.nodes], node_distances_m(network, self.nodes)[:, self.nodes]
@@ -115,7 +120,7 @@ class _Heads:
             found = self._in_another_unit(logger, off_m, near if agree else near[:0])
             found = found or (agree and self._unlike_its_neighbours(logger, off_m, near)) or self._too_high(logger)
             if found:
-                yield Fault(str(name), *found)
+                yield LoggerFault(str(name), *found)
 
     def _in_another_unit(self, logger: int, off_m: float, near: Indices) -> tuple[str, float, str] | None:
         """With no neighbours to go by, only a tenfold error is plain."""

@@ -9,7 +9,6 @@ from burstwatch.site.sensors import check_element
 
 HEAD_KINDS = ("pressure", "head")
 NETWORK_KINDS = (*HEAD_KINDS, "level", "flow")
-DRY_M = 0.5  # a logger that reads less is off the main
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from burstwatch.series.trace import Trace
 
 STEPS_AN_HOUR = np.array([1, 2, 4, 6, 12])  # faster readings are averaged
 MANY_LOGGERS, MANY_STEPS = 16, 4  # more loggers than this take at most so many steps an hour, for speed
+DRY_M = 0.5  # a logger that reads less is off the main, unless the pressure has collapsed at the others too
 USUAL_DAYS = 14
 LASTING_MIN = 90  # a running median over so long takes out surges and brief draws
 
@@ -32,7 +33,7 @@ class Pressures:
         """The hours of `bursts` are no part of the usual."""
         edges_us = clock.start * HOUR_US + np.arange(len(clock) * per_hour + 1) * (HOUR_US // per_hour)
         value_m = np.column_stack([trace.means(edges_us) for trace in traces.values()])
-        day, by_hour = clock.day - clock.day[0], value_m.reshape(len(clock), -1)
+        day, by_hour = clock.day - clock.day[0], np.where(value_m > DRY_M, value_m, np.nan).reshape(len(clock), -1)
         days, weekend = np.full((day[-1] + 1, DAY_H, by_hour.shape[1]), np.nan), np.zeros(day[-1] + 1, bool)
         days[day, clock.hour_of_day], weekend[day] = by_hour, clock.weekend
         for burst in bursts:
@@ -45,6 +46,9 @@ class Pressures:
                 if len(chosen):
                     usual[kind, today] = row_medians(days[chosen].reshape(len(chosen), -1).T.copy()).reshape(DAY_H, -1)
         usual_m, alike_m = (one[day, clock.hour_of_day].reshape(value_m.shape) for one in usual)
+        low = np.sum(value_m < usual_m / 2, axis=1, keepdims=True)
+        has_collapsed = (low > 1) & (2 * low >= np.isfinite(value_m - usual_m).sum(axis=1, keepdims=True))
+        value_m[(value_m <= DRY_M) & ~has_collapsed] = np.nan
         width = median_steps(per_hour)
         excess_m = [
             trailing_median(np.ascontiguousarray(one), width, width // 2 + 1, 0) for one in (value_m - usual_m).T

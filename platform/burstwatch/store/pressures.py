@@ -7,7 +7,7 @@ from sqlalchemy import Connection, delete, func, insert, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
 from burstwatch.arrays import Arrays
-from burstwatch.observed.loggers import Fault
+from burstwatch.observed.loggers import LoggerFault
 from burstwatch.series.clock import to_hour, to_time
 from burstwatch.store import tables
 from burstwatch.store.cache import from_npz, to_npz
@@ -19,7 +19,7 @@ WATCH, MODEL, FAULT = pressure_watch.c, pressure_model.c, logger_fault.c
 
 
 class Spell(NamedTuple):
-    fault: Fault
+    fault: LoggerFault
     since: int
     until: int | None
 
@@ -52,12 +52,14 @@ def save_models(db: Connection, site: Site, hour: int, fitted: Sequence[Arrays],
 def spells(db: Connection, site: Site) -> list[Spell]:
     query = select(logger_fault, tables.sensor.c.name).join(tables.sensor).where(tables.sensor.c.site_id == site.id)
     return [
-        Spell(Fault(row.name, row.kind, row.value, row.text), to_hour(row.since), row.until and to_hour(row.until))
+        Spell(
+            LoggerFault(row.name, row.kind, row.value, row.text), to_hour(row.since), row.until and to_hour(row.until)
+        )
         for row in db.execute(query.order_by("name", "kind", "since"))
     ]
 
 
-def save_faults(db: Connection, site: Site, hour: int, faults: Sequence[Fault]) -> None:
+def save_faults(db: Connection, site: Site, hour: int, faults: Sequence[LoggerFault]) -> None:
     """These hold from this hour on, and no others."""
     new = {(fault.sensor, fault.kind): fault for fault in faults}
     for old in (spell.fault for spell in spells(db, site) if not spell.until):

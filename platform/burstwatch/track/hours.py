@@ -10,9 +10,9 @@ from scipy.ndimage import median_filter
 from burstwatch.arrays import MAD_TO_SIGMA, Array, Indices, Mask
 from burstwatch.observed.layout import SensorLayout
 from burstwatch.observed.model import LPS
-from burstwatch.observed.sensors import DRY_M
 from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H, seconds_of_week
 from burstwatch.series.hourly import hourly_last, hourly_mean
+from burstwatch.series.pressures import DRY_M
 from burstwatch.series.trace import Trace
 from burstwatch.track.model import Model
 from burstwatch.track.snapshots import CLASSES, Snapshots

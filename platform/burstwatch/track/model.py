@@ -135,7 +135,7 @@ class Model:
         layout, week = self.layout, np.ones((1, WEEK_H))
         inputs, blank = self.calibration.inputs.mean(axis=0, keepdims=True), np.zeros((1, len(layout.measures)))
         hour = np.zeros(1, np.int64)
-        mean = Snapshots(hour, hour + 1, hour, 1.0 * hour, week, inputs, 0 * inputs, blank, blank, blank)
+        mean = Snapshots(hour, hour + 1, hour, np.zeros(1), week, inputs, 0 * inputs, blank, blank, blank)
         return layout.solver.solve(*replace(self, leaks=[])._pose(mean), tolerance_m=TOLERANCE_M)
 
     @property

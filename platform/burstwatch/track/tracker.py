@@ -115,7 +115,7 @@ def advance(
             if now < last:  # rounding depends on how many hours are solved together, and must not tell on a replay
                 explained = until(now)
             _note_misfit(track, explained.until(since).errors_m(layout, hours[hours.end <= since]))
-            if track.misfit_m > ASTRAY_M or (is_hopeless and track.misfit_m > HOPELESS_M):
+            if track.misfit_m > ASTRAY_M or (track.misfit_m > HOPELESS_M and not track.known.leaks):
                 _begin_again(layout, track, hours[(hours.end <= now) & (hours.start >= now - FIRST_H)])
                 return Review([], None, told)
             before = deepcopy(track)

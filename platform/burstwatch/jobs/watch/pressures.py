@@ -21,10 +21,9 @@ from burstwatch.jobs.watch.events import hours_read
 from burstwatch.methods import PRESSURE
 from burstwatch.observed.event import Gauge
 from burstwatch.observed.loggers import but_for_leaks, check
-from burstwatch.observed.sensors import DRY_M
 from burstwatch.progress import progress
 from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H, Clock, to_hour
-from burstwatch.series.pressures import USUAL_DAYS, Pressures, steps_an_hour
+from burstwatch.series.pressures import DRY_M, USUAL_DAYS, Pressures, steps_an_hour
 from burstwatch.series.trace import Quality, Trace
 from burstwatch.store import alarms, networks, pressures, readings, states
 from burstwatch.store.runs import Run
@@ -180,7 +179,7 @@ class _Watch:
             self.loaded = range(start, min(hours.stop + BLOCK_H, self.read.stop))
             span_us = self.loaded.start * HOUR_US, self.loaded.stop * HOUR_US
             read = {name: readings.load(self.db, one, *span_us, False) for name, one in self.site.pressures.items()}
-            self.traces = {name: one[np.isin(one.quality, KEPT) & (one.value > DRY_M)] for name, one in read.items()}
+            self.traces = {name: one[np.isin(one.quality, KEPT) | (one.value <= DRY_M)] for name, one in read.items()}
         edges_us = start * HOUR_US, hours.stop * HOUR_US
         return {name: trace[slice(*np.searchsorted(trace.time_us, edges_us))] for name, trace in self.traces.items()}
 
