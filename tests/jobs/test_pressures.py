@@ -85,6 +85,16 @@ def test_an_unfit_model_and_a_wrong_logger_are_named_and_no_crew_is_sent(cli, db
     assert select(db, "select 1 from dispatches").empty
 
 
+def test_a_loggers_fault_outlasts_its_silence_and_ends_when_it_is_mended(cli, db, tmp_path):
+    table = readings(30 * 24, 3600).drop(columns="Q")
+    table.loc[table.index[:130], "n22"] += 12
+    table.loc[table.index[130:510], "n22"] = np.nan
+    make_site(cli, tmp_path, table, district=False)
+    for hour, status in ((520, "level"), (720, "ok")):
+        cli("replay", "--site", "grid", "--methods", "pressure", "--to", at(hour))
+        assert select(db, "select status from sensor_health where sensor = 'n22'").status[0] == status
+
+
 def test_what_the_tracker_learns_reaches_locate_and_simulate(cli, db, tmp_path):
     make_site(cli, tmp_path, readings(230, 3600, [("n03", 3.0, 206, None)], shut="n01_n02"))
     cli("score", "--site", "grid")

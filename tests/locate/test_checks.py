@@ -10,10 +10,12 @@ from hypothesis import strategies as st
 from burstwatch.hydraulics.connectivity import loop_labels, parts, still_in_loops
 from burstwatch.hydraulics.inp import parse_network
 from burstwatch.jobs.watch.calibrating import calibrated_on_its_week
+from burstwatch.locate.change import change_at
 from burstwatch.locate.combined import centre_first
 from burstwatch.locate.methods import LOCATORS
 from burstwatch.locate.pipes import pipe_prior
 from burstwatch.observed.calibrated import Calibrated
+from burstwatch.observed.event import Gauge
 from burstwatch.observed.loggers import but_for_leaks, check
 from burstwatch.observed.mains import midpoints, pipe_distances_m
 from burstwatch.observed.places import Location, best_search, unfit_doubt
@@ -87,6 +89,18 @@ def test_a_head_that_falls_after_its_check_is_left_to_show_its_leak(burst):
     (low,), (high,) = (faults(burst.assign(n34=burst.n34 + by_m)).values() for by_m in (-9, 9))
     assert [but_for_leaks([low], [], checked) for checked in ([], ["n34"])] == [[low], []]
     assert but_for_leaks([high], [], ["n34"]) == [high]
+
+
+def test_a_head_at_the_reservoir_drives_the_model_and_a_pressure_there_is_left_out(burst):
+    inlet_m = 70 + np.random.default_rng(0).normal(0, 1.0, len(burst))
+    case = event(burst.assign(**{name: burst[name] + inlet_m - 70 for name in LOGGERS}), WEEK)
+    unread, plain = change_at(case), replace(case.gauges[0].trace, value=inlet_m)
+    head, pressure = (
+        change_at(replace(case, gauges=[*case.gauges, Gauge("inlet", kind, "works", plain)]))
+        for kind in ("head", "pressure")
+    )
+    assert np.nanstd(head.by_step[:, 0]) < 0.05 < 0.5 < np.nanstd(unread.by_step[:, 0])
+    assert pressure.by_step == pytest.approx(unread.by_step)
 
 
 def test_a_week_of_history_names_a_shut_main_and_sharpens_the_place():

@@ -64,8 +64,8 @@ class MeasuredRun:
                 demand_m3s[:, element] = 0.0
             elif one.role == "tank":
                 state = state.with_levels(network, element, _inside_tank(network, element, read + one.datum_m))
-            elif one.role == "head" and network.node_kinds[one.element] == "reservoir":
-                state = state.with_levels(network, element, read + one.datum_m - network.elevation_m[element])
+            elif one.role == "source":
+                state = state.with_levels(network, element, read - network.elevation_m[element])
             else:
                 flows += [column] * (one.role == "meter")
                 heads += [column] * bool(one.role == "head" and wet[one.element])

@@ -79,7 +79,7 @@ class SensorLayout:
                 flows.append(Observation("filling", one.element, name, one.datum_m))
             elif one.role == "user" and (wet & is_junction)[one.element]:
                 drivers["user", one.element] = Input("user", one.element, name)
-            elif one.role == "head" and wet[one.element]:
+            elif one.role in ("head", "source") and wet[one.element]:
                 heads.append(Observation("head", one.element, name, one.datum_m))
 
         is_open[[*driven, *meters]] = False  # a zone lies between meters, pumps and sources

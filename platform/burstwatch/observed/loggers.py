@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -93,8 +94,9 @@ class _Heads:
     def __init__(self, network: Network, loggers: Sequence[Gauge], until_us: int) -> None:
         edges_us = until_us + HOUR_US * np.arange(-WEEK_H, 1)
         read = pd.DataFrame({g.name: g.trace[g.trace.value > DRY_M].means(edges_us) for g in loggers})
-        is_read = (read.count() >= DAY_H) & (read.std() > 0)
-        bound = [bind(network, g.name, g.kind, g.element) for g in loggers if is_read[g.name]]
+        every = [bind(network, g.name, g.kind, g.element) for g in loggers]
+        is_read = (read.count() >= DAY_H) & (read.std() > 0) & np.array([one.role != "unused" for one in every])
+        bound = list(compress(every, is_read))
         self.network, self.read = network, read.loc[:, is_read]
         self.nodes: Indices = np.array([one.element for one in bound], np.int64)
         self.datum_m = np.array(

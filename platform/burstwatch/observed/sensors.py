@@ -13,7 +13,8 @@ NETWORK_KINDS = (*HEAD_KINDS, "level", "flow")
 
 @dataclass(frozen=True)
 class Binding:
-    role: str  # meter: a link's flow. user: a node's demand. tank: its level. head: at any other node. Or unused
+    # meter: a link's flow. user: a node's demand. tank: its level. source: a reservoir's head. head: a junction's.
+    role: str  # or unused
     element: int  # the link of a meter, and otherwise a node
     datum_m: float = 0.0  # added to a reading, it gives a tank's level, or a head
 
@@ -28,6 +29,8 @@ def bind(network: Network, name: str, kind: str, element: str) -> Binding:
         return Binding("user", node)
     if network.node_kinds[node] == "tank":
         return Binding("tank", node, -elevation_m * (kind == "head"))
+    if network.node_kinds[node] == "reservoir":  # the model has no ground level there, so a pressure gives no head
+        return Binding("source" if kind == "head" else "unused", node)
     return Binding("head" if kind in HEAD_KINDS else "unused", node, elevation_m * (kind == "pressure"))
 
 

@@ -155,7 +155,10 @@ class _Watch:
         known = {
             name for name, s in self.site.pressures.items() if s.first_at and to_hour(s.first_at) < checked - DAY_H
         }
-        faults = but_for_leaks(faults, [spell.fault for spell in spells if not spell.until], known)
+        earlier = [spell.fault for spell in spells if not spell.until]
+        silent = {name for name, trace in week.items() if len(np.unique(trace.time_us // HOUR_US)) < DAY_H}
+        faults = [one for one in but_for_leaks(faults, earlier, known) if one.sensor not in silent]
+        faults += [one for one in earlier if one.sensor in silent]
         pressures.save_faults(self.db, self.site, hour if checked or spells else self.read.start, faults)
 
         names = sorted((name for name in week if len(week[name])), key=lambda name: _district_of(self.site, name) or "")
