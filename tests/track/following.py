@@ -34,12 +34,12 @@ class Followed:
 
 def follow(table, network=NETWORK, **more):
     layout = SensorLayout.of(network, {gauge.name: (gauge.kind, gauge.element) for gauge in _gauges(table)})
-    return follow_on(Followed(layout, tracker.begin(layout, _hours(layout, table)[: tracker.FIRST_H])), table, **more)
+    return follow_on(Followed(layout, tracker.begin(layout, hours_of(layout, table)[: tracker.FIRST_H])), table, **more)
 
 
 def follow_on(followed, table, settings=None, stride=None, hints=()):
     """With a `stride`, the readings come so many hours at a time."""
-    layout, track, hours = followed.layout, followed.track, _hours(followed.layout, table)
+    layout, track, hours = followed.layout, followed.track, hours_of(followed.layout, table)
     for end in [*range(track.reviewed, hours.end[-1], stride or len(table)), int(hours.end[-1])]:
         while review := tracker.advance(layout, track, hours[np.isin(hours.start, tracker.wanted(track, end))], hints):
             given_up, searches = conclude(layout, track, review, Settings(**settings or {}))
@@ -52,6 +52,6 @@ def _gauges(table):
     return [replace(gauge, kind="level") if gauge.name == "tank" else gauge for gauge in event(table, 0).gauges]
 
 
-def _hours(layout, table):
+def hours_of(layout, table):
     traces = {gauge.name: check(gauge.trace, gauge.kind, 0) for gauge in _gauges(table)}
     return read_hours(layout, traces, FIRST, to_hour(table.index[-1]) + 1, "UTC")

@@ -1,5 +1,7 @@
 """The readings come from EPANET, on a town whose pipes, demand and loggers differ from the model's."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,10 +10,11 @@ from hypothesis import strategies as st
 from burstwatch.hydraulics.inp import parse_network
 from burstwatch.track import saved, tracker
 from burstwatch.track.findings import remarks
+from burstwatch.track.fitness import fitness
 from burstwatch.track.hints import Hint, Prior
 from burstwatch.track.leak import Course
 from tests.locate.grid import BLOCK_M, INP, NETWORK, error_m, pipes_at, readings
-from tests.track.following import FIRST, follow, follow_on
+from tests.track.following import FIRST, follow, follow_on, hours_of
 
 MONTH = 30 * 24
 BURST = [("n43", 4.0, 600, None)]
@@ -191,6 +194,20 @@ def test_a_model_that_fits_poorly_says_so_and_follows_only_what_a_district_raise
     assert found(alone, "misfit") == {"model": pytest.approx(0.67, rel=0.2)}  # the median of that noise
     assert max(leak.evidence for leak in alone.track.known.leaks) > 100
     assert (len(alone.alarms), len(told.alarms)) == (0, 1)
+
+
+def test_a_zone_fits_only_if_its_own_loggers_do_and_the_sites_as_a_whole():
+    followed = follow(readings(168, 3600))
+    east = np.array([name[1] in "45" for name in NETWORK.node_names])
+    layout = replace(followed.layout, zones=1.0 * np.array([~east, east]))
+    layout.inputs.insert(1, replace(layout.inputs[0], element=1))
+    track = tracker.begin(layout, hours_of(layout, readings(168, 3600)))
+    is_east = east[[measure.element for measure in layout.measures]]
+
+    def fit(west_m, east_m):
+        return [zone.fit for zone in fitness(layout, replace(track, errors_m=np.where(is_east, east_m, west_m)))]
+
+    assert [fit(0.1, 0.1), fit(0.1, 3.0), fit(3.0, 0.1)] == [[True, True], [True, False], [False, False]]
 
 
 def test_nothing_is_raised_while_no_readings_come():

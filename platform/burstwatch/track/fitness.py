@@ -29,43 +29,53 @@ class Fitness:
 
 
 def fitness(layout: SensorLayout, track: Track) -> list[Fitness]:
-    """A zone with no working logger is judged on the site's."""
+    """A zone with no working logger is judged on the site's. None fits unless the site does, as one may by chance."""
     network, given_m, offset_m = layout.network, _given_m(layout, track), np.abs(track.known.calibration.offset)
     errors_m = np.full(len(given_m), track.misfit_m) if track.errors_m is None else track.errors_m
-    working = layout.heads & np.isfinite(errors_m) & track.folded.count.any(axis=0)
     nodes = np.array([measure.element * (measure.kind == "head") for measure in layout.measures])
+    working = layout.heads & np.isfinite(errors_m) & track.folded.count.any(axis=0)
     working &= network.node_kinds[nodes] == "junction"
-    shut, found = track.known.calibration.shut, []
+    badness, shut, found = errors_m / POOR_FIT_M + offset_m / POOR_LEVELS_M, track.known.calibration.shut, []
+
+    def fits(loggers: Mask) -> bool:
+        return bool(
+            loggers.any() and _median(errors_m, loggers) <= POOR_FIT_M and _median(offset_m, loggers) <= POOR_LEVELS_M
+        )
+
     for zone, inside in enumerate(layout.zones > 0):
         links, own = inside[network.start_node] | inside[network.end_node], working & inside[nodes]
         judges = own if own.any() else working
-        misfit_m, level_m = (float(np.median(one[judges])) if judges.any() else 0.0 for one in (errors_m, offset_m))
         given = float(np.nanmean(given_m[judges])) if np.isfinite(given_m[judges]).any() else None
-        is_fit = judges.any() and misfit_m <= POOR_FIT_M and level_m <= POOR_LEVELS_M
-        text = f"Its misfit is {given:.2g} m as given, and " if given is not None else "Its misfit is "
-        text += f"{misfit_m:.2g} m once calibrated"
-        text += (
-            f", but only if the loggers' levels are typically {level_m:.2g} m wrong."
-            if level_m > POOR_LEVELS_M
-            else "."
-        )
+        misfit_m, is_fit = _median(errors_m, judges), fits(judges) and fits(working) and layout.can_be_checked
+        text = _in_words(given, misfit_m, _median(offset_m, judges))
         if not layout.can_be_checked:
-            is_fit = False
             text += (
-                f" That shows little: {layout.unmetered} tanks and pumps have no sensor, and would fit any readings. "
-                "No crew is sent by it: add their levels and flows."
+                f" That shows little: {layout.unmetered} tanks and pumps have no sensor, and would fit any readings."
             )
+            text += " No crew is sent by it: add their levels and flows."
         elif not is_fit:
-            worst = np.flatnonzero(judges)[np.argsort(-(errors_m / POOR_FIT_M + offset_m / POOR_LEVELS_M)[judges])]
-            text += f" No crew is sent by it. Check {_suspects(layout, worst[:MOST_NAMED], shut[links[shut]])}."
+            blamed = np.flatnonzero(working if fits(judges) else judges)
+            worst = blamed[np.argsort(-badness[blamed])[:MOST_NAMED]]
+            text += " It does not fit the site as a whole." * fits(judges)
+            text += f" No crew is sent by it. Check {_suspects(layout, worst, shut[links[shut]])}."
         node = network.node_names[layout.busiest_node(zone)]
-        found.append(Fitness(node, links, int(own.sum()), given, misfit_m, bool(is_fit), text))
+        found.append(Fitness(node, links, int(own.sum()), given, misfit_m, is_fit, text))
     return found
 
 
 def unfit_links(zones: list[Fitness]) -> Mask:
     """A link between two zones needs both to fit."""
     return np.any([zone.links & (not zone.fit) for zone in zones], axis=0)
+
+
+def _median(values: Array, chosen: Mask) -> float:
+    return float(np.median(values[chosen])) if chosen.any() else 0.0
+
+
+def _in_words(given_m: float | None, misfit_m: float, level_m: float) -> str:
+    given = "" if given_m is None else f"{given_m:.2g} m as given, and "
+    levels = f", but only if the loggers' levels are typically {level_m:.2g} m wrong" * (level_m > POOR_LEVELS_M)
+    return f"Its misfit is {given}{misfit_m:.2g} m once calibrated{levels}."
 
 
 def _given_m(layout: SensorLayout, track: Track) -> Array:
@@ -83,7 +93,7 @@ def _suspects(layout: SensorLayout, loggers: Indices, shut: Indices) -> str:
     if not len(loggers):
         return "the loggers, of which none is working"
     if len(shut):
-        valves = f"whether {listing((network.link_names[link] for link in shut), MOST_NAMED)} is shut"
+        valves = f"what seems to be shut: {listing((network.link_names[link] for link in shut), MOST_NAMED)}"
     elif len(looped := network.valves[layout.loops[network.valves] != 0]):
         apart_m = node_distances_m(network, np.array([layout.measures[loggers[0]].element]))[
             0, network.start_node[looped]

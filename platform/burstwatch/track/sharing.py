@@ -48,9 +48,15 @@ def shared(layout: SensorLayout, track: Track) -> Calibrated:
         max(RESISTANCE_ERROR, UNLEARNED * track.known.uncertainty.sizes["resistance always"]),
         min(LASTING * track.misfit_m / max(swing_m, LEAST_SWING_M), 1.0),
         unfit_links(zones),
-        float(np.sqrt(POOR_FIT_M / max(worst_m, POOR_FIT_M))),
+        _trust(worst_m),
         tuple(notes),
     )
+
+
+def _trust(misfit_m: float) -> float:
+    """1 for a model that fits. It falls slowly at first, and past `HOPELESS_M` in proportion to the misfit."""
+    misfit_m = max(misfit_m, POOR_FIT_M)
+    return float(np.sqrt(POOR_FIT_M / misfit_m * min(HOPELESS_M / misfit_m, 1)))
 
 
 def suspected(layout: SensorLayout, found: Sequence[Variant]) -> dict[int, float]:
