@@ -32,9 +32,21 @@ def file(db, cli, tmp_path):
 def test_a_restore_gives_identical_views_and_goes_on_from_there(db, cli, new_database, tmp_path, monkeypatch):
     make_site(cli, tmp_path, readings(ONSET + 30, 3600, [("n24", 6.0, ONSET, ONSET + 30)]))
     cli("score")
+    cli(
+        "locate",
+        "--site",
+        "grid",
+        "--onset",
+        "2024-01-23T06:00",
+        "--until",
+        "2024-01-23T08:00",
+        "--method",
+        "correlation",
+    )
     cli("db", "backup", file := tmp_path / "backup.zip")
     before = views()
     assert all(before[view] for view in ("scores", "alarms", "dispatches", "location_models", "notifications", "pipes"))
+    assert before["model_fitness"] and before["pressure_watch"]
     assert stat.S_IMODE(file.stat().st_mode) == 0o600
 
     for migrated in (False, True):
