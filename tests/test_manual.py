@@ -147,7 +147,7 @@ NAMES = {
     "views": (lambda: (stem.partition("_")[2] for stem in stems("sql/views", "*.sql")), "docs/views.md"),
     "detectors": (lambda: DETECTORS, "docs/detection.md"),
     "locators": (lambda: LOCATORS, "docs/location.md"),
-    "benchmarks": (lambda: stems("benchmarks", "*.py", "__main__"), "docs/benchmarks.md"),
+    "benchmarks": (lambda: stems("benchmarks", "*.py", "__main__") - {"transient_peers"}, "docs/benchmarks.md"),
     "pages": (lambda: (f"docs/{stem}.md" for stem in stems("docs", "*.md")), "README.md"),
 }
 

@@ -173,6 +173,18 @@ def test_the_same_work_stores_the_same_keys(stored, upgraded, new_database, cli,
     for store in (store_flows, store_grid, store_waves):
         store(cli, tmp_path)
     cli("score", "--until", at(STOPS).isoformat())
+    for method in ("mlp", "correlation"):  # the release's default locator ran these too
+        cli(
+            "locate",
+            "--site",
+            "grid",
+            "--onset",
+            at(400).isoformat(),
+            "--until",
+            at(403).isoformat(),
+            "--method",
+            method,
+        )
     with connect() as db:
         then, now = stored_keys(upgraded), stored_keys(db)
     assert {"track.state/leaks/course/onset", "alarm.repair_test/baseline/flow_lps", "site.settings/country"} < then
