@@ -16,7 +16,7 @@ test-lowest: .venv/lowest/ready
 
 # The tests that bear on the database, on real TimescaleDB.
 test-timescaledb: .venv/.dev
-	.ci/timescaledb $(BIN)/pytest tests/store tests/sql $(patsubst %,tests/jobs/test_%.py,ingest second_look watch) $(ARGS)
+	.ci/timescaledb $(BIN)/pytest tests/store tests/sql $(patsubst %,tests/jobs/test_%.py,ingest second_look unload watch) $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

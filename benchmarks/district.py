@@ -14,7 +14,7 @@ import pandas as pd
 from benchmarks.harness import print_summary, print_table, real_data, timed
 from benchmarks.product import scratch_home
 from burstwatch.exports.options import ReadOptions
-from burstwatch.jobs.load.ingest import ingest_readings
+from burstwatch.jobs.load.loading import ingest
 from burstwatch.jobs.load.site import apply_site_file
 from burstwatch.jobs.watch.locating import locate
 from burstwatch.progress import log
@@ -35,7 +35,7 @@ def trial(home, kind, seed):
     with connect() as db:
         for burst in pd.read_csv(folder / "bursts.csv", parse_dates=["onset"]).itertuples():
             apply_site_file(db, folder / burst.site / "site.toml")
-            ingest_readings(db, [folder / burst.site / "readings.csv"], burst.site, None, ReadOptions())
+            ingest(db, [folder / burst.site / "readings.csv"], burst.site, None, ReadOptions())
             pipes, took_s = timed(lambda burst=burst: locate(db, burst.site, burst.onset.to_pydatetime()))
             found += [{"site": burst.site} | asdict(pipe) for pipe in pipes]
             seconds.append(took_s)

@@ -35,6 +35,8 @@ WEEK = 168
 ONSET = 3 * WEEK + 30
 NUMBERED = re.compile(r"(^|_)ids?$")  # a transaction that is rolled back uses up numbers
 WALL_CLOCK = ("queued_at", "loaded_at")
+WHOLE_OR_NOT = ("readings", "loads", "sites", "sensor_health", "district_members", "balances")
+ONCE = ("unload", "rename", "delete")  # run again, these refuse
 TORN = """
 select count(*) from store.district
 where scored_until is distinct from (select max(time) + interval '1 hour' from store.score where district_id = id)"""
@@ -47,7 +49,7 @@ class Story:
     name: str
     steps: list[tuple[list[str], Path | None]]  # each with the file that arrives first
     seconds: list[float] = field(default_factory=list)
-    readings: list[list[str]] = field(default_factory=list)  # before each step, and after the last
+    stored: list[object] = field(default_factory=list)  # before each step, and after the last
     views: dict[str, list[str]] = field(default_factory=dict)  # at the end
 
 
@@ -59,7 +61,7 @@ def command(*arguments):
         return ended.code
 
 
-class SensorLayout:
+class Rig:
     def __init__(self, home, folder):
         self.server, self.folder, self.inbox = EmbeddedServer(home), folder, folder / "inbox"
         os.environ.update(BURSTWATCH_HOME=str(home), BURSTWATCH_INBOX=str(self.inbox), BURSTWATCH_SETTLE_S="0")
@@ -115,14 +117,18 @@ class SensorLayout:
     def views(self):
         return {view: self.rows(view) for view in view_names() if view != "job_runs"}
 
+    def stored(self, story):
+        """What no step may leave half changed."""
+        return [self.rows(view) for view in (WHOLE_OR_NOT if story.name == "changes" else ("readings", "loads"))]
+
     def record(self, story):
         """Go through it in this process, which so loads all that the forks need; then time each step in a fork."""
         for number, (arguments, file) in enumerate(story.steps):
             self.admin(f"create database {story.name}{number} template {NAME}")
-            story.readings.append(self.rows("readings"))
+            story.stored.append(self.stored(story))
             self.arrive(file)
             assert not command(*arguments)
-        story.readings.append(self.rows("readings"))
+        story.stored.append(self.stored(story))
         story.views = self.views()
         assert story.views["alarms"] and story.views["notifications"]
         self.begin_from(f"{story.name}0")
@@ -141,62 +147,90 @@ class SensorLayout:
                 process.kill()
 
 
-def flows_story(layout):
+def flows_story(rig):
     """Three districts from the inbox, and then a second file that fills a gap which hid a burst."""
     flows = town(6, (20.0, 9.0, 14.0), step="15min")
     flows = with_burst(with_burst(flows, "A", ONSET, 48, 5.0), "B", 4 * WEEK + 30, 200, 3.0)
     first = flows.iloc[: 4 * (4 * WEEK + 100)].copy()
     first.iloc[4 * (4 * WEEK + 20) : -4, 1] = np.nan
-    files = [export(layout.folder / f"{name}.csv", part) for name, part in (("first", first), ("second", flows[:-96]))]
-    layout.begin_from("template0")
+    files = [export(rig.folder / f"{name}.csv", part) for name, part in (("first", first), ("second", flows[:-96]))]
+    rig.begin_from("template0")
     assert not command("db", "upgrade")
     steps = [step for file in files for step in ((["inbox"], file), (["train"], None), (["score"], None))]
-    return layout.record(Story("flows", steps))
+    return rig.record(Story("flows", steps))
 
 
-def network_story(layout):
+def changes_story(rig):
+    """A wrong file is taken out from under a later one, and then districts and sensors are renamed and deleted."""
+    flows = with_burst(town(5, (20.0, 9.0, 14.0, 6.0), step="15min"), "B", ONSET, 48, 3.0)
+    wrong = with_burst(flows, "A", ONSET, 1000, 9.0).iloc[4 * 3 * WEEK :][["A"]].assign(Harbour=flows.D * 2)
+    rig.begin_from("template0")
+    for name, part in (
+        ("first", flows.iloc[: 4 * 4 * WEEK]),
+        ("wrong", wrong),
+        ("later", flows.iloc[4 * 4 * WEEK + 400 :]),
+    ):
+        assert not command("ingest", export(rig.folder / f"{name}.csv", part), "--site", "town")
+    assert not command("ingest", rig.folder / "first.csv", "--site", "village") and not command("score")
+    lines = (
+        "unload 2",
+        "score --site town",
+        "rename district B Hill --site town",
+        "rename sensor A Inlet --site town",
+        "delete sensor C --site town --yes",
+        "delete district D --site town --yes",
+        "delete site village --yes",
+        "rename site town city",
+    )
+    return rig.record(Story("changes", [(line.split(), None) for line in lines]))
+
+
+def network_story(rig):
     """A site with a network, whose alarm is raised, located and sent a crew."""
-    layout.begin_from("template0")
-    make_site(command, layout.folder, readings(ONSET + 30, 3600, [("n24", 6.0, ONSET, ONSET + 30)]))
+    rig.begin_from("template0")
+    make_site(command, rig.folder, readings(ONSET + 30, 3600, [("n24", 6.0, ONSET, ONSET + 30)]))
     assert not command("train")
-    story = layout.record(Story("network", [(["score"], None)]))
+    story = rig.record(Story("network", [(["score"], None)]))
     assert story.views["dispatches"] and story.views["leaks"]
     return story
 
 
-def trial(layout, story, number, fault, rng):
+def trial(rig, story, number, fault, rng):
     """What went wrong, or None if the command was over before the fault came."""
     arguments, file = story.steps[number]
-    layout.begin_from(f"{story.name}{number}")
-    layout.arrive(file)
-    with full(layout.server.home, rng) if fault == "full disk" else nullcontext():
-        pid = layout.start(arguments)
+    rig.begin_from(f"{story.name}{number}")
+    rig.arrive(file)
+    with full(rig.server.home, rng) if fault == "full disk" else nullcontext():
+        pid = rig.start(arguments)
         time.sleep(rng.uniform(0, story.seconds[number]))
         if fault == "job killed":
             os.kill(pid, signal.SIGKILL)
         elif fault == "database killed":
-            layout.kill_database()
+            rig.kill_database()
         elif fault == "connection lost":
-            layout.admin(f"select pg_terminate_backend(pid) from pg_stat_activity where datname = '{NAME}'")
+            rig.admin(f"select pg_terminate_backend(pid) from pg_stat_activity where datname = '{NAME}'")
         elif fault == "two workers":
-            layout.run(arguments)
-        code, said = layout.wait(pid)
+            other = rig.wait(rig.start(arguments))[0]
+        code, said = rig.wait(pid)
     if not code and fault != "two workers":
         return None
 
     wrong = Counter()
+    if fault == "two workers":  # one of them may find that there is nothing left to unload, rename or delete
+        code = 0 if sorted((code, other)) == [0, 2 * (arguments[0] in ONCE)] else 1
     expected = {"job killed": -signal.SIGKILL, "two workers": 0}.get(fault, 2)
     words = "database.*: (free some|see that it runs and has) space" if fault == "full disk" else "database"
     wrong["unclear"] = code != expected or "Traceback" in said or (code == 2 and not re.search(words, said, re.S))
     if fault != "database killed" or rng.random() < 0.5:  # else the command itself has to start the server again
-        with psycopg.connect(layout.server.start()) as db:
+        with psycopg.connect(rig.server.start()) as db:
             torn = db.execute(TORN).fetchone()[0]
-        wrong["half_written"] = bool(torn) or layout.rows("readings") not in story.readings[number : number + 2]
-    layout.run(arguments)
+        wrong["half_written"] = bool(torn) or rig.stored(story) not in story.stored[number : number + 2]
+    if arguments[0] not in ONCE or rig.stored(story) == story.stored[number]:
+        rig.run(arguments)
     for later, file in story.steps[number + 1 :]:
-        layout.arrive(file)
-        layout.run(later)
-    differing = [view for view, rows in layout.views().items() if rows != story.views[view]]
+        rig.arrive(file)
+        rig.run(later)
+    differing = [view for view, rows in rig.views().items() if rows != story.views[view]]
     wrong["differing"] = bool(differing)
     if any(wrong.values()):
         print(f"{dict(+wrong)} {differing} with exit code {code}: {said}", file=sys.stderr)
@@ -226,14 +260,14 @@ def small_disk(folder):
         subprocess.run(["umount", "--lazy", folder], check=True)
 
 
-def trials(layout, stories, fault, count, rng):
+def trials(rig, stories, fault, count, rng):
     steps = [(story, number) for story in stories for number in range(len(story.steps))]
     order, wrong = rng.permutation(len(steps)), Counter(differing=0, half_written=0, unclear=0)
     for done in range(count):
         story, number = steps[order[done % len(steps)]]
         print(f"{fault}, {done + 1} of {count}: {story.name}, {story.steps[number][0][0]}", file=sys.stderr)
         for _ in range(20):
-            if (found := trial(layout, story, number, fault, rng)) is not None:
+            if (found := trial(rig, story, number, fault, rng)) is not None:
                 break
         else:
             raise SystemExit("The fault never came in time.")
@@ -250,13 +284,13 @@ def main():
     rng, half, few = np.random.default_rng(options.seed), options.kills // 2, max(options.kills // 14, 1)
     counts = {"job killed": options.kills - half, "database killed": half, "connection lost": few, "two workers": few}
     with scratch_home() as home:
-        layout = SensorLayout(home, home)
-        stories = [flows_story(layout), *(() if options.no_network else [network_story(layout)])]
-        rows = [trials(layout, stories, fault, count, rng) for fault, count in counts.items()]
+        rig = Rig(home, home)
+        stories = [flows_story(rig), changes_story(rig), *(() if options.no_network else [network_story(rig)])]
+        rows = [trials(rig, stories, fault, count, rng) for fault, count in counts.items()]
         with small_disk(home / "small") as small:
             if small:
-                layout = SensorLayout(small, home)
-                rows.append(trials(layout, [flows_story(layout)], "full disk", few, rng))
+                rig = Rig(small, home)
+                rows.append(trials(rig, [flows_story(rig)], "full disk", few, rng))
     print_table("Trials whose rows differed after a rerun, that left half a write, or whose error was unclear", rows)
     totals = {key: sum(row[key] for row in rows) for key in ("trials", "differing", "half_written", "unclear")}
     print_summary(**totals)

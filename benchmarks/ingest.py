@@ -8,7 +8,7 @@ from pyarrow import csv
 from benchmarks.harness import print_summary, print_table, timed
 from benchmarks.product import burstwatch, scratch_home
 from burstwatch.exports.options import ReadOptions
-from burstwatch.jobs.load.ingest import ingest_readings
+from burstwatch.jobs.load.loading import ingest
 from burstwatch.store.connection import connect, driver
 
 SHAPES = (("1h", 40, 1_000_000), ("15min", 20, 1_000_000), ("1min", 1, 1_000_000), ("5min", 40, 10_000_000))
@@ -36,7 +36,7 @@ def measure(step, sensors, readings):
     with scratch_home() as home, connect() as db:
         write_export(path := home / "export.csv", step, sensors, readings)
         _, copy_s = timed(lambda: bare_copy(db, path.with_suffix(".rows")))
-        _, load_s = timed(lambda: ingest_readings(db, [path], "one", "UTC", ReadOptions()))
+        _, load_s = timed(lambda: ingest(db, [path], "one", "UTC", ReadOptions()))
         peak_gb = burstwatch("ingest", path, "--site", "two", "--tz", "UTC").peak_gb
     shape = {"step": step, "sensors": sensors, "readings": readings}
     return shape | {"load_s": load_s, "copy_s": copy_s, "vs_copy": copy_s / load_s, "peak_gb": peak_gb}

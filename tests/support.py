@@ -1,12 +1,15 @@
 """Made-up flows, and short ways into and out of the store."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from burstwatch.detect.history import History, Signal
 from burstwatch.exports.options import ReadOptions
-from burstwatch.jobs.load.ingest import ingest_readings
+from burstwatch.jobs.load.loading import ingest
 from burstwatch.series.clock import Clock, to_hour
+from burstwatch.store.schema import view_names
 
 MONDAY = pd.Timestamp("2024-01-01", tz="UTC")
 HOUR = pd.Timedelta(hours=1)
@@ -43,7 +46,7 @@ def export(path, flows, unit="L/s"):
 
 
 def load(db, folder, flows, site="town", timezone=None, unit="L/s"):
-    return ingest_readings(db, [export(folder / "export.csv", flows, unit)], site, timezone, ReadOptions())
+    return str(ingest(db, [export(folder / "export.csv", flows, unit)], site, timezone, ReadOptions()))
 
 
 def select(db, query):
@@ -51,6 +54,22 @@ def select(db, query):
         result = db.connection.cursor().execute(query)
         columns = [column.name for column in result.description or ()]
         return pd.DataFrame(result.fetchall() if columns else [], columns=columns)
+
+
+def all_views(db, but=("job_runs",)):
+    """The sorted rows of every view, without ids and the times of the wall clock."""
+    found = {}
+    for view in (view for view in view_names() if view not in but):
+        names = select(db, f"select * from {view} limit 0").columns
+        kept = ", ".join(f'"{name}"' for name in names if not re.search(r"(^|_)ids?$|^(queued|loaded)_at$", name))
+        rows = select(db, f"select row({kept})::text as row from {view}").row
+        found[view] = sorted(re.sub(r"(alarm:?|confirm) [\d, ]+", r"\1", row) for row in rows)
+    return found
+
+
+def assert_same_views(found, expected):
+    for view, rows in expected.items():
+        assert found[view] == rows, (view, sorted({*found[view]} - {*rows})[:3], sorted({*rows} - {*found[view]})[:3])
 
 
 def key_paths(value, path=""):

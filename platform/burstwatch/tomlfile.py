@@ -74,5 +74,7 @@ def keys_of(annotation: object) -> set[str]:
     """Every key that may stand in such a section, or in one inside it."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         fields = annotation.model_fields
-        return set(fields).union(*(keys_of(field.annotation) for field in fields.values()))
+        return {field.alias or name for name, field in fields.items()}.union(
+            *(keys_of(field.annotation) for field in fields.values())
+        )
     return set().union(*map(keys_of, get_args(annotation)))

@@ -4,17 +4,17 @@ The hourly job and a replay both go through `Watch.advance`. It scores from a wi
 distance before the last training, so the numbers do not depend on how many hours are taken at a time.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from burstwatch.alarms.flow import Call, FlowAlarms
-from burstwatch.alarms.incident import Alarm
+from burstwatch.alarms.incident import Alarm, lapse
 from burstwatch.alarms.losses import Losses
 from burstwatch.alarms.repaired import WithoutBursts, is_repaired
-from burstwatch.alarms.states import Coverage, coverage
+from burstwatch.alarms.states import CHANGED, YOUNG, Coverage, coverage
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.detect import forecast, rapid
 from burstwatch.detect.baseline import ERRORS_H
@@ -22,6 +22,7 @@ from burstwatch.detect.collapse import collapsed
 from burstwatch.detect.history import OUTCOMES, History
 from burstwatch.detect.protocol import NO_BURST, Fit, Scores
 from burstwatch.methods import CONSULTED, DEFAULT, FALLBACK, RAPID, Detectors
+from burstwatch.series.changes import LEARNING_H, REFERENCE_H
 from burstwatch.series.clock import DAY_H, WEEK_H, Clock
 from burstwatch.series.usual import MEMORY_H
 
@@ -54,13 +55,18 @@ class Scored:
     models: dict[str, Fitted]
 
 
-def training_hours(clock: Clock, first_hour: int) -> Indices:
-    """The first local midnight with two weeks of history behind it, and every Monday's after it."""
-    midnight = np.flatnonzero(np.diff(clock.day, prepend=clock.day[0]))
-    ready = first_hour + MIN_HISTORY_H - 1  # a clock change may take an hour
-    midnight = midnight[clock.start + midnight >= ready]
-    first = (np.arange(len(midnight)) == 0) & (clock.start < ready)
-    return clock.start + midnight[first | (clock.weekday[midnight] == 0)]
+def training_hours(clock: Clock, first_hour: int, *changes: int) -> Indices:
+    """The first local midnight with two weeks of history behind it, and every Monday's after it.
+
+    After a change, the first is that with a week behind it.
+    """
+    midnight, found = np.flatnonzero(np.diff(clock.day, prepend=clock.day[0])), []
+    readies = [first_hour + MIN_HISTORY_H - 1]  # a clock change may take an hour
+    for ready, end in zip(readies + [hour + LEARNING_H for hour in changes], [*changes, clock.end], strict=True):
+        its = midnight[(clock.start + midnight >= ready) & (clock.start + midnight < end)]
+        first = (np.arange(len(its)) == 0) & (clock.start < ready)
+        found.append(clock.start + its[first | (clock.weekday[its] == 0)])
+    return np.concatenate(found)
 
 
 @dataclass
@@ -74,29 +80,52 @@ class Watch:
     alarms: list[Alarm] = field(default_factory=list)
     withdrawn: list[Alarm] = field(default_factory=list)
     first_hour: int = 0  # of its readings. From then to the first training, only the fallback watches
+    changes: Sequence[int] = ()  # the hours at which a new baseline starts. The same holds after each of them
     failures: dict[str, Exception] = field(default_factory=dict)  # of the methods that the others went on without
     _without: WithoutBursts | None = None
+    _shown: tuple[object, History, History] | None = None  # when it holds, the history as read, and as it is shown
+
+    @property
+    def past_changes(self) -> list[int]:
+        return [hour for hour in self.changes if hour <= self.scored_until]
+
+    @property
+    def changed(self) -> int:
+        """The hour of the last change, or 0."""
+        return max(self.past_changes, default=0)
 
     @property
     def is_young(self) -> bool:
-        return not (self.trainings <= self.scored_until).any()
+        return not ((self.trainings > self.changed) & (self.trainings <= self.scored_until)).any()
 
     @property
     def last_training(self) -> int:
-        return self.first_hour if self.is_young else int(self.trainings[self.trainings <= self.scored_until][-1])
+        if self.is_young:
+            return max(self.first_hour, self.changed)
+        return int(self.trainings[self.trainings <= self.scored_until][-1])
+
+    @property
+    def in_use(self) -> dict[str, Fitted]:
+        """The models from after the last change, and from after the balance began."""
+        began = max(self.first_hour, self.changed)
+        return {name: model for name, model in self.models.items() if model.trained_until >= began}
 
     def has_work(self, until: int) -> bool:
         return self.scored_until < until or (self.scored_until == until and bool(self._stale()))
 
     def needs_from(self, until: int) -> int:
         """The first hour whose readings can bear on what happens up to `until`."""
-        due = self._stale() or ((self.trainings > self.scored_until) & (self.trainings <= until)).any()
-        return self.last_training - (TRAINING_H if due else WARM_UP_H + ERRORS_H) - MEMORY_H
+        start = self.last_training - (TRAINING_H if self._is_due(until) else WARM_UP_H + ERRORS_H) - MEMORY_H
+        for change in reversed(self.past_changes):
+            start = min(start, change - REFERENCE_H) if change > start else start
+        return start
 
     def needs_fine_from(self, until: int) -> int:
         """The same for readings within the hour."""
-        is_due = self.needs_from(until) < self.last_training - TRAINING_H
-        return self.last_training - (rapid.RECORD_H if is_due else rapid.CONTEXT_H)
+        return self.last_training - (rapid.RECORD_H if self._is_due(until) else rapid.CONTEXT_H)
+
+    def _is_due(self, until: int) -> bool:
+        return bool(self._stale() or ((self.trainings > self.scored_until) & (self.trainings <= until)).any())
 
     def advance(self, history: History, until: int) -> Iterator[Trained | Scored]:
         """Go on to `until`, at most a week at a step. The state is up to date with each step that is yielded."""
@@ -126,6 +155,7 @@ class Watch:
         stale, now = self._stale(), self.last_training
         if not stale:
             return {}
+        history = self._after_changes(history)
         past, clean = (one.window(now - TRAINING_H, now) for one in (history, self._clean(history)))
         leaky = _under(past.clock, [alarm for alarm in self.alarms if alarm.verdict_by(now) != "dismissed"])
         outcomes = {v: _under(past.clock, [a for a in self.alarms if a.outcome_by(now) == v]) for v in OUTCOMES}
@@ -139,27 +169,41 @@ class Watch:
                 shown = replace(past, flow=clean.flow) if name == DEFAULT else past
                 if name in stale and (fit := detector.fit(shown, leaky, previous) or previous):
                     self.models[name] = trained[name] = Fitted(fit, now)
-                if name in CONSULTED and name in self.models and consults:
+                if name in CONSULTED and name in self.in_use and consults:
                     recent = detector.score(self.models[name].fit, past.latest(forecast.TRAINING_H)).expected
                     expected[name] = np.append(np.full(len(past) - len(recent), np.nan), recent)
         return trained
 
     def _fit_of(self, name: str) -> Fit | None:
-        return self.models[name].fit if name in self.models else None
+        return self.models[name].fit if name in self.in_use else None
+
+    def _after_changes(self, history: History) -> History:
+        if not self.changed:
+            return history
+        when = self.changed, self.is_young
+        if not self._shown or self._shown[0] != when or self._shown[1] is not history:
+            self._shown = when, history, history.after(self.past_changes, not self.is_young)
+        return self._shown[2]
 
     def _clean(self, history: History) -> History:
         if not self._without or self._without.measured is not history:
             self._without = WithoutBursts(history)
         repaired = [alarm for alarm in self.alarms if is_repaired(alarm, self.scored_until, self.last_training)]
-        return self._without.history(repaired)
+        return self._without.history([alarm for alarm in repaired if alarm.raised > self.changed])
 
     def score(self, history: History, until: int) -> Scored:
-        """Go on with the models in hand: to `until`, to the next training, or to the end of a burst."""
-        start, end = self.scored_until, int(self.trainings[self.trainings > self.scored_until].min(initial=until))
+        """Go on with the models in hand: to `until`, to the next training or change, or to the end of a burst."""
+        start, history, models = self.scored_until, self._after_changes(history), self.in_use
+        end = min(
+            [
+                until,
+                *(int(hour) for hour in (*self.trainings[self.trainings > start][:1], *self.changes) if hour > start),
+            ]
+        )
         first, clean = self.last_training - WARM_UP_H, self._clean(history)
         expected: dict[str, Array] = {}
         window, scores = replace(history.window(first, end), expected=expected), {}
-        for detector in (detector for detector in self.methods.scoring if detector.name in self.models):
+        for detector in (detector for detector in self.methods.scoring if detector.name in models):
             shown = replace(window, flow=clean.window(first, end).flow) if detector.name == DEFAULT else window
             with self._spared(detector.name):
                 scores[detector.name] = detector.score(self.models[detector.name].fit, shown)
@@ -168,7 +212,9 @@ class Watch:
         fits = {name: self.models[name].fit for name in scores}
         limit_lps = fits[DEFAULT].parameters["detectable_lps"] if DEFAULT in fits else None
         hours = set((window.clock.start + np.flatnonzero(collapsed(window))).tolist())
+        lapsed = lapse(self.alarms, start) if start == self.changed else []
         policy = FlowAlarms(clean, self.alarms, self.withdrawn, limit_lps or 0.0, hours)
+        policy.running.losses |= {alarm: {} for alarm in lapsed}
         is_called = np.any([found.burst_age_h != NO_BURST for found in scores.values()], axis=0)
         for hour in range(start, end):
             if not (running := list(policy.open)) and not (scores and is_called[hour - window.clock.start]):
@@ -180,7 +226,8 @@ class Watch:
                 break
         steady = [name for name in self.methods.raising if name != RAPID] or [RAPID]  # it sees only a burst's start
         raising = {name: scores[name] for name in steady if name in scores}
-        covered = list(coverage(window, raising, fits, start, self.is_young))
+        youth = (CHANGED if self.changed else YOUNG) if self.is_young else None
+        covered = list(coverage(window, raising, fits, start, youth))
         self.scored_until = end
         return Scored(start, end, scores, policy.running.losses, covered, dict(self.models))
 
@@ -188,7 +235,8 @@ class Watch:
         """Raise what the readings of the hour under way already show. `score` raises it again when that hour ends."""
         hour, losses = self.scored_until, Losses()
         is_begun = history.fine and history.fine.until_min > 60 * hour and history.clock.end > hour
-        if is_begun and RAPID in self.methods.raising and RAPID in self.models:
+        if is_begun and RAPID in self.methods.raising and RAPID in self.in_use:
+            history = self._after_changes(history)
             window = history.window(self.last_training - WARM_UP_H, hour + 1)
             detector = next(detector for detector in self.methods.scoring if detector.name == RAPID)
             with self._spared(RAPID):

@@ -20,6 +20,11 @@ def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= QUOTED_CHARS else cell[:QUOTED_CHARS] + "...")
 
 
+def printable(text: str) -> str:
+    """A file's name may hold bytes that are no text."""
+    return text.encode("utf-8", "replace").decode().replace("\0", "")
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

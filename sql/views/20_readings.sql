@@ -9,7 +9,12 @@ select
         as unit,            -- L/s for a flow, and metres for a pressure, head or level.
     (array['good', 'after_gap', 'filled', 'repeated', 'flat', 'spike', 'impossible', 'full_scale'])[reading.quality + 1]
         as quality,         -- good, after_gap, filled, repeated, flat, spike, impossible or full_scale. The first two are sound.
-    sensor.kind             -- flow, pressure, head, level, temperature or rain.
+    sensor.kind,            -- flow, pressure, head, level, temperature or rain.
+    case when sensor.adjustments = '[]' then reading.value else coalesce((
+        select reading.value * scale + "offset"
+        from jsonb_to_recordset(sensor.adjustments) given (since timestamptz, until timestamptz, scale float, "offset" float)
+        where tstzrange(since, until) @> reading.time
+    ), reading.value) end as adjusted  -- The value with the site file's scale and offset. This is what is watched.
 from store.reading
 join store.sensor on sensor.id = reading.sensor_id
 join store.site on site.id = sensor.site_id;

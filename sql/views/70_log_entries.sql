@@ -1,7 +1,7 @@
 -- Contacts and repairs together.
 create or replace view log_entries as
 select
-    entry.id,           -- Unique among contacts and repairs.
+    coalesce(entry.first_id, entry.id) as id,  -- Unique among contacts and repairs.
     site.name as site,  -- The site's name.
     entry.log,          -- contacts or repairs.
     coalesce(entry.district, pipes.district, sole.name)
@@ -21,4 +21,5 @@ join store.site on site.id = entry.site_id
 left join pipes on (pipes.site, pipes.pipe) = (site.name, entry.pipe)
 left join (
     select site_id, min(name) as name from store.district where watched group by site_id having count(*) = 1
-) sole on sole.site_id = site.id;
+) sole on sole.site_id = site.id
+where not entry.replaced;

@@ -1,4 +1,4 @@
--- The districts, each with the meters that make up its balance, and its state.
+-- The districts, each with its state, and with the meters that make up its balance at balanced_until.
 create or replace view districts as
 select
     site.name as site,          -- The site's name.
@@ -39,7 +39,7 @@ cross join lateral (
         array_agg(sensor.name order by sensor.name) filter (where role = 'pressure') as pressure
     from store.district_sensor
     join store.sensor on sensor.id = sensor_id
-    where district_id = district.id
+    where district_id = district.id and tstzrange(since, until) @> coalesce(district.balanced_until, now())
 ) member
 left join (
     select site, district, string_agg(distinct id::text, ', ') as ids from store.district_alarm where ended_at is null group by 1, 2

@@ -13,4 +13,5 @@ select
     trace.run_id                -- The row of job_runs that loaded it.
 from store.trace
 join store.sensor on sensor.id = trace.sensor_id
-join store.site on site.id = sensor.site_id;
+join store.site on site.id = sensor.site_id
+where not trace.replaced;

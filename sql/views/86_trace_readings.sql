@@ -9,4 +9,5 @@ select
 from store.trace
 join store.sensor on sensor.id = trace.sensor_id
 join store.site on site.id = sensor.site_id
-cross join lateral unnest(trace.offsets_us, trace.values_m) as reading (offset_us, value_m);
+cross join lateral unnest(trace.offsets_us, trace.values_m) as reading (offset_us, value_m)
+where not trace.replaced;

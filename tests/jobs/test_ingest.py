@@ -4,14 +4,14 @@ import pytest
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.options import ReadOptions
-from burstwatch.jobs.load import balance, ingest
-from burstwatch.jobs.load.ingest import ingest_readings
+from burstwatch.jobs.load import balance, series
+from burstwatch.jobs.load.loading import ingest
 from tests.support import HOUR, MONDAY, load, select, town
 
 
 def read(db, path, text, timezone=None, **options):
     path.write_text(text)
-    return ingest_readings(db, [path], "town", timezone, ReadOptions(**options))
+    return ingest(db, [path], "town", timezone, ReadOptions(**options))
 
 
 def test_the_header_gives_the_sensor_and_the_unit_and_any_step_is_averaged_to_the_hour(db, tmp_path):
@@ -57,7 +57,7 @@ def test_one_bad_file_loads_nothing_and_is_recorded(db, tmp_path):
     town(1).add_suffix(" (L/s)").to_csv(good := tmp_path / "good.csv")
     (bad := tmp_path / "bad.csv").write_text("time,flow\n2024-01-01 00:00,1\n2024-01-01 01:00,2\n")
     with pytest.raises(BurstwatchError, match="--unit"):
-        ingest_readings(db, [good, bad], "town", None, ReadOptions())
+        ingest(db, [good, bad], "town", None, ReadOptions())
 
     assert select(db, "select * from store.reading").empty and select(db, "select * from sites").empty
     assert select(db, "select status, detail from job_runs").iloc[0].tolist()[0] == "failed"
@@ -97,7 +97,7 @@ def test_flags_and_balances_do_not_depend_on_how_readings_are_split_or_ordered(d
     flows["A"] = values
     load(db, tmp_path, flows, site="whole")
 
-    monkeypatch.setattr(ingest, "READINGS_AT_ONCE", 700)
+    monkeypatch.setattr(series, "READINGS_AT_ONCE", 700)
     monkeypatch.setattr(balance, "READINGS_AT_ONCE", 700)
     edges = [0, *np.sort(rng.integers(len(flows), size=4)), len(flows)]
     for part in rng.permutation(5) if seed else range(5):

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -191,3 +194,9 @@ def test_a_district_waits_for_its_late_readings_while_the_others_go_on(db, tmp_p
     load(db, tmp_path, flows)
     score(db, "town")
     assert list(select(db, "select count(*) n from scores where method = 'epr' group by district").n) == [168, 168]
+
+
+def test_loading_and_scoring_import_the_solver_only_for_a_site_with_a_network():
+    modules = "burstwatch.jobs.watch.scoring, burstwatch.jobs.load.loading"
+    code = f"import sys, {modules}; sys.exit('burstwatch.hydraulics.solver' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -155,11 +155,34 @@ def test_scoring_goes_on_with_its_alarms_models_and_settings(stored, upgraded, c
     assert told and stored.was_down.titles == stored.took_them.titles == list(dict.fromkeys(stored.took_them.titles))
 
 
+def test_what_it_stored_is_one_load_that_stays_whole_under_later_ones(stored, upgraded, cli, tmp_path):
+    db, kept = upgraded, {view: stored.columns[view] for view in ("readings", "balances", "repairs", "traces", "sites")}
+    earlier = select(db, "select id, site, rows_added, undoable from loads order by site")
+    assert list(earlier.site) == list(SITES) and not earlier.undoable.any()
+    assert earlier.rows_added[0] == 3 * STOPS - 3 + 3  # less a gap, and with three log entries
+    assert "older release" in cli("unload", earlier.id[0], code=2).err
+
+    (2 * pd.read_csv(stored.folder / "first.csv", index_col=0).iloc[500:]).to_csv(tmp_path / "wrong.csv")
+    (tmp_path / "log.csv").write_text(f"time,district,text\n{at(530).isoformat()},C,Dry\n")
+    cli("ingest", tmp_path / "wrong.csv", stored.folder / "rest.csv", "--site", "flows")
+    cli("ingest", tmp_path / "log.csv", "--site", "flows", "--as", "repairs")
+    cli("ingest", stored.folder / "trace.csv", "--site", "waves", "--as", "transient", "--start", "2024-01-25T10:20:01")
+    assert list(select(db, "select rows_changed from loads where undoable order by id").rows_changed) == [
+        300,
+        0,
+        1,
+        len(mains.LOGGERS),
+    ]
+    cli("unload", 4, 5, 6)
+    cli("unload", 7)
+    assert rows_of(db, kept) == {view: stored.rows[view] for view in kept}
+
+
 def stored_keys(db):
     """The keys inside every column of JSON or of arrays. Those that are hours count as one."""
     found = set()
     columns = """select table_name, column_name, data_type from information_schema.columns
-                 where table_schema = 'store' and data_type in ('jsonb', 'bytea')"""
+                 where table_schema = 'store' and (data_type = 'jsonb' or column_name = 'arrays')"""
     for table, column, kind in select(db, columns).itertuples(index=False):
         for value in select(db, f'select "{column}" v from store."{table}" where "{column}" is not null').v:
             content = value if kind == "jsonb" else dict.fromkeys(np.load(io.BytesIO(value)).files)

@@ -10,7 +10,7 @@ from sqlalchemy import event
 
 import burstwatch.store
 from burstwatch.jobs.watch.scoring import replay, score
-from burstwatch.store import retention, sites, timescale
+from burstwatch.store import removal, retention, sites, timescale
 from burstwatch.store.connection import connect
 from burstwatch.store.snapshot import snapshot
 from tests.support import load, select, town
@@ -74,7 +74,7 @@ def test_every_change_to_a_hypertable_names_its_segments_by_constants(db, tmp_pa
     score(db, "town")
     retention.forget_before(db, flows.index[10])
     with db.begin():
-        sites.remove(db, sites.load(db, "town"))
+        removal.remove_site(db, sites.load(db, "town"))
 
     shapes = {re.sub(r"\(%\(method_.*?\)s::\w+\)", "()", statement) for statement in sent}
     source = "".join(path.read_text() for path in Path(burstwatch.store.__file__).parent.glob("*.py"))

@@ -8,6 +8,7 @@ import numpy as np
 
 from burstwatch.alarms.incident import Alarm, Finding, in_words, open_alarm
 from burstwatch.alarms.precedents import hours_to_wait
+from burstwatch.alarms.regime import explained_lps
 from burstwatch.alarms.repair import FLOW_H, OpenAlarms
 from burstwatch.alarms.second import DATED_EARLY_STEP, SETTLING_H, second_drift, second_step
 from burstwatch.detect.baseline import Baseline, Excess, sharpest_rise
@@ -109,6 +110,7 @@ class FlowAlarms:
             now - (alarm.ended or now) < SETTLING_H and alarm.outcome_by(now) != "passed" for alarm in self.alarms
         )
         least_lps = max(NOTICEABLE * baseline.margin_lps, self.limit_lps * (1 if is_after_alarm else LIMIT_SHARE))
+        least_lps += explained_lps(self.history, onset, now, max(min(baseline.flow_lps), 0))
         if not (flow_lps := excess[-FLOW_H:].mean()) > least_lps:
             if now - 1 in self.collapsed and call.baseline:
                 self._open(Finding(method, onset, 0.0, 0.0, COLLAPSE), now, baseline)

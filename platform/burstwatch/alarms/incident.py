@@ -152,6 +152,15 @@ def open_alarm(found: Finding, now: int, withdrawn: list[Alarm], within_h: int =
     return alarm
 
 
+def lapse(alarms: Sequence[Alarm], change: int) -> list[Alarm]:
+    """End the alarms that are open as a new baseline starts, since their own no longer holds. Returns them."""
+    running = [alarm for alarm in alarms if not alarm.ended and alarm.raised <= change]
+    for alarm in running:
+        alarm.end(change + 1, change)
+        alarm.reason += " It was ended by a new baseline, so it may still be running."
+    return running
+
+
 def rewound(alarms: Sequence[Alarm], hour: int) -> int:
     """The hour from which a district must be scored again, for this one to be.
 

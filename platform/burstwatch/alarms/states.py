@@ -19,12 +19,13 @@ LOW_SHARE = 0.25  # of the usual flow
 WHOLE_DAY = 0.9  # of the last day, which the fallback must have judged
 WIDEST_LIMIT = 0.5  # of the mean flow, for the fallback
 
-MISSING, YOUNG = "missing", "history"
+MISSING, YOUNG, CHANGED = "missing", "history", "changed"
 REASONS = {  # the first that holds is given
     MISSING: "No meter gives usable readings.",
     "frozen": "The balance has not changed for hours: a meter may be frozen.",
     "low": "The flow is far below the usual: a meter may have failed, or the district is shut off.",
     YOUNG: "Too little history: it takes two weeks of readings, and until then only a very large burst is seen.",
+    CHANGED: "A new baseline has started: it takes a week of readings, and until then only a very large burst is seen.",
     "patchy": f"Too few of the last {RECENT_H} hours have usable readings.",
     "model": "No model is fitted, since its history has too many gaps.",
     "unjudged": "The usual flow is not known, as after a long gap, so only a large burst would be seen.",
@@ -51,16 +52,19 @@ class Coverage:
 
 
 def coverage(
-    history: History, scores: Mapping[str, Scores], fits: Mapping[str, Fit], start: int, is_young: bool
+    history: History, scores: Mapping[str, Scores], fits: Mapping[str, Fit], start: int, youth: str | None
 ) -> Iterator[Coverage]:
-    """At the end of the hour `start`, and at each later change. `scores` are of the methods that may raise alarms."""
+    """At the end of the hour `start`, and at each later change. `scores` are of the methods that may raise alarms.
+
+    `youth` is YOUNG or CHANGED until the first training.
+    """
     flow, known = history.flow, np.isfinite(history.flow.value)
     judging = {name: _judges(name, found.scored, fits[name]) for name, found in scores.items()}
     causes = {
         MISSING: _share(known, MISSING_H) == 0,
         "frozen": _frozen(flow.value) & ~history.full_scale,
         "low": _share(flow.value < LOW_SHARE * _lowest_of_late(flow.usual), MISSING_H) == 1,
-        YOUNG: np.full(len(known), is_young),
+        **{cause: np.full(len(known), youth == cause) for cause in (YOUNG, CHANGED)},
         "patchy": _share(known, RECENT_H) < RECENT_SHARE,
         "model": np.full(len(known), not any(_has_learned(name, fits[name]) for name in scores)),
         "unjudged": ~np.any([np.zeros(len(known), bool), *judging.values()], axis=0),

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from burstwatch.cli import database, loading, locating, reporting, running, simulating, watching
+from burstwatch.cli import changing, database, loading, locating, reporting, running, simulating, watching
 from burstwatch.errors import BurstwatchError
 from burstwatch.progress import console, log
 
@@ -17,7 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (loading, watching, locating, simulating, reporting, database, running):
+for commands in (loading, changing, watching, locating, simulating, reporting, database, running):
     app.add_typer(commands.app)
 
 

@@ -59,13 +59,20 @@ def ingest(
     columns: Columns = None,
     sensor: Sensor = None,
     clock: Clock = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show what would change, and store nothing.")] = False,
 ) -> None:
     """Load exports. If one is refused, none loads."""
     options = _read_options(context)
     _require(*files)
     from burstwatch.jobs.load import loading
 
-    print(on_database(loading.ingest, files, site, tz, options, contents))
+    done = on_database(loading.ingest, files, site, tz, options, contents, dry_run)
+    if dry_run:
+        rows = ((file, one.name, one.is_new, one.read, one.added, one.changed) for file, one in done.changes)
+        write_csv([("file", "name", "is_new", "read", "rows_added", "rows_changed"), *rows], sys.stdout)
+        log.info("%s", done)
+    else:
+        print(done)
 
 
 @app.command()
@@ -104,8 +111,18 @@ def preview(
 
 
 @app.command()
-def site(file: Annotated[Path, Argument(metavar="FILE.toml")]) -> None:
+def site(
+    file: Annotated[Path | None, Argument(metavar="[FILE.toml]")] = None,
+    show: Annotated[str | None, Option(metavar="NAME", help="Print this site's file instead.")] = None,
+) -> None:
     """Create or update a site from its file."""
+    if show and not file:
+        from burstwatch.jobs.load.showing import site_file
+
+        print(on_database(site_file, show), end="")
+        return
+    if show or not file:
+        raise BurstwatchError("Give either a site file to apply, or --show with a site's name.")
     _require(file)
     from burstwatch.jobs.load.site import apply_site_file
 

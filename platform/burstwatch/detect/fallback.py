@@ -15,14 +15,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from burstwatch.arrays import MAD_TO_SIGMA, Array, Indices, Mask
+from burstwatch.arrays import MAD_TO_SIGMA, Array, Mask
 from burstwatch.detect.baseline import Baseline
 from burstwatch.detect.collapse import collapsed
 from burstwatch.detect.forecast import SIGMA_FLOOR, hourly_sigma
 from burstwatch.detect.history import History
 from burstwatch.detect.protocol import NO_BURST, Fit, Level, Scores
-from burstwatch.series.clock import DAY_H, SATURDAY, WEEK_H
+from burstwatch.series.clock import DAY_H, WEEK_H
 from burstwatch.series.lags import lagged_mean, row_medians, span_means
+from burstwatch.series.usual import median_week
 
 BEHIND = "combined"  # the detector that it stands in for
 SETTLED_H, SETTLED_SHARE = 2 * DAY_H, 0.75  # that one judges alone once it has scored this share of these hours
@@ -51,7 +52,7 @@ class Fallback:
         if len(known) < FEWEST_H or len(set(clock.hour_of_day[known])) < DAY_H:
             kept = dict(previous.parameters) if previous else {}
             return Fit(kept | {"since": clock.end, "last_year": 1.0}, "too few readings to learn from")
-        week_lps = _median_week(flow[known], clock.hour_of_week[known])
+        week_lps = median_week(flow[known], clock.hour_of_week[known])
         mean_lps = max(float(np.abs(week_lps).mean()), 1e-3)
         error = flow[known] - week_lps[clock.hour_of_week[known]]
         sigma_lps = np.maximum(
@@ -98,20 +99,6 @@ class Fallback:
             why={hour: call.why for hour, call in called.items()},
             baselines={hour: call.baseline for hour, call in called.items()},
         )
-
-
-def _median_week(flow_lps: Array, hour_of_week: Indices) -> Array:
-    """Working days are taken together. An hour of the weekend that was never seen is like the other days'."""
-    week = np.arange(WEEK_H)
-    kind = np.where(week < SATURDAY * DAY_H, week % DAY_H, week)
-    by_kind = _medians(flow_lps, kind[hour_of_week])[kind]
-    return np.where(np.isnan(by_kind), _medians(flow_lps, hour_of_week % DAY_H)[week % DAY_H], by_kind)
-
-
-def _medians(values: Array, group: Indices) -> Array:
-    count, ordered = np.bincount(group, minlength=WEEK_H), np.append(values[np.lexsort((values, group))], np.nan)
-    first = np.cumsum(count) - count
-    return np.where(count > 0, (ordered[first + (count - 1) // 2] + ordered[first + count // 2]) / 2, np.nan)
 
 
 def _mean(values: Array, fewest: int) -> float:

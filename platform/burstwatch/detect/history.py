@@ -1,12 +1,13 @@
 """All that a detector may look at: a district's hourly balance, and what was measured around it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from burstwatch.arrays import Array, Mask
+from burstwatch.series.changes import homogenised
 from burstwatch.series.clock import Clock
 from burstwatch.series.fine import FineBalance
 from burstwatch.series.usual import usual
@@ -25,8 +26,13 @@ class Signal:
     level: Array  # the mean of the usual working day, which moves at midnight
 
     @classmethod
-    def of(cls, value: Array, clock: Clock) -> "Signal":
-        return cls(value, *usual(value, clock))
+    def of(cls, value: Array, clock: Clock, changes: Sequence[int] = ()) -> "Signal":
+        """After each of the `changes`, the hours before it say nothing of what is usual."""
+        found = cls(value, *usual(value, clock))
+        for place in (change - clock.start for change in changes if clock.start < change < clock.end):
+            later = usual(np.where(np.arange(len(value)) < place, np.nan, value), clock)
+            found.usual[place:], found.level[place:] = (series[place:] for series in later)
+        return found
 
     def __getitem__(self, part: slice) -> "Signal":
         return Signal(self.value[part], self.usual[part], self.level[part])
@@ -68,6 +74,15 @@ class History:
 
         clock, fine = self.clock.window(start, end), self.fine and self.fine.window(start, end)
         return History(clock, self.flow[part], fine=fine, **{name: cut(getattr(self, name)) for name in GROUPS})
+
+    def after(self, changes: Sequence[int], is_learned: bool) -> "History":
+        """As the detectors see it after these changes: with no past until the last is learned, then with a like one."""
+        if is_learned:
+            value = homogenised(self.flow.value, self.clock, changes)
+        else:
+            value = np.where(self.clock.start + np.arange(len(self)) < changes[-1], np.nan, self.flow.value)
+        fine = self.fine and self.fine.window(changes[-1], self.clock.end)
+        return replace(self, flow=Signal.of(value, self.clock), fine=fine)
 
     @property
     def full_scale(self) -> Mask:

@@ -36,6 +36,7 @@ class SensorSeries:
     times: NDArray[np.datetime64]  # UTC, sorted and unique
     values: Array  # L/s or metres, all finite
     last_total: tuple[np.datetime64, float] | None = None  # of a cumulative meter, in m3
+    totals: tuple[tuple[int, float], ...] = ()  # the first and the last in the file itself, in microseconds and m3
 
     @property
     def trace(self) -> Trace:
@@ -154,6 +155,7 @@ def _from_total(
     name: str, unit: Unit, times: Indices, totals: Array, earlier: tuple[np.datetime64, float] | None, notes: Notes
 ) -> SensorSeries:
     last_total = (times.view("M8[us]")[-1], float(totals[-1]))
+    ends = tuple((int(times[end]), float(totals[end])) for end in (0, -1))
     if earlier:
         moment = earlier[0].astype("M8[us]").astype(np.int64)
         last_total = earlier if moment > times[-1] else last_total
@@ -165,4 +167,4 @@ def _from_total(
         notes.add(name, f"counted across {counted(roll_overs, 'roll-over')} of the meter")
     if resets:
         notes.add(name, f"no flow is known across {counted(resets, 'reset')} of the meter")
-    return SensorSeries(name, "flow", unit.name, times.view("M8[us]"), flows, last_total)
+    return SensorSeries(name, "flow", unit.name, times.view("M8[us]"), flows, last_total, ends)

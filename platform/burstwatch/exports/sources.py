@@ -1,6 +1,7 @@
 """The files behind a path: itself, or whatever a folder, zip or gzip holds."""
 
 import gzip
+import hashlib
 import io
 import lzma
 import zipfile
@@ -59,6 +60,15 @@ def find_sources(path: Path, stack: ExitStack, notes: Notes) -> list[Source]:
     if not sources:
         raise BurstwatchError(f"{path} holds no CSV, text or spreadsheet file; give a path that does.")
     return sources
+
+
+def checksum(path: Path) -> bytes:
+    """A file's SHA-256. A folder's is that of its tables' checksums, in order of name."""
+    with _readable(str(path)):
+        if not path.is_dir():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").digest()
+        return hashlib.sha256(b"".join(checksum(path / file.name) for file in _folder(path, Notes()))).digest()
 
 
 def check_size(name: str, size: int, limit: int) -> None:

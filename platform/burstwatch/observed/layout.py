@@ -21,7 +21,6 @@ from burstwatch.observed.sensors import bind, spare_links
 from burstwatch.observed.zones import demand_zones
 from burstwatch.series.clock import DAY_H, WEEK_H
 
-MOST_GAUGES = 150  # a calibration's time grows with the cube of them, and its memory with the square
 MOST_ZONES = 12  # the smaller ones share the last
 LEAST_PRESSURE_M = 5.0  # at which a leak's flow is stated
 LEAST_DRAW_LPS = 0.5  # the spread of a pump or user that the model has idle

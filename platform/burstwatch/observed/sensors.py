@@ -7,6 +7,7 @@ from burstwatch.hydraulics.connectivity import supplied
 from burstwatch.hydraulics.network import Network
 from burstwatch.site.sensors import check_element
 
+MOST_GAUGES = 150  # a calibration's time grows with the cube of them, and its memory with the square
 HEAD_KINDS = ("pressure", "head")
 NETWORK_KINDS = (*HEAD_KINDS, "level", "flow")
 

@@ -34,6 +34,15 @@ class FineBalance:
                 sums[:, meter, row] = np.bincount(slot[inside], values, SLOTS * len(sums)).reshape(-1, SLOTS)
         return cls(start, sums)
 
+    @classmethod
+    def joined(cls, parts: Sequence["FineBalance"]) -> "FineBalance":
+        """Of successive hours. A part with fewer meters is filled up with ones that read 0."""
+        sums = np.zeros((sum(len(part.sums) for part in parts), max(part.sums.shape[1] for part in parts), 2, SLOTS))
+        sums[:, :, 1] = 1
+        for part in parts:
+            sums[part.start - parts[0].start :][: len(part.sums), : part.sums.shape[1]] = part.sums
+        return cls(parts[0].start, sums)
+
     def window(self, start: int, end: int) -> "FineBalance":
         start = max(start, self.start)
         return replace(self, start=start, sums=self.sums[start - self.start : max(end - self.start, 0)])

@@ -53,6 +53,16 @@ class Trace:
     def since(self, time_us: int) -> "Trace":
         return self[int(np.searchsorted(self.time_us, time_us)) :]
 
+    def during(self, start_us: int, end_us: int) -> "Trace":
+        return self[slice(*np.searchsorted(self.time_us, [start_us, end_us]))]
+
+    def at(self, time_us: Indices) -> Array:
+        """The values at just these times; NaN where there is no reading."""
+        if not len(self):
+            return np.full(len(time_us), np.nan)
+        place = np.minimum(np.searchsorted(self.time_us, time_us), len(self) - 1)
+        return np.where(self.time_us[place] == time_us, self.value[place], np.nan)
+
     def means(self, edges_us: Indices) -> Array:
         """Of the readings from each edge up to the next; NaN where there are none."""
         place = np.searchsorted(self.time_us, edges_us)
@@ -74,3 +84,6 @@ class Trace:
         twin = other[np.minimum(np.searchsorted(other.time_us, self.time_us), len(other) - 1)]
         same = (twin.time_us == self.time_us) & (twin.value == self.value)
         return same & (twin.quality == self.quality) if flags else same
+
+
+NO_READINGS = Trace.unchecked(np.empty(0, np.int64), np.empty(0))

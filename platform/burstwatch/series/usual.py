@@ -32,6 +32,20 @@ def week_ahead(values: Array, clock: Clock) -> Array:
     return _usual_by_day(grid, weekday)[0][-7:][np.argsort(weekday[-7:])].reshape(WEEK_H)
 
 
+def median_week(flow_lps: Array, hour_of_week: Indices) -> Array:
+    """Working days are taken together. An hour of the weekend that was never seen is like the other days'."""
+    week = np.arange(WEEK_H)
+    kind = np.where(week < SATURDAY * DAY_H, week % DAY_H, week)
+    by_kind = _medians(flow_lps, kind[hour_of_week])[kind]
+    return np.where(np.isnan(by_kind), _medians(flow_lps, hour_of_week % DAY_H)[week % DAY_H], by_kind)
+
+
+def _medians(values: Array, group: Indices) -> Array:
+    count, ordered = np.bincount(group, minlength=WEEK_H), np.append(values[np.lexsort((values, group))], np.nan)
+    first = np.cumsum(count) - count
+    return np.where(count > 0, (ordered[first + (count - 1) // 2] + ordered[first + count // 2]) / 2, np.nan)
+
+
 def _by_day(values: Array, clock: Clock, days_ahead: int) -> tuple[Array, Indices]:
     day = clock.day - clock.day[0]
     grid = np.full((day[-1] + 1 + days_ahead, DAY_H), np.nan)

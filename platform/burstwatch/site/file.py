@@ -1,6 +1,9 @@
 """The site file."""
 
-from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime, time
+from itertools import combinations
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -10,48 +13,141 @@ from pydantic import (
     NonNegativeFloat,
     PositiveFloat,
     PositiveInt,
-    model_validator,
 )
 
+from burstwatch.errors import BurstwatchError
+from burstwatch.series.adjustments import Adjustment
+from burstwatch.series.clock import on_clock, to_hour
 from burstwatch.site.coordinates import checked_crs
+from burstwatch.site.members import FOREVER, Member, listed_twice
 from burstwatch.site.names import checked_country, checked_name, checked_timezone
 from burstwatch.tomlfile import FilePath, Section
 
 FEWEST_FALSE_ALARMS, MOST_FALSE_ALARMS = 0.05, 20  # for each district and month
 
 Name = Annotated[str, AfterValidator(checked_name)]
-Names = Annotated[tuple[Name, ...], BeforeValidator(lambda names: [names] if isinstance(names, str) else names)]
+ROLE_KINDS = {"inflow": "flow", "outflow": "flow", "metered": "flow", "storage": "level", "pressure": "pressure"}
 
 
-class DistrictSection(Section):
-    inflow: Annotated[Names, Field(min_length=1)]
-    outflow: Names = ()
-    metered: Names = ()  # large users, taken out of the balance
-    storage: Names = ()  # tanks' level sensors
-    pressure: Names = ()
+def _as_list(given: object) -> Sequence[object]:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+def _checked_time(given: object) -> datetime:
+    """Left to itself, pydantic would take the number 2022 for seconds since 1970."""
+    with suppress(ValueError):
+        given = datetime.fromisoformat(given.strip()) if isinstance(given, str) else given
+    if not isinstance(given, date) or not 1970 < given.year < 2200:
+        raise ValueError("write the time as 2024-03-31 or 2024-03-31T14:00:00")
+    return given if isinstance(given, datetime) else datetime.combine(given, time())
+
+
+Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
+Time = Annotated[datetime, BeforeValidator(_checked_time)]  # on the site's clock, unless it has an offset
+Times = Annotated[tuple[Time, ...], BeforeValidator(_as_list)]
+
+
+class Dated(Section):
+    since: Time | None = Field(None, alias="from")
+    until: Time | None = None
+
+    def period(self, timezone: str) -> tuple[datetime | None, datetime | None]:
+        since, until = (one and on_clock(one, timezone).astimezone(UTC) for one in (self.since, self.until))
+        return since, until
+
+
+class MemberSection(Dated):
+    sensor: Name
+
+
+class AdjustmentSection(Dated):
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+def _as_members(given: Any) -> object:
+    return [one if isinstance(one, dict) else {"sensor": one} for one in _as_list(given)]
+
+
+Members = Annotated[tuple[MemberSection, ...], BeforeValidator(_as_members)]
+
+
+class DistrictFacts(Section):
     mains_km: PositiveFloat | None = None
     connections: PositiveInt | None = None
     private_pipe_km: NonNegativeFloat | None = None  # between the streets' edges and the customers' meters
     mean_pressure_m: PositiveFloat | None = None
     night_use_lps: NonNegativeFloat | None = None
 
-    @model_validator(mode="after")
-    def _each_sensor_once(self) -> Self:
-        counts = Counter([*self.inflow, *self.outflow, *self.metered, *self.storage, *self.pressure])
-        if twice := [name for name, count in counts.items() if count > 1]:
-            raise ValueError(f"sensor {twice[0]!r} is listed twice; give it one role")
-        return self
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.model_dump(include=set(DistrictFacts.model_fields), exclude_none=True)
+
+
+class PlainDistrict(DistrictFacts):
+    """A district whose members never change, as a generated town has them."""
+
+    inflow: Names
+    outflow: Names = ()
+    metered: Names = ()
+    storage: Names = ()
+    pressure: Names = ()
 
     @property
     def roles(self) -> dict[str, str]:
         return {name: role for role in ROLE_KINDS for name in getattr(self, role)}
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        return self.model_dump(exclude=set(ROLE_KINDS), exclude_none=True)
+    @classmethod
+    def of(cls, members: Sequence[Member], settings: Mapping[str, Any]) -> Self:
+        """With the members that have no end."""
+        lasting = [member for member in members if member.until == FOREVER]
+        roles = {role: [one.sensor for one in lasting if one.role == role] for role in ROLE_KINDS}
+        return cls.model_validate({**roles, **settings})
 
 
-ROLE_KINDS = {"inflow": "flow", "outflow": "flow", "metered": "flow", "storage": "level", "pressure": "pressure"}
+class DistrictSection(DistrictFacts):
+    inflow: Annotated[Members, Field(min_length=1)]
+    outflow: Members = ()
+    metered: Members = ()  # large users, taken out of the balance
+    storage: Members = ()  # tanks' level sensors
+    pressure: Members = ()
+    new_baseline: Times = ()
+
+    def members(self, name: str, timezone: str) -> list[Member]:
+        found = []
+        for role, entry in ((key, one) for key in ROLE_KINDS for one in getattr(self, key)):
+            since, until = entry.period(timezone)
+            found.append(
+                Member(entry.sensor, role, to_hour(since) if since else 0, to_hour(until) if until else FOREVER)
+            )
+            if found[-1].since >= found[-1].until:
+                raise BurstwatchError(
+                    f"{name} has {entry.sensor!r} for no whole hour: make `from` earlier than `until`."
+                )
+        if twice := listed_twice(found):
+            raise BurstwatchError(
+                f"In {name}, sensor {twice!r} is listed twice: give it one role, or dates that do not overlap."
+            )
+        if all(entry.until for entry in self.inflow):
+            raise BurstwatchError(f"Every inflow of {name} has an `until`: add its new meter, or remove the district.")
+        return found
+
+
+class SensorSection(Section):
+    kind: str | None = None
+    element: str | None = None
+    unit: str | None = None
+    aliases: Names | None = None  # None leaves them as they are
+    adjust: Annotated[tuple[AdjustmentSection, ...], BeforeValidator(_as_list)] = ()
+
+    def adjustments(self, name: str, timezone: str) -> list[Adjustment]:
+        found = [Adjustment(entry.scale, entry.offset, *entry.period(timezone)) for entry in self.adjust]
+        if not all(one.scale and one.span_us for one in found):
+            raise BurstwatchError(f"An adjustment of {name!r} has a scale of 0, or ends before it begins: correct it.")
+        spans = combinations((one.span_us for one in found), 2)
+        if any(max(one.start, other.start) < min(one.stop, other.stop) for one, other in spans):
+            raise BurstwatchError(f"Two adjustments of {name!r} overlap: give the earlier one an `until`.")
+        return found
 
 
 class Settings(Section):
@@ -90,3 +186,5 @@ class SiteFile(Settings):
     sensors: FilePath | None = None
     assets: FilePath | None = None
     districts: dict[Name, DistrictSection] = Field(default_factory=dict)
+    sensor: dict[Name, SensorSection] = Field(default_factory=dict)
+    new_baseline: Times = ()

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from datetime import datetime
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Row, delete, exists, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Row, case, delete, exists, func, insert, select, true, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
 from burstwatch.alarms.incident import Alarm, Incident, RepairTest, TrackedLeak
@@ -18,15 +19,19 @@ from burstwatch.series.clock import HOUR_US, to_hour, to_time
 from burstwatch.store import tables
 from burstwatch.store.bulk import copy_in
 from burstwatch.store.cache import StoredCache
+from burstwatch.store.columns import LARGEST_ID
 from burstwatch.store.leak_tables import duplicate, leak, leak_day
 from burstwatch.store.location_tables import dispatch
+from burstwatch.store.operation_tables import delivery, notification
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District, Site
+from burstwatch.store.timescale import among
 from burstwatch.store.transient_tables import wave
 from burstwatch.watch import Scored
 
 ALARM, LEAK, DISTRICT, LOSS = tables.alarm.c, leak.c, tables.district.c, tables.loss.c
-LARGEST_ID = 2**31 - 1
+WAS_DELIVERED = exists().where(delivery.c.notification_id == notification.c.id, delivery.c.status == "delivered")
+KNOWN_TO_PEOPLE = ALARM.verdict.is_not(None) | exists().where(notification.c.alarm_id == ALARM.id, WAS_DELIVERED)
 TIMES, NUMBERS = ("raised", "onset", "stopped", "ended"), ("flow_lps", "margin_lps", "probability", "run_id")
 OF_ALARM = ("methods", "reason", "withdrawn", "retraction", "at_least", "part_of", "early_min", "mean_lps", "falls_m")
 ALARM_TIMES = ("earliest", "first_raised")
@@ -93,7 +98,37 @@ def drop_withdrawn(db: Connection, site: Site, of: District | str, before: int, 
     statement = (
         update(tables.alarm).values(retraction=why) if why else delete(tables.alarm).where(ALARM.verdict.is_(None))
     )
-    db.execute(statement.where(passed))
+    db.execute(statement.where(passed, ALARM.in_doubt.is_(None)))
+
+
+def put_in_doubt(db: Connection, site: Site, why: str) -> None:
+    """What the site's alarms rest on has changed. `resolve_doubts` sees to those that scoring does not raise again."""
+    standing = (ALARM.site_id == site.id) & ~ALARM.withdrawn
+    db.execute(update(tables.alarm).where(standing).values(in_doubt=why))
+
+
+def resolve_doubts(db: Connection, site: Site, until: datetime | None) -> None:
+    """Of the alarms up to this time. One that people know of is withdrawn with the reason, and any other is erased."""
+    passed = (ALARM.site_id == site.id) & ALARM.in_doubt.is_not(None)
+    passed &= ALARM.raised_at <= until if until else true()
+    erase(db, passed & ALARM.withdrawn & ~KNOWN_TO_PEOPLE)
+    retraction = case((ALARM.withdrawn, ALARM.in_doubt), else_=ALARM.retraction)
+    db.execute(update(tables.alarm).where(passed).values(retraction=retraction, in_doubt=None))
+
+
+def detach(db: Connection, districts: Sequence[District], why: str) -> None:
+    """Withdraw these districts' alarms that people know of, so that those outlive the districts."""
+    theirs = among(ALARM.district_id, [district.id for district in districts]) & KNOWN_TO_PEOPLE
+    ended_at = func.coalesce(ALARM.ended_at, ALARM.raised_at)
+    values = {"district_id": None, "withdrawn": True, "retraction": why, "in_doubt": None, "ended_at": ended_at}
+    db.execute(update(tables.alarm).where(theirs).values(values))
+
+
+def erase(db: Connection, which: ColumnElement[bool]) -> None:
+    """Delete alarms, with their dispatches and their messages. A message that somebody has taken stays."""
+    if ids := db.scalars(delete(tables.alarm).where(which).returning(ALARM.id)).all():
+        db.execute(delete(dispatch).where(among(dispatch.c.alarm_id, ids)))
+        db.execute(delete(notification).where(among(notification.c.alarm_id, ids), ~WAS_DELIVERED))
 
 
 def take_over(db: Connection, flow: Alarm, earlier: Alarm) -> None:

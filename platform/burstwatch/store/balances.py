@@ -1,6 +1,7 @@
 """Districts' hourly balances and their night flows."""
 
 from datetime import timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from sqlalchemy import Connection, delete, update
@@ -39,9 +40,13 @@ def replace(db: Connection, district: District, clock: Clock, flow_lps: Array, r
     copy_in(db, night, [{"district_id": district.id, "day": day, "flow_lps": lowest}])
 
 
-def clear(db: Connection, district: District) -> None:
-    for table in (tables.balance, tables.night):
-        db.execute(delete(table).where(table.c.district_id == district.id))
+def keep_only(db: Connection, district: District, hours: range, timezone: str) -> None:
+    """Delete the balance of all other hours, and the night flows of all other days."""
+    first, last = to_time(hours.start), to_time(hours.stop - 1)
+    days = first.astimezone(ZoneInfo(timezone)).date(), last.astimezone(ZoneInfo(timezone)).date()
+    balance, night = tables.balance, tables.night
+    db.execute(delete(balance).where(balance.c.district_id == district.id, ~balance.c.time.between(first, last)))
+    db.execute(delete(night).where(night.c.district_id == district.id, ~night.c.day.between(*days) | (not hours)))
 
 
 def note_extent(db: Connection, district: District, hours: range) -> None:

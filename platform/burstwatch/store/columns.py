@@ -5,6 +5,7 @@ from typing import Any
 from sqlalchemy import Column, DateTime, ForeignKey, Identity, Integer, MetaData, Table
 
 SCHEMA = "store"
+LARGEST_ID = 2**31 - 1
 metadata = MetaData(schema=SCHEMA)
 Instant = DateTime(timezone=True)
 

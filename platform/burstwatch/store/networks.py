@@ -42,6 +42,14 @@ def load(db: Connection, site: Site) -> Network | None:
     return _parsed(text) if text else None
 
 
+def load_version(db: Connection, network_id: int) -> Network:
+    return _parsed(db.execute(select(tables.network.c.inp).where(tables.network.c.id == network_id)).scalar_one())
+
+
+def file_name(db: Connection, site: Site) -> str | None:
+    return db.scalar(_current(site, tables.network.c.file))
+
+
 def exists(db: Connection, site: Site) -> bool:
     return db.scalar(_current(site, tables.network.c.id)) is not None
 

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, text, update
+from sqlalchemy import Connection, Row, case, func, text, update
 from sqlalchemy.dialects.postgresql import insert
 
 from burstwatch.series.clock import to_time
@@ -100,6 +100,13 @@ def begin_replay(db: Connection, district: District, end: int) -> None:
     """Keep quiet up to `end`, and over whatever was scored before, whichever job gets there."""
     until = func.greatest(DISTRICT.replayed_until, DISTRICT.scored_until, to_time(end))
     db.execute(update(tables.district).where(DISTRICT.id == district.id).values(replayed_until=until))
+
+
+def limit_replay(db: Connection, district: District, quiet_until: int) -> None:
+    """After its balance has changed: keep quiet at least so far, but not past the balance's end."""
+    until = func.least(func.greatest(DISTRICT.replayed_until, to_time(quiet_until)), to_time(district.balanced.stop))
+    values = {"replayed_until": case((until > DISTRICT.scored_until, until))}
+    db.execute(update(tables.district).where(DISTRICT.id == district.id).values(values))
 
 
 def end_replays(db: Connection, site: Site) -> None:

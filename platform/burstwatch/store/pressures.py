@@ -7,7 +7,7 @@ from sqlalchemy import Connection, delete, func, insert, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
 from burstwatch.arrays import Arrays
-from burstwatch.observed.loggers import LoggerFault
+from burstwatch.observed.faults import LoggerFault
 from burstwatch.series.clock import to_hour, to_time
 from burstwatch.store import tables
 from burstwatch.store.cache import from_npz, to_npz
@@ -72,6 +72,11 @@ def save_faults(db: Connection, site: Site, hour: int, faults: Sequence[LoggerFa
     for fault in new.values():
         row = {"sensor_id": site.sensors[fault.sensor].id, "kind": fault.kind, "since": to_time(hour)}
         db.execute(insert(logger_fault), row | {"value": fault.value, "text": fault.text})
+
+
+def forget_all(db: Connection, site: Site) -> None:
+    forget_from(db, site, 0)
+    db.execute(delete(pressure_watch).where(WATCH.site_id == site.id))
 
 
 def forget_from(db: Connection, site: Site, hour: int) -> None:

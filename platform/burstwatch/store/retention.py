@@ -4,7 +4,7 @@ from datetime import datetime
 
 from sqlalchemy import Connection, delete, func, select
 
-from burstwatch.store import tables
+from burstwatch.store import loads, tables
 from burstwatch.store.timescale import among, drop_chunks
 
 
@@ -27,3 +27,4 @@ def forget_before(db: Connection, time: datetime) -> None:
         db.execute(delete(tables.reading).where(among(reading.sensor_id, sensors), reading.time < time))
         old = (among(score.district_id, districts), among(score.method, methods), score.time < time)
         db.execute(delete(tables.score).where(*old))
+        loads.expire(db, time)

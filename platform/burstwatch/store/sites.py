@@ -1,24 +1,28 @@
 """Sites, with their sensors and districts."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Any
 
+from pydantic import TypeAdapter
 from sqlalchemy import Connection, delete, func, select, text, update
 from sqlalchemy.dialects.postgresql import insert
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.observed.sensors import HEAD_KINDS, NETWORK_KINDS
-from burstwatch.series.clock import to_hour
+from burstwatch.series.adjustments import Adjustment
+from burstwatch.series.clock import to_hour, to_time
 from burstwatch.site.file import Settings
+from burstwatch.site.members import BALANCE_ROLES, FOREVER, Member, boundary_moves, successions
 from burstwatch.store import tables
 from burstwatch.store.locks import Lock, lock_transaction
 from burstwatch.store.timescale import among
 
-BALANCE_ROLES = ("inflow", "outflow", "metered", "storage")
+ADJUSTMENTS = TypeAdapter(list[Adjustment])
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,10 @@ class Sensor:
     step_s: float | None
     total_at: datetime | None
     total_m3: float | None
+    declared: bool
+    own_district: bool
+    aliases: Sequence[str]
+    adjustments: Sequence[Adjustment]
 
 
 @dataclass(frozen=True)
@@ -43,12 +51,20 @@ class District:
     name: str
     declared: bool
     settings: Mapping[str, Any]
-    roles: Mapping[str, str]  # by sensor name
+    members: Sequence[Member]
     balanced: range  # the hours from the first to the last that all its meters cover
     scored_until: int | None
+    new_baselines: Sequence[int]  # as the site file gives them for this district
+    former_names: Sequence[str]
 
-    def sensors(self, *roles: str) -> list[str]:
-        return sorted(name for name, role in self.roles.items() if role in roles)
+    def sensors(self, *roles: str, at: int | None = None) -> list[str]:
+        """Those that have one of these roles at this hour, or at any."""
+        chosen = (one for one in self.members if one.role in roles and (at is None or one.counts_at(at)))
+        return sorted({member.sensor for member in chosen})
+
+    @property
+    def meters(self) -> list[Member]:
+        return [member for member in self.members if member.role in BALANCE_ROLES]
 
 
 @dataclass(frozen=True)
@@ -60,13 +76,45 @@ class Site:
     settings: Settings
     read_options: Mapping[str, Any]
     corrected_from: datetime | None
+    declared: bool
+    new_baselines: Sequence[int]
     sensors: Mapping[str, Sensor]
     districts: Mapping[str, District]  # those that are watched, in order of name
 
-    @property
+    def successions(self, district: District) -> list[list[Member]]:
+        """Each of its meters, with those that replaced it."""
+        meters = district.meters
+        return successions(meters, {member.sensor: self.sensors[member.sensor].element for member in meters})
+
+    def changes(self, district: District | None = None) -> list[int]:
+        """The hours at which a new baseline starts: in this district, or anywhere."""
+        hours = set(self.new_baselines)
+        for one in [district] if district else self.districts.values():
+            began = min(member.since for member in one.meters if member.role == "inflow")
+            hours.update(one.new_baselines, (hour for hour in boundary_moves(self.successions(one)) if hour > began))
+        return sorted(hours)
+
+    def takes_all_loggers(self, district: District) -> bool:
+        """Whether it is the only district, and names none of its own."""
+        return len(self.districts) == 1 and not district.sensors("pressure")
+
+    @cached_property
+    def replaced(self) -> dict[str, list[Member]]:
+        """The succession of each meter that was replaced, by the name of the first."""
+        lines = (line for district in self.districts.values() for line in self.successions(district))
+        return {line[0].sensor: line for line in lines if len(line) > 1}
+
+    @cached_property
     def placed(self) -> dict[str, tuple[str, str]]:
-        """The kind and element of each sensor that has a place on the network."""
-        return {name: (s.kind, s.element) for name, s in self.sensors.items() if s.kind in NETWORK_KINDS and s.element}
+        """The kind and element of each sensor that has a place on the network. A succession of meters is one."""
+        later = {member.sensor for line in self.replaced.values() for member in line} - self.replaced.keys()
+        sensors = (sensor for name, sensor in self.sensors.items() if name not in later)
+        return {one.name: (one.kind, one.element) for one in sensors if one.kind in NETWORK_KINDS and one.element}
+
+    @cached_property
+    def by_any_name(self) -> dict[str, Sensor]:
+        """The sensors under every name that they have in exports."""
+        return {name: sensor for sensor in self.sensors.values() for name in (sensor.name, *sensor.aliases)}
 
     @property
     def pressures(self) -> dict[str, Sensor]:
@@ -84,13 +132,22 @@ def names(db: Connection, origin: str | None = None) -> list[str]:
     return list(db.scalars(query.where(tables.site.c.origin == origin) if origin else query))
 
 
+def having_sensors(db: Connection, sensors: Sequence[str], kinds: Collection[str]) -> Sequence[str]:
+    """The measured sites that have all these sensors."""
+    site, sensor = tables.site.c, tables.sensor.c
+    query = select(site.name).join(tables.sensor).where(site.origin == "measured", sensor.kind.in_(kinds))
+    query = query.where(among(sensor.name, sensors)).group_by(site.name).having(func.count() == len(sensors))
+    return db.scalars(query.order_by(site.name)).all()
+
+
 def find(db: Connection, name: str) -> Site | None:
     row = db.execute(select(tables.site).where(tables.site.c.name == name)).one_or_none()
     if row is None:
         return None
     sensors = db.execute(select(tables.sensor).where(tables.sensor.c.site_id == row.id)).mappings()
-    by_name = {sensor["name"]: Sensor(**sensor) for sensor in sensors}
+    by_name = {sensor["name"]: _sensor(sensor) for sensor in sensors}
     columns = {**row._mapping, "settings": Settings.model_construct(**row.settings)}  # checked when they were stored
+    columns["new_baselines"] = [to_hour(time) for time in row.new_baselines]
     return Site(**columns, sensors=dict(sorted(by_name.items())), districts=_districts(db, row.id))
 
 
@@ -119,7 +176,11 @@ def save(db: Connection, name: str, timezone: str, **columns: object) -> Site:
     return load(db, name)
 
 
-def remember_options(db: Connection, site: Site, options: Mapping[str, Any]) -> None:
+def remember_options(db: Connection, site: Site, given: Iterable[Mapping[str, Any]]) -> None:
+    """Each of those given has options by kind of load, and later ones win."""
+    options: dict[str, dict[str, Any]] = defaultdict(dict)
+    for kind, its in (item for each in given for item in each.items()):
+        options[kind] |= its
     db.execute(update(tables.site).where(tables.site.c.id == site.id).values(read_options=options))
 
 
@@ -135,26 +196,41 @@ def settle_corrected(db: Connection, site: Site) -> None:
 
 
 def save_sensor(db: Connection, site: Site, name: str, kind: str, **columns: object) -> Sensor:
-    """Create the sensor, or change the columns given."""
+    """Create the sensor, or change the columns given. A load creates one that is not declared."""
     known = site.sensors.get(name)
     if known and known.kind != kind and known.last_at:
         raise BurstwatchError(
             f"Sensor {name!r} of site {site.name!r} holds {known.kind} readings, not {kind}: rename this one."
         )
     columns["kind"] = kind
-    statement = insert(tables.sensor).values(site_id=site.id, name=name, **columns)
+    statement = insert(tables.sensor).values({"site_id": site.id, "name": name, "declared": False} | columns)
     statement = statement.on_conflict_do_update(index_elements=["site_id", "name"], set_=columns)
-    return Sensor(**db.execute(statement.returning(tables.sensor)).mappings().one())
+    return _sensor(db.execute(statement.returning(tables.sensor)).mappings().one())
 
 
-def save_district(db: Connection, site: Site, name: str, roles: Mapping[str, str], **columns: object) -> None:
+def change_sensor(db: Connection, sensor: Sensor, **columns: object) -> None:
+    db.execute(update(tables.sensor).where(tables.sensor.c.id == sensor.id).values(columns))
+
+
+def save_adjustments(db: Connection, sensor: Sensor, adjustments: Sequence[Adjustment]) -> None:
+    change_sensor(db, sensor, adjustments=ADJUSTMENTS.dump_python(list(adjustments), mode="json"))
+
+
+def save_district(db: Connection, site: Site, name: str, members: Sequence[Member], **columns: object) -> None:
     """Create the district or replace what it is made of. Its sensors must be in `site`."""
     columns["watched"] = True
     statement = insert(tables.district).values(site_id=site.id, name=name, **columns)
     statement = statement.on_conflict_do_update(index_elements=["site_id", "name"], set_=columns)
     district_id = db.execute(statement.returning(tables.district.c.id)).scalar_one()
     db.execute(delete(tables.district_sensor).where(tables.district_sensor.c.district_id == district_id))
-    rows = [{"district_id": district_id, "sensor_id": site.sensors[s].id, "role": role} for s, role in roles.items()]
+    rows = [
+        {"district_id": district_id, "sensor_id": site.sensors[member.sensor].id, "place": place, "role": member.role}
+        | {
+            name: to_time(hour) if 0 < (hour := getattr(member, name)) < FOREVER else None
+            for name in ("since", "until")
+        }
+        for place, member in enumerate(members)
+    ]
     db.execute(insert(tables.district_sensor), rows)
 
 
@@ -162,23 +238,23 @@ def retire_district(db: Connection, district: District) -> None:
     db.execute(update(tables.district).where(tables.district.c.id == district.id).values(watched=False))
 
 
-def remove(db: Connection, site: Site) -> None:
-    """Delete a site with all its rows."""
-    sensors = db.scalars(select(tables.sensor.c.id).where(tables.sensor.c.site_id == site.id)).all()
-    districts = db.scalars(select(tables.district.c.id).where(tables.district.c.site_id == site.id)).all()
-    db.execute(delete(tables.reading).where(among(tables.reading.c.sensor_id, sensors)))
-    for table in (tables.balance, tables.night, tables.score):
-        db.execute(delete(table).where(among(table.c.district_id, districts)))
-    db.execute(delete(tables.site).where(tables.site.c.id == site.id))
+def all_districts(db: Connection, site: Site) -> dict[str, District]:
+    """Also those that are no longer watched."""
+    return _districts(db, site.id, retired_too=True)
 
 
-def _districts(db: Connection, site_id: int) -> dict[str, District]:
+def _sensor(row: Mapping[Any, Any]) -> Sensor:
+    return Sensor(**{**row, "adjustments": ADJUSTMENTS.validate_python(row["adjustments"])})
+
+
+def _districts(db: Connection, site_id: int, retired_too: bool = False) -> dict[str, District]:
     member, sensor, district = tables.district_sensor, tables.sensor, tables.district
-    roles: dict[int, dict[str, str]] = defaultdict(dict)
-    members = select(member.c.district_id, sensor.c.name, member.c.role).join(sensor).where(sensor.c.site_id == site_id)
-    for district_id, name, role in db.execute(members):
-        roles[district_id][name] = role
-    rows = db.execute(select(district).where(district.c.site_id == site_id, district.c.watched))
+    members: dict[int, list[Member]] = defaultdict(list)
+    query = select(member, sensor.c.name).join(sensor).where(sensor.c.site_id == site_id)
+    for row in db.execute(query.order_by(member.c.place, sensor.c.name)):
+        hours = to_hour(row.since) if row.since else 0, to_hour(row.until) if row.until else FOREVER
+        members[row.district_id].append(Member(row.name, row.role, *hours))
+    rows = db.execute(select(district).where(district.c.site_id == site_id, district.c.watched | retired_too))
     return {
         row.name: District(
             row.id,
@@ -186,9 +262,11 @@ def _districts(db: Connection, site_id: int) -> dict[str, District]:
             row.name,
             row.declared,
             row.settings,
-            roles[row.id],
+            members[row.id],
             range(to_hour(row.balanced_from), to_hour(row.balanced_until)) if row.balanced_from else range(0),
             to_hour(row.scored_until) if row.scored_until else None,
+            [to_hour(time) for time in row.new_baselines],
+            row.former_names,
         )
         for row in sorted(rows, key=lambda row: row.name)
     }

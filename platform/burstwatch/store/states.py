@@ -11,9 +11,10 @@ from burstwatch.alarms.states import MISSING, MISSING_H, YOUNG, Coverage
 from burstwatch.arrays import Mask
 from burstwatch.series.clock import to_hour, to_time
 from burstwatch.series.trace import Quality
+from burstwatch.site.members import BALANCE_ROLES
 from burstwatch.store import tables
 from burstwatch.store.runs import Run
-from burstwatch.store.sites import BALANCE_ROLES, District, Site
+from burstwatch.store.sites import District, Site
 from burstwatch.words import local_time
 
 COVERAGE, DISTRICT, READING = tables.coverage.c, tables.district.c, tables.reading.c
@@ -61,6 +62,13 @@ def note_checked(db: Connection, district: District, hour: int, balanced: range,
     db.execute(update(tables.district).where(DISTRICT.id == district.id).values(trouble=trouble, **row))
 
 
+def checked_until(db: Connection, site: Site) -> int | None:
+    """The time of the last job on any of its districts."""
+    latest = func.max(func.greatest(DISTRICT.checked_until, DISTRICT.scored_until))
+    time = db.scalar(select(latest).where(DISTRICT.site_id == site.id, DISTRICT.watched))
+    return time and to_hour(time)
+
+
 def of_site(db: Connection, site: Site) -> Sequence[Row[Any]]:
     return db.execute(text(STATES), {"site": site.name, "site_id": site.id}).all()
 
@@ -79,7 +87,7 @@ def silence(site: Site, last_at: Mapping[str, datetime | None]) -> str:
 
 
 def _faulty_meter(db: Connection, site: Site, district: District, start: int, end: int) -> str | None:
-    for name in district.sensors(*BALANCE_ROLES):
+    for name in district.sensors(*BALANCE_ROLES, at=end - 1):
         before = (READING.sensor_id == site.sensors[name].id) & (READING.time < to_time(end))
         last = db.execute(select(tables.reading).where(before).order_by(READING.time.desc()).limit(1)).first()
         if not last or last.time < to_time(start + 1):

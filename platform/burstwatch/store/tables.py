@@ -16,6 +16,7 @@ from sqlalchemy import (
     Identity,
     Index,
     Integer,
+    LargeBinary,
     SmallInteger,
     Text,
     UniqueConstraint,
@@ -24,7 +25,7 @@ from sqlalchemy import (
     text,
     true,
 )
-from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+from sqlalchemy.dialects.postgresql import ARRAY, INT8MULTIRANGE, JSONB
 
 from burstwatch.store.columns import Instant, identity, optional, part_of, required, run_id, table
 
@@ -49,6 +50,8 @@ site = table(
     required(JSONB, "settings", server_default="{}"),
     required(JSONB, "read_options", server_default="{}"),
     optional(Instant, "corrected_from"),  # the first reading that was replaced, until the tracker has seen it
+    required(Boolean, "declared", server_default=true()),  # in a site file, as against made by a load
+    required(ARRAY(Instant), "new_baselines", server_default="{}"),
     CheckConstraint("origin in ('measured', 'simulated')", name="site_origin"),
 )
 
@@ -62,6 +65,10 @@ sensor = table(
     optional(Double, "step_s"),
     optional(Instant, "total_at"),  # a cumulative meter's last count, so that the next export loses no interval
     optional(Double, "total_m3"),
+    required(Boolean, "declared", server_default=true()),  # in a site file, as against made by a load
+    required(Boolean, "own_district", server_default=true()),  # false once the district made for it is deleted
+    required(ARRAY(Text), "aliases", server_default="{}"),  # its other names in exports
+    required(JSONB, "adjustments", server_default="[]"),
     UniqueConstraint("site_id", "name"),
 )
 
@@ -79,6 +86,8 @@ district = table(
     optional(Integer, "checked_run_id"),
     optional(Text, "trouble"),  # why that job could not watch it up to its time
     optional(Text, "told"),  # what people last heard: watched or unwatched
+    required(ARRAY(Instant), "new_baselines", server_default="{}"),
+    required(ARRAY(Text), "former_names", server_default="{}"),  # which logs may still use
     UniqueConstraint("site_id", "name"),
 )
 
@@ -86,7 +95,25 @@ district_sensor = table(
     "district_sensor",
     part_of("district", primary_key=True),
     part_of("sensor", primary_key=True),
+    Column("place", Integer, primary_key=True, server_default="0"),  # in the site file's order
     required(Text, "role"),
+    optional(Instant, "since", "until"),
+)
+
+load = table(
+    "load",
+    identity(),
+    part_of("site"),
+    required(Text, "kind"),  # as `ingest --as` has it, or "earlier" for all that was stored before loads were recorded
+    optional(Text, "file"),
+    optional(LargeBinary, "checksum"),
+    required(BigInteger, "added", "changed"),
+    optional(Instant, "first_at", "last_at"),
+    required(JSONB, "options"),  # that it gave the site to remember, by kind
+    optional(LargeBinary, "edits"),  # what it did to each sensor's readings
+    required(INT8MULTIRANGE, "entries", "traces", server_default="{}"),  # the ids of the rows that the file held
+    required(Boolean, "undoable", server_default=true()),
+    Column("run_id", ForeignKey("job_run.id")),
 )
 
 reading = table(
@@ -166,6 +193,7 @@ alarm = table(
     # A replay withdraws the alarms that it will pass again, and gives each back its id when it raises it anew.
     required(Boolean, "withdrawn", server_default=false()),
     optional(Text, "retraction"),  # why corrected readings withdrew it. It then stays, and is never raised again
+    optional(Text, "in_doubt"),  # the retraction that it gets, if the scoring that is owed does not raise it again
     Column("part_of", ForeignKey("alarm.id", ondelete="SET NULL"), index=True),  # the views show it within that one
     optional(Instant, "earliest_at", "first_raised_at"),
     required(Boolean, "at_least", server_default=false()),
@@ -196,7 +224,9 @@ log_entry = table(
     optional(Text, "reference", "district", "pipe", "place"),
     optional(Double, "x", "y"),
     optional(Text, "text"),
-    UniqueConstraint("site_id", "log", "key"),
+    required(Boolean, "replaced", server_default=false()),  # by a later load's; kept in case that is undone
+    optional(BigInteger, "first_id"),  # of the entry that it corrects, which the views go on showing
+    Index("log_entry_key", "site_id", "log", "key"),
     Index("log_entry_time", "site_id", "time"),
     CheckConstraint("log in ('contacts', 'repairs')", name="log_entry_log"),
 )

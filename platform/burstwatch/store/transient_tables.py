@@ -14,6 +14,7 @@ trace = table(
     required(ARRAY(BigInteger), "offsets_us"),
     required(ARRAY(REAL), "values_m"),
     required(Boolean, "examined", server_default=false()),
+    required(Boolean, "replaced", server_default=false()),  # by a later load's; kept in case that is undone
     run_id(),
 )
 

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from burstwatch.arrays import Indices
 from burstwatch.hydraulics.network import Network
-from burstwatch.site.file import DistrictSection
+from burstwatch.site.file import PlainDistrict
 from burstwatch.site.sensors import SensorEntry
 from burstwatch.synthesis.town import Town
 
@@ -34,7 +34,7 @@ def instrumented(town: Town, loggers: int) -> Town:
     return replace(
         town,
         sensors={f"{letter}_{element}": SensorEntry(kind, element, None) for letter, kind, element in places},
-        districts={DISTRICT: DistrictSection(inflow=inflow, outflow=outflow)},
+        districts={DISTRICT: PlainDistrict(inflow=inflow, outflow=outflow)},
     )
 
 

@@ -1,9 +1,10 @@
 """A site as plain values: its model, its instruments and its districts."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 from burstwatch.arrays import Indices, Mask
@@ -14,8 +15,9 @@ from burstwatch.hydraulics.network import Network
 from burstwatch.observed.zones import enclosed_nodes
 from burstwatch.progress import log
 from burstwatch.site.assets import Asset, read_assets
-from burstwatch.site.file import DEFAULTS, DistrictSection, Settings, SiteFile
-from burstwatch.site.sensors import SensorEntry, check_element, read_sensors
+from burstwatch.site.file import DEFAULTS, PlainDistrict, Settings, SiteFile
+from burstwatch.site.members import FOREVER, Member
+from burstwatch.site.sensors import SensorEntry, check_element, declared_sensors
 from burstwatch.tomlfile import read_toml
 from burstwatch.words import listing
 
@@ -25,7 +27,7 @@ class Town:
     network: Network
     timezone: str
     sensors: Mapping[str, SensorEntry]  # each on an element of the network
-    districts: Mapping[str, DistrictSection]
+    districts: Mapping[str, PlainDistrict]
     assets: Mapping[str, Asset] = field(default_factory=dict)
     settings: Settings = DEFAULTS  # the site file's
 
@@ -71,7 +73,7 @@ class Town:
         """The smallest district that holds a node."""
         return next((name for name in reversed(self.extents) if self.extents[name][node]), None)
 
-    def _enclosed(self, district: DistrictSection) -> Mask | None:
+    def _enclosed(self, district: PlainDistrict) -> Mask | None:
         return enclosed_nodes(self.network, self._elements(district.inflow), self._elements(district.outflow))
 
     def _elements(self, sensors: Collection[str]) -> list[str]:
@@ -84,9 +86,19 @@ def read_town(path: Path) -> Town:
     if not form.network:
         raise BurstwatchError(f'{path} has no network to simulate: add `network = "FILE.inp"`.')
     network = read_network(path.parent / form.network)
-    sensors = read_sensors(path.parent / form.sensors) if form.sensors else {}
+    sensors = declared_sensors(form, path.parent)
     assets = read_assets(path.parent / form.assets, network) if form.assets else {}
-    return placed_town(Town(network, form.timezone or "UTC", sensors, form.districts, assets, form))
+    zone = form.timezone or "UTC"
+    members = {name: section.members(name, zone) for name, section in form.districts.items()}
+    districts = {name: PlainDistrict.of(its, form.districts[name].settings) for name, its in members.items()}
+    sensors = in_service(sensors, chain(*members.values()))
+    return placed_town(Town(network, zone, sensors, districts, assets, form))
+
+
+def in_service(sensors: Mapping[str, SensorEntry], members: Iterable[Member]) -> dict[str, SensorEntry]:
+    """Without the sensors that have left their districts."""
+    ends = {member.sensor: member.until for member in sorted(members, key=lambda member: member.until)}
+    return {name: sensor for name, sensor in sensors.items() if ends.get(name, FOREVER) == FOREVER}
 
 
 def placed_town(town: Town) -> Town:

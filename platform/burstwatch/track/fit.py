@@ -44,7 +44,9 @@ class LinearFit:
         """The measures less what the uncalibrated model would give with no leaks, both made linear here."""
         model, slopes, calibration = self.model, self.slopes, self.model.calibration
         excess = self.snapshots.measures - slopes.measures + calibration.offset
-        excess += slopes.resistance @ calibration.resistance + slopes.demand @ calibration.demand
+        excess += slopes.resistance @ (calibration.resistance - calibration.prior_resistance) + slopes.demand @ (
+            calibration.demand - calibration.prior_demand
+        )
         excess += np.einsum("smi,si->sm", slopes.inputs, self._departures)
         for leak in model.leaks:
             flow_lps = leak.flow_during(self.snapshots)
@@ -80,7 +82,7 @@ class LinearFit:
             for name in ("resistance", "demand", "gauge")
         }
         aged = self.uncertainty.ageing * lasting["resistance"][-1] * (layout.network.link_kinds == "pipe")
-        move = lasting["resistance"][:-1] + aged - old.resistance
+        move = old.prior_resistance + lasting["resistance"][:-1] + aged - old.resistance
         inputs = snapshots.inputs.copy()
         inputs[:, layout.of_kind("zone")[0]] = 1 + self._kernel(self.terms["zone"]) @ pull["zone"]
         inputs[:, layout.inlets] = self._kernel(self.terms["inlet"]) @ pull["inlet"]
@@ -91,7 +93,7 @@ class LinearFit:
         calibration = replace(
             old,
             resistance=old.resistance + move.clip(-LARGEST_MOVE, LARGEST_MOVE),
-            demand=lasting["demand"].clip(min=-1),
+            demand=(old.prior_demand + lasting["demand"]).clip(min=-1),
             offset=lasting["gauge"] * old.unit,
             inputs=of_late,
         )

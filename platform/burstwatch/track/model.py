@@ -1,7 +1,7 @@
 """The calibrated model with its leaks: what it says the measures are, and how they would move."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +32,10 @@ class Calibration:
     unit: Array  # measures: the scale of its errors, 1 m for a head
     shut: Indices  # links
     inputs: Array  # (class, input): as they were of late
+    # What those are expected to be: as found with an earlier model, or else as the model has them.
+    prior_resistance: Array = field(default_factory=lambda: np.zeros(1))
+    prior_demand: Array = field(default_factory=lambda: np.zeros(1))
+    prior_shut: Indices = field(default_factory=lambda: np.empty(0, np.int64))
 
     @property
     def factors(self) -> Array:

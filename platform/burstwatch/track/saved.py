@@ -19,6 +19,7 @@ TRACK = ("reviewed", "due", "shut_due", "steps", "misfit_m")
 LEAK = ("number", "found", "evidence", "revised", "raised", "ended", "merged_into", "searched")
 COURSE, VALVING = ("onset", "sudden", "growing", "stopped"), ("onset", "element", "undone")
 CALIBRATION = ("resistance", "demand", "offset", "unit", "shut", "inputs")
+PRIORS = ("prior_resistance", "prior_demand", "prior_shut")  # which older states lack
 FOLDED = ("start", "end", "kind", "time", "week", "inputs", "unread", "measures", "count", "bend")
 
 
@@ -33,7 +34,7 @@ def packed(layout: SensorLayout, track: Track) -> tuple[dict[str, Any], Arrays]:
     ]
     state = _keys(track, TRACK) | {"rig": _described(layout), "sizes": dict(known.uncertainty.sizes), "leaks": leaks}
     state |= {"numbered": known.numbered, "valving": track.valving and _keys(track.valving, VALVING)}
-    arrays = _keys(known.calibration, CALIBRATION, "calibration_") | _keys(track.folded, FOLDED, "folded_")
+    arrays = _keys(known.calibration, CALIBRATION + PRIORS, "calibration_") | _keys(track.folded, FOLDED, "folded_")
     arrays |= {} if track.errors_m is None else {"errors_m": track.errors_m}
     return state, {"noise": known.uncertainty.noise} | arrays
 
@@ -44,12 +45,25 @@ def fits(layout: SensorLayout, state: Mapping[str, Any]) -> bool:
 
 
 def unpacked(layout: SensorLayout, state: Mapping[str, Any], arrays: Arrays) -> Track:
-    calibration = Calibration(**_fields(arrays, CALIBRATION, "calibration_"))
     uncertainty = Uncertainty(state["sizes"], arrays["noise"])
-    known = Estimate(calibration, uncertainty, leaks_of(layout, state), state["numbered"])
+    known = Estimate(calibration_of(arrays), uncertainty, leaks_of(layout, state), state["numbered"])
     valving = state["valving"] and ValveOperation(**_fields(state["valving"], VALVING))
     folded = Snapshots(**_fields(arrays, FOLDED, "folded_"))
     return Track(known, folded, **_fields(state, TRACK), valving=valving, errors_m=arrays.get("errors_m"))
+
+
+def calibration_of(arrays: Arrays) -> Calibration:
+    priors = tuple(name for name in PRIORS if f"calibration_{name}" in arrays)
+    return Calibration(**_fields(arrays, CALIBRATION + priors, "calibration_"))
+
+
+def with_gauge_renamed(state: Mapping[str, Any], old: str, new: str) -> dict[str, Any]:
+    def place(name: str) -> str:
+        return f"gauge {new}" if name == f"gauge {old}" else name
+
+    rig = [[kind, element, new if gauge == old else gauge] for kind, element, gauge in state["rig"]]
+    leaks = [leak | {"place": place(leak["place"]), "places": [*map(place, leak["places"])]} for leak in state["leaks"]]
+    return {**state, "rig": rig, "leaks": leaks}
 
 
 def leaks_of(layout: SensorLayout, state: Mapping[str, Any]) -> list[Leak]:

@@ -10,7 +10,7 @@ from burstwatch.hydraulics.network import Network
 from burstwatch.track.posterior import Posterior
 
 TRIED = 40  # the pipes that the readings would most have rougher
-SHUT_ODDS, MOVED_ODDS = 11.0, 1.0  # logarithms: against each shut pipe, and against any change
+SHUT_ODDS, MOVED_ODDS = 11.0, 1.0  # logarithms: against each unexpected state of a pipe, and against any change
 
 
 def better_shut(posterior: Posterior) -> Indices | None:
@@ -23,7 +23,9 @@ def better_shut(posterior: Posterior) -> Indices | None:
         moved += [np.append(rest, other) for other in near[still_in_loops(layout.loops, rest)[near] != 0]]
     if not (sets := [*more, *fewer, *moved]):
         return None
-    gain = gains(posterior, sets) - SHUT_ODDS * np.array([len(other) - len(shut) for other in sets])
+    expected = {*posterior.fit.model.calibration.prior_shut}
+    unexpected = np.array([len(expected ^ {*links}) for links in (shut, *sets)])
+    gain = gains(posterior, sets) - SHUT_ODDS * (unexpected[1:] - unexpected[0])
     return sets[int(gain.argmax())] if gain.max() > MOVED_ODDS else None
 
 

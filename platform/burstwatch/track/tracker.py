@@ -10,6 +10,7 @@ from burstwatch.arrays import Array
 from burstwatch.observed.layout import SensorLayout
 from burstwatch.progress import log
 from burstwatch.series.clock import DAY_H, WEEK_H, to_time
+from burstwatch.track.carried import Carried
 from burstwatch.track.folding import OLDEST_H, folded_on, spans, typical
 from burstwatch.track.hints import Hint, Prior
 from burstwatch.track.hours import Explained, explain
@@ -45,12 +46,23 @@ class Review:
     hints: Sequence[Hint]
 
 
-def begin(layout: SensorLayout, hours: Snapshots, leaks: Sequence[Leak] = (), numbered: int = 0) -> Track | None:
+def begin(
+    layout: SensorLayout,
+    hours: Snapshots,
+    leaks: Sequence[Leak] = (),
+    numbered: int = 0,
+    carried: Carried | None = None,
+) -> Track | None:
     """Calibrate on up to `FIRST_H` hours. None if they are too few, or if the model cannot be fitted to them."""
     first, now = int(hours.start[0]), int(hours.end[-1])
     size = np.abs(hours.measures).sum(axis=0) / np.maximum(hours.count.sum(axis=0), 1)
     unit = np.where(layout.heads, 1.0, np.maximum(FLOW_UNIT * size, LEAST_UNIT_LPS))
-    known = Estimate(Calibration.none(layout, unit, hours), Uncertainty.first(len(unit)), list(leaks), numbered)
+    calibration = Calibration.none(layout, unit, hours)
+    if carried:
+        calibration = replace(
+            calibration, **vars(carried) | {f"prior_{name}": one for name, one in vars(carried).items()}
+        )
+    known = Estimate(calibration, Uncertainty.first(len(unit)), list(leaks), numbered)
     usual = np.where(hours.unread > 0, layout.usual[hours.week.argmax(axis=1) % DAY_H], hours.inputs)
     gaps = known.model(layout).gaps(replace(hours, inputs=usual))
     tracks: list[Track] = []

@@ -9,6 +9,7 @@ from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.detect.epr import formula, search
 from burstwatch.detect.epr.inputs import Sources, ranges, scaled
 from burstwatch.detect.history import History
+from burstwatch.detect.names import DAY_TYPES
 from burstwatch.detect.protocol import Fit, Scores
 from burstwatch.detect.weeks import MIN_WEEKS, TRAINING_WEEKS, judge_band, judge_leaky_band, latest_weeks
 from burstwatch.series.clock import WEEK_H
@@ -18,7 +19,6 @@ LEAKY_WEEK_SHARE = 0.25  # of a week's hours under an alarm
 # The search is repeated after this share of its history, or if the formula leaves so many times more unexplained.
 SEARCH_AGAIN, WORSE = 0.5, 1.5
 FROM_LAST_FRONT = 4  # a search that starts there is so many times shorter
-DAY_TYPES = ("working days", "weekends")
 
 
 @dataclass(frozen=True)

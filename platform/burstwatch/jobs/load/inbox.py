@@ -22,6 +22,7 @@ from burstwatch.store import outbox, sites
 from burstwatch.store.connection import is_outage
 from burstwatch.store.locks import Lock, locked
 from burstwatch.store.runs import in_words
+from burstwatch.words import printable
 
 LOADED, REFUSED, REASON = "loaded", "refused", ".reason.txt"
 MOST_TRIES = 3  # a file that kills the job, as by taking all the memory, must not block those behind it for ever
@@ -93,7 +94,7 @@ def _take(db: Connection, inbox: Path, path: Path, done: Round) -> None:
             if path.is_symlink():
                 raise BurstwatchError("It is a link: copy the file itself into the inbox.")
             site, contents = _destination(name)
-            done.lines.append(f"{name}: {ingest(db, [path], site, None, ReadOptions(), contents)}")
+            done.lines.append(f"{name}: {ingest(db, [path], site, None, ReadOptions(), contents, unattended=True)}")
             done.sites.add(site)
         except Exception as error:
             if is_outage(error):
@@ -114,8 +115,8 @@ def _take(db: Connection, inbox: Path, path: Path, done: Round) -> None:
 
 
 def _announce_refusal(db: Connection, name: Path, changed_at: int, reason: str) -> None:
-    """Once, even if the job dies before the file is moved. A name may hold bytes that are no text."""
-    shown, reason = (text.encode("utf-8", "replace").decode().replace("\0", "") for text in (str(name), reason))
+    """Once, even if the job dies before the file is moved."""
+    shown, reason = printable(str(name)), printable(reason)
     key = hashlib.sha256(f"{shown} {changed_at}".encode()).hexdigest()
     message = outbox.Message("refused", f"Refused: {shown}", f"{reason} Its readings are not watched.", key=key)
     with db.begin():

@@ -1,101 +1,79 @@
-"""Loading exports of readings. All the files of one call load, or none does."""
+"""Loading an export of readings."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import replace
 from datetime import UTC, datetime
-from pathlib import Path
+from functools import reduce
 
 import numpy as np
 from sqlalchemy import Connection
 
+from burstwatch.errors import BurstwatchError
 from burstwatch.exports.measures import KnownSensor
-from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.readings import ExportedSeries, SensorSeries, read_readings
 from burstwatch.exports.weather import read_weather
+from burstwatch.jobs.load import edits
 from burstwatch.jobs.load.balance import update_balances
+from burstwatch.jobs.load.edits import ADDED, CHANGED, Edit, Known
+from burstwatch.jobs.load.loaded import Change, Loaded, Request, to_remember
+from burstwatch.jobs.load.mistakes import is_rewritten
 from burstwatch.jobs.load.repeated_hour import in_its_pass
-from burstwatch.jobs.load.site import require_origin, watch_each_flow
+from burstwatch.jobs.load.series import hull, write
+from burstwatch.jobs.load.site import watch_each_flow
 from burstwatch.observed.sensors import HEAD_KINDS
-from burstwatch.progress import Advance, log, progress
-from burstwatch.series import quality
-from burstwatch.series.clock import HOUR_US, to_instant
-from burstwatch.series.hourly import latest_step_us
-from burstwatch.site.names import checked_name, checked_timezone
-from burstwatch.store import readings, sites
-from burstwatch.store.runs import recorded
+from burstwatch.progress import log, progress
+from burstwatch.series.clock import to_instant, to_us
+from burstwatch.site.names import checked_name
+from burstwatch.store import sites
 from burstwatch.store.sites import Sensor, Site
-from burstwatch.words import counted, listing
-
-READINGS_AT_ONCE = 1_000_000  # bounds the memory
+from burstwatch.words import listing
 
 
-def ingest_readings(
-    db: Connection, paths: Sequence[Path], name: str, zone: str | None, options: ReadOptions, contents: str = "readings"
-) -> str:
-    """`contents` is "readings", or "weather" for a weather station's."""
-    job = "ingest" if contents == "readings" else f"ingest {contents}"
-    with recorded(db, job, checked_name(name)) as run, db.begin():
-        site, timezone = site_to_load(db, name, zone)
-        count, changed = 0, dict[str, range]()
-        for path in paths:
-            export = _read(path, site, timezone, options, contents)
-            remember(db, site, contents, export.settled, options)
-            for note in export.notes:
-                log.info("%s", note)
-            count += sum(len(series.values) for series in export.series)
-            series = [in_its_pass(db, site, one, timezone) for one in export.series]
-            for sensor, span in save_series(db, site, series).items():
-                changed[sensor] = _hull(changed.get(sensor, range(0)), span)
-            site = sites.load(db, site.name)
-        settle(db, site, changed)
-        touched = sum(map(bool, changed.values()))
-        news = f"new or corrected for {touched}" if touched else "nothing new"
-        run.detail = (
-            f"Read {counted(count, 'reading')} of {counted(len(changed), 'sensor')} into site {site.name}; {news}."
-        )
-    return run.detail
+def load_readings(db: Connection, request: Request) -> Loaded:
+    """Also a weather station's."""
+    export, site = _read(request), request.site
+    for note in export.notes:
+        log.info("%s", note)
+    series = [in_its_pass(db, site, one, request.timezone) for one in _merged(under_own_names(site, export.series))]
+    return replace(save_series(db, site, series), options=to_remember(export.settled, request.options))
 
 
-def site_to_load(db: Connection, name: str, timezone: str | None) -> tuple[Site, str]:
-    """The site, made if need be and locked, and the zone in which to read times that name none."""
-    timezone = checked_timezone(timezone) if timezone else None
-    sites.lock(db, name)
-    site = sites.find(db, name)
-    require_origin(site, "measured")
-    if site is None:
-        site = sites.save(db, name, timezone or "UTC")
-        log.info("New site %s, on %s%s.", name, site.timezone, "" if timezone else " since no --tz was given")
-    elif timezone and timezone != site.timezone:
-        log.info("Times are read as %s this once; the site's own clock stays %s.", timezone, site.timezone)
-    return site, timezone or site.timezone
+def under_own_names(site: Site, all_series: Sequence[SensorSeries]) -> list[SensorSeries]:
+    known = site.by_any_name
+    return [replace(series, name=known[series.name].name) if series.name in known else series for series in all_series]
 
 
-def remembered(site: Site, contents: str) -> ReadOptions:
-    """The options of the site's earlier files of these contents; each kind comes from a system of its own."""
-    return ReadOptions(**site.read_options.get(contents, {}))
-
-
-def remember(db: Connection, site: Site, contents: str, *options: ReadOptions) -> None:
-    """Later options win. A start is never kept, since the next export would overwrite this one."""
-    kept = {
-        name: value for each in (remembered(site, contents), *options) for name, value in asdict(each).items() if value
-    }
-    kept.pop("start", None)
-    sites.remember_options(db, site, {**site.read_options, contents: kept})
-
-
-def save_series(db: Connection, site: Site, all_series: Sequence[SensorSeries]) -> dict[str, range]:
-    """Check and store readings, and return the microseconds that changed for each sensor."""
-    changed = {}
+def save_series(db: Connection, site: Site, all_series: Sequence[SensorSeries]) -> Loaded:
+    """Check and store readings."""
+    done, changes, changed_us, rewritten = {}, [], {}, []
     with progress(f"Loading {site.name}", sum(len(series.values) for series in all_series)) as advance:
         for series in all_series:
-            columns: dict[str, object] = {"export_unit": series.export_unit}
-            if series.last_total:
-                total_at, total_m3 = series.last_total
-                columns |= {"total_at": to_instant(total_at.astype("M8[us]").astype(np.int64)), "total_m3": total_m3}
-            sensor = sites.save_sensor(db, site, checked_name(series.name), series.kind, **columns)
-            changed[series.name] = _save_trace(db, site, sensor, series, advance)
-    return changed
+            old, new = site.sensors.get(series.name), series.trace
+            earlier = known_of(old) if old else Known(series.kind, None, None)
+            known = earlier.after(series.kind, series.export_unit, series.totals)
+            sensor = save_known(db, site, checked_name(series.name), known)
+            changed_us[series.name], before = write(db, sensor, new, advance)
+            outcome = edits.outcomes(new.value, before)
+            about = earlier, series.kind, series.export_unit, series.totals
+            done[sensor.id] = edit = Edit(*about, new.time_us, outcome, before[outcome == CHANGED])
+            changes.append(Change(series.name, not old, len(new), edit.count(ADDED), edit.count(CHANGED)))
+            if len(edit.replaced) and (sensor.element or sensor.kind in HEAD_KINDS):
+                sites.note_corrected(db, site, to_instant(new.time_us[outcome == CHANGED][0]))
+            if len(edit.replaced) and is_rewritten(new, before, sensor.kind):
+                rewritten.append(series.name)
+    span_us = reduce(hull, (edit.span_us for edit in done.values()), range(0))
+    return Loaded(changes, span_us, undo={"edits": edits.packed(done)}, changed_us=changed_us, rewritten=rewritten)
+
+
+def known_of(sensor: Sensor) -> Known:
+    total = (to_us(sensor.total_at), sensor.total_m3) if sensor.total_at and sensor.total_m3 is not None else None
+    return Known(sensor.kind, sensor.export_unit, total)
+
+
+def save_known(db: Connection, site: Site, name: str, known: Known) -> Sensor:
+    total_at, total_m3 = (to_instant(known.total[0]), known.total[1]) if known.total else (None, None)
+    columns = {"export_unit": known.export_unit, "total_at": total_at, "total_m3": total_m3}
+    return sites.save_sensor(db, site, name, known.kind, **columns)
 
 
 def settle(db: Connection, site: Site, changed: dict[str, range]) -> None:
@@ -108,40 +86,27 @@ def settle(db: Connection, site: Site, changed: dict[str, range]) -> None:
         log.info("%s has readings stamped in the future: check the export's clock and zone.", ahead[0])
 
 
-def _read(path: Path, site: Site, timezone: str, options: ReadOptions, contents: str) -> ExportedSeries:
-    if contents == "weather":
-        return read_weather(path, options, timezone, remembered(site, contents))
-    known = {name: _known(sensor) for name, sensor in site.sensors.items()}
-    return read_readings(path, options, timezone, known, remembered(site, contents))
+def _read(request: Request) -> ExportedSeries:
+    if request.kind == "weather":
+        return read_weather(request.path, request.options, request.timezone, request.remembered)
+    known = {}
+    for name, sensor in request.site.by_any_name.items():
+        kind, unit, total = known_of(sensor)
+        known[name] = KnownSensor(kind, unit, total and (np.datetime64(total[0], "us"), total[1]))
+    return read_readings(request.path, request.options, request.timezone, known, request.remembered)
 
 
-def _save_trace(db: Connection, site: Site, sensor: Sensor, series: SensorSeries, advance: Advance) -> range:
-    changed = range(0)
-    whole = series.trace
-    for first in range(0, len(whole), READINGS_AT_ONCE):
-        new = whole[first : first + READINGS_AT_ONCE]
-        # New readings can end a gap or change a flag just before them, and are the past of those after them.
-        since_us = (int(new.time_us[0]) - quality.LONGEST_FILL_US) // HOUR_US * HOUR_US
-        until_us = (int(new.time_us[-1]) + quality.CONTEXT_US) // HOUR_US * HOUR_US
-        stored = readings.load(db, sensor, since_us - quality.CONTEXT_US, until_us)
-        merged = stored.measured().updated(new)
-        is_watched = sensor.element or sensor.kind in HEAD_KINDS
-        if is_watched and len(replaced := stored.measured()[~stored.measured().agrees(merged, flags=False)]):
-            sites.note_corrected(db, site, to_instant(replaced.time_us[0]))
-        stored = stored.since(since_us)
-        stored = stored[stored.time_us <= merged.time_us[-1]]
-        changed = _hull(changed, readings.replace(db, sensor, stored, quality.check(merged, sensor.kind, since_us)))
-        readings.note_extent(db, sensor, int(new.time_us[0]), int(merged.time_us[-1]), latest_step_us(merged))
-        advance(len(new))
-    return changed
-
-
-def _known(sensor: Sensor) -> KnownSensor:
-    if sensor.total_at is None or sensor.total_m3 is None:
-        return KnownSensor(sensor.kind, sensor.export_unit)
-    total_at = np.datetime64(sensor.total_at.replace(tzinfo=None), "us")
-    return KnownSensor(sensor.kind, sensor.export_unit, (total_at, sensor.total_m3))
-
-
-def _hull(one: range, other: range) -> range:
-    return range(min(one.start, other.start), max(one.stop, other.stop)) if one and other else one or other
+def _merged(all_series: Sequence[SensorSeries]) -> list[SensorSeries]:
+    """One series for each sensor, though the file may have it under two of its names."""
+    merged: dict[str, SensorSeries] = {}
+    for series in all_series:
+        if other := merged.get(series.name):
+            both = other.trace.updated(series.trace)
+            if other.totals or series.totals or other.kind != series.kind or not other.trace.agrees(both).all():
+                raise BurstwatchError(
+                    f"The file has {series.name!r} under two of its names, with readings that cannot be joined: "
+                    "choose one with --column, or take the alias out of the site file."
+                )
+            series = replace(series, times=both.time_us.view("M8[us]"), values=both.value)
+        merged[series.name] = series
+    return list(merged.values())

@@ -1,22 +1,131 @@
-"""Which job loads which contents."""
+"""`ingest`: each file is one load, and all the files of one call load or none does."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sqlalchemy import Connection
 
+from burstwatch.errors import BurstwatchError
 from burstwatch.exports.options import ReadOptions
-from burstwatch.jobs.load.ingest import ingest_readings
-from burstwatch.jobs.load.logs import ingest_log
+from burstwatch.exports.sources import checksum
+from burstwatch.jobs.load.ingest import load_readings, settle
+from burstwatch.jobs.load.loaded import Change, Loaded, Request
+from burstwatch.jobs.load.logs import load_log
+from burstwatch.jobs.load.mistakes import replacements, why_wrong
+from burstwatch.jobs.load.series import hull
+from burstwatch.jobs.load.site import require_origin
+from burstwatch.jobs.load.traces import load_traces
+from burstwatch.progress import log
+from burstwatch.series.clock import to_instant
+from burstwatch.site.names import checked_name, checked_timezone
+from burstwatch.store import loads, sites
+from burstwatch.store.runs import Run, recorded, rehearsed
+from burstwatch.store.sites import Site
+from burstwatch.words import counted, listing, printable
+
+LOADERS: dict[str, Callable[[Connection, Request], Loaded]] = {
+    "readings": load_readings,
+    "weather": load_readings,
+    "contacts": load_log,
+    "repairs": load_log,
+    "transient": load_traces,
+}
+
+
+@dataclass
+class Ingested:
+    site: str
+    kind: str
+    is_dry_run: bool
+    load_ids: list[int] = field(default_factory=list)
+    changes: list[tuple[str, Change]] = field(default_factory=list)  # each with its file's name
+    notes: list[str] = field(default_factory=list)  # those that hold only if all the files load
+
+    def __str__(self) -> str:
+        changes = [change for _, change in self.changes]
+        read, new = sum(one.read for one in changes), sum(one.added + one.changed for one in changes)
+        names, touched = ({one.name for one in changes if not only or one.added + one.changed} for only in (0, 1))
+        if self.kind == "transient":
+            what = f"{read:,} high-rate readings of {counted(len(names), 'logger')}"
+            news = counted(new, "new trace") if new else "nothing new"
+        elif LOADERS[self.kind] is load_log:
+            what, news = f"{read:,} {self.kind}", f"{new:,} new or corrected"
+        else:
+            what = f"{counted(read, 'reading')} of {counted(len(names), 'sensor')}"
+            news = f"new or corrected for {len(touched)}" if touched else "nothing new"
+        if self.is_dry_run:
+            return f"Would read {what} into site {self.site}; {news}. Nothing was stored."
+        numbers = f"Load{'s' * (len(self.load_ids) > 1)} {listing(map(str, self.load_ids))}"
+        return f"Read {what} into site {self.site}; {news}. {numbers}."
 
 
 def ingest(
-    db: Connection, paths: Sequence[Path], site: str, timezone: str | None, options: ReadOptions, contents: str
-) -> str:
-    if contents in ("readings", "weather"):
-        return ingest_readings(db, paths, site, timezone, options, contents)
-    if contents == "transient":
-        from burstwatch.jobs.load.traces import ingest_traces
+    db: Connection,
+    paths: Sequence[Path],
+    site_name: str,
+    timezone: str | None,
+    options: ReadOptions,
+    kind: str = "readings",
+    dry_run: bool = False,
+    unattended: bool = False,
+) -> Ingested:
+    """A file that looks like another site's is refused if `unattended`, and otherwise loaded with a warning."""
+    done, changed_us = Ingested(checked_name(site_name), kind, dry_run), dict[str, range]()
+    job = "ingest" if kind == "readings" else f"ingest {kind}"
+    with (rehearsed if dry_run else _committed)(db, job, site_name) as run:
+        before, timezone = _site_to_load(db, site_name, timezone, done)
+        site = before
+        for path in paths:
+            request, file = Request(path, site, kind, timezone, options, run), printable(path.resolve().name)
+            loaded = LOADERS[kind](db, request)
+            done.load_ids.append(_record(db, request, file, loaded))
+            done.changes += [(file, change) for change in loaded.changes]
+            for sensor, span in loaded.changed_us.items():
+                changed_us[sensor] = hull(changed_us.get(sensor, range(0)), span)
+            if why := why_wrong(db, site, loaded):
+                doubt = f"{file} looks wrong for site {site.name}: {why}."
+                if unattended:
+                    raise BurstwatchError(f"{doubt} If it is right, load it by hand with `burstwatch ingest`.")
+                done.notes.append(
+                    doubt + f" To take it out, run: burstwatch unload {done.load_ids[-1]}" * (not dry_run)
+                )
+            site = sites.load(db, site_name)
+        if changed_us:
+            settle(db, site, changed_us)
+            done.notes += replacements(db, before, site)
+        run.detail = str(done)
+    for note in done.notes:
+        log.info("%s", note)
+    return done
 
-        return ingest_traces(db, paths, site, timezone, options)
-    return ingest_log(db, paths, site, timezone, options, contents)
+
+@contextmanager
+def _committed(db: Connection, job: str, site_name: str) -> Iterator[Run]:
+    with recorded(db, job, site_name) as run, db.begin():
+        yield run
+
+
+def _site_to_load(db: Connection, name: str, timezone: str | None, done: Ingested) -> tuple[Site, str]:
+    """The site, made if need be and locked, and the zone in which to read times that name none."""
+    timezone = checked_timezone(timezone) if timezone else None
+    sites.lock(db, name)
+    site = sites.find(db, name)
+    require_origin(site, "measured")
+    if site is None:
+        site = sites.save(db, name, timezone or "UTC", declared=False)
+        done.notes.append(f"New site {name}, on {site.timezone}{'' if timezone else ' since no --tz was given'}.")
+    elif timezone and timezone != site.timezone:
+        log.info("Times are read as %s this once; the site's own clock stays %s.", timezone, site.timezone)
+    return site, timezone or site.timezone
+
+
+def _record(db: Connection, request: Request, file: str, loaded: Loaded) -> int:
+    site, kind, span_us = request.site, request.kind, loaded.span_us
+    options = {} if loaded.options is None else {kind: loaded.options}
+    sites.remember_options(db, site, [site.read_options, options])
+    row = {"kind": kind, "file": file, "checksum": checksum(request.path), "options": options, "run_id": request.run.id}
+    row |= {name: sum(getattr(change, name) for change in loaded.changes) for name in ("added", "changed")}
+    row |= {"first_at": to_instant(span_us[0]), "last_at": to_instant(span_us[-1])} if span_us else {}
+    return loads.save(db, site, **row, **loaded.undo)

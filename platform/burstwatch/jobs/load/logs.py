@@ -1,8 +1,7 @@
 """Loading logs of customer contacts and of repairs."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Iterable
 
 import pandas as pd
 from sqlalchemy import Connection
@@ -10,33 +9,28 @@ from sqlalchemy import Connection
 from burstwatch.exports.logs import read_log
 from burstwatch.exports.options import ReadOptions
 from burstwatch.hydraulics.network import Network
-from burstwatch.jobs.load.ingest import remember, remembered, site_to_load
+from burstwatch.jobs.load.loaded import Change, Loaded, Request, to_remember
 from burstwatch.progress import log
+from burstwatch.series.clock import to_us
 from burstwatch.site.geometry import nearest_pipes
-from burstwatch.site.names import checked_name
-from burstwatch.store import logs, networks, sites
-from burstwatch.store.runs import recorded
+from burstwatch.store import loads, logs, networks
 from burstwatch.store.sites import Site
 from burstwatch.words import listing
 
 
-def ingest_log(
-    db: Connection, paths: Sequence[Path], site_name: str, timezone: str | None, options: ReadOptions, kind: str
-) -> str:
-    with recorded(db, f"ingest {kind}", checked_name(site_name)) as run, db.begin():
-        site, timezone = site_to_load(db, site_name, timezone)
-        network = networks.load(db, site)
-        remember(db, site, kind, options)
-        options = remembered(sites.load(db, site.name), kind)
-        count = changed = 0
-        for path in paths:
-            found = read_log(path, options, timezone)
-            for note in found.notes:
-                log.info("%s", note)
-            entries = _tied(found.entries.assign(key=_keys(found.entries)), site, network)
-            count, changed = count + len(entries), changed + logs.save(db, site, kind, entries)
-        run.detail = f"Read {count:,} {kind} into site {site.name}; {changed:,} new or corrected."
-    return run.detail
+def load_log(db: Connection, request: Request) -> Loaded:
+    site, options = request.site, ReadOptions(**to_remember(request.remembered, request.options))
+    found = read_log(request.path, options, request.timezone)
+    for note in found.notes:
+        log.info("%s", note)
+    entries = _tied(found.entries.assign(key=_keys(found.entries)), site, networks.load(db, site))
+    saved, times = logs.save(db, site, request.kind, entries), entries["time"]
+    return Loaded(
+        [Change(request.kind, False, len(entries), saved.added, saved.changed)],
+        range(to_us(times.min()), to_us(times.max()) + 1) if len(entries) else range(0),
+        to_remember(request.options),
+        {"entries": loads.to_ranges(saved.ids)},
+    )
 
 
 def _keys(entries: pd.DataFrame) -> pd.Series:
@@ -53,7 +47,9 @@ def _keys(entries: pd.DataFrame) -> pd.Series:
 
 def _tied(entries: pd.DataFrame, site: Site, network: Network | None) -> pd.DataFrame:
     """Spell districts and pipes as the site does, and find the pipe of an entry that has only coordinates."""
-    entries = entries.assign(district=_respelt(entries["district"], site.districts))
+    names = {former: name for name, one in site.districts.items() for former in one.former_names}
+    names |= {name: name for name in site.districts}
+    entries = entries.assign(district=_respelt(entries["district"], names).replace(names))
     strangers = sorted(set(entries["district"].dropna()) - set(site.districts))
     if strangers:
         log.info("The site has no district %s; those entries are kept, tied to none.", listing(strangers))

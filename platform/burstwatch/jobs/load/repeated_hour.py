@@ -30,7 +30,9 @@ def in_its_pass(db: Connection, site: Site, series: SensorSeries, timezone: str)
     shift_us = _repeats_in_us(time_us[0], zone)
     if count < len(time_us) and time_us[count] <= time_us[count - 1] + shift_us:
         return series
-    stored = readings.load(db, sensor, int(time_us[0]), int(time_us[count - 1]) + 1).measured().since(time_us[0])
+    stored = (
+        readings.load_measured(db, sensor, int(time_us[0]), int(time_us[count - 1]) + 1).measured().since(time_us[0])
+    )
     if Trace.unchecked(stored.time_us, stored.value).agrees(series.trace).all():
         return series
     log.info("%s begins in the hour that the clocks repeated, and is taken to begin in its second pass.", series.name)

@@ -1,21 +1,26 @@
 """Creating or updating a site from its file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from itertools import chain, count
 from pathlib import Path
 
 from sqlalchemy import Connection
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.network import Network
-from burstwatch.jobs.load.balance import rebuild_balance
+from burstwatch.jobs.load.changes import follow_changes
+from burstwatch.jobs.load.sensors import save_sensors
+from burstwatch.jobs.watch.rewinding import hold
 from burstwatch.observed.zones import enclosed_nodes
 from burstwatch.progress import log
+from burstwatch.series.clock import on_clock
 from burstwatch.site.assets import read_assets
-from burstwatch.site.file import ROLE_KINDS, DistrictSection, SiteFile
-from burstwatch.site.sensors import check_element, read_sensors
-from burstwatch.store import alarms, networks, sites
+from burstwatch.site.file import DistrictSection, PlainDistrict, SiteFile
+from burstwatch.site.members import BALANCE_ROLES, Member, first_difference
+from burstwatch.store import alarms, networks, renaming, sites
 from burstwatch.store.runs import Run, recorded
-from burstwatch.store.sites import BALANCE_ROLES, Site
+from burstwatch.store.sites import Site
 from burstwatch.tomlfile import read_toml
 from burstwatch.words import counted
 
@@ -23,6 +28,7 @@ from burstwatch.words import counted
 def apply_site_file(db: Connection, path: Path) -> str:
     form = read_toml(path, SiteFile)
     with recorded(db, "site", form.name) as run, db.begin():
+        hold(db, form.name)
         site = save_site(db, form, path.parent, run)
         districts, sensors = counted(len(site.districts), "district"), counted(len(site.sensors), "sensor")
         run.detail = f"Site {site.name}: {districts}, {sensors}, {site.timezone}."
@@ -36,22 +42,16 @@ def save_site(db: Connection, form: SiteFile, folder: Path, run: Run, origin: st
     timezone = form.timezone or (before.timezone if before else "UTC")
     if before and timezone != before.timezone and any(sensor.last_at for sensor in before.sensors.values()):
         log.info("Readings already loaded keep their instants; only days and nights now follow %s.", timezone)
-    site = sites.save(db, form.name, timezone, origin=origin, settings=form.given)
+    columns = {"origin": origin, "settings": form.given, "new_baselines": _instants(form.new_baseline, timezone)}
+    site = sites.save(db, form.name, timezone, declared=True, **columns)
 
     old_network = networks.load(db, site)
     network = _save_network(db, site, form, folder, run) or old_network
-    for name, entry in read_sensors(folder / form.sensors).items() if form.sensors else ():
-        sites.save_sensor(db, site, name, **vars(entry))
-    site = _save_districts(db, sites.load(db, site.name), form.districts, network, run)
-
-    new_tanks = network and (not old_network or network.text != old_network.text)
-    for district in site.districts.values():
-        was = before.districts.get(district.name) if before and before.timezone == timezone else None
-        same = was and all(was.sensors(role) == district.sensors(role) for role in BALANCE_ROLES)
-        if not same or (district.sensors("storage") and (new_tanks or (before and before.sensors != site.sensors))):
-            rebuild_balance(db, site, district)
-            if district.scored_until:
-                log.info("The balance of %s has changed: `burstwatch replay` scores its past again.", district.name)
+    members = {name: section.members(name, timezone) for name, section in form.districts.items()}
+    save_sensors(db, site, form, folder, members, network)
+    site = _save_districts(db, sites.load(db, site.name), form.districts, members, network, run)
+    is_new_network = bool(network and (not old_network or network.text != old_network.text))
+    follow_changes(db, before, site, run, is_new_network)
     return site
 
 
@@ -64,9 +64,11 @@ def watch_each_flow(db: Connection, site: Site) -> Site:
     """Unless the site declares districts, watch each flow series as a district of that name."""
     if any(district.declared for district in site.districts.values()):
         return site
+    watched = {member.sensor for district in site.districts.values() for member in district.members}
     for name, sensor in site.sensors.items():
-        if sensor.kind == "flow" and sensor.last_at and name not in site.districts:
-            sites.save_district(db, site, name, {name: "inflow"}, declared=False)
+        if sensor.kind == "flow" and sensor.last_at and sensor.own_district and name not in watched:
+            free = next(one for one in chain([name], (f"{name} {n}" for n in count(2))) if one not in site.districts)
+            sites.save_district(db, site, free, [Member(name, "inflow")], declared=False)
     return sites.load(db, site.name)
 
 
@@ -87,15 +89,14 @@ def _save_network(db: Connection, site: Site, form: SiteFile, folder: Path, run:
 
 
 def _save_districts(
-    db: Connection, site: Site, declared: Mapping[str, DistrictSection], network: Network | None, run: Run
+    db: Connection,
+    site: Site,
+    declared: Mapping[str, DistrictSection],
+    members: Mapping[str, Sequence[Member]],
+    network: Network | None,
+    run: Run,
 ) -> Site:
-    for name, section in declared.items():
-        _check_sensors(db, site, name, section, network)
-    site = sites.load(db, site.name)
-    for sensor in site.sensors.values():
-        if network and sensor.element:
-            check_element(sensor.name, sensor.kind, sensor.element, network)
-
+    site = _follow_renames(db, site, members)
     for district in site.districts.values():
         if district.name not in declared and (declared or district.declared):
             sites.retire_district(db, district)
@@ -105,34 +106,34 @@ def _save_districts(
             log.info("%s is no longer watched; its past alarms stay.", district.name)
     links = {}
     for name, section in declared.items():
-        nodes, links[name] = _extent(site, name, section, network) if network else (set(), [])
-        inside = {s.name: "pressure" for s in site.sensors.values() if s.kind == "pressure" and s.element in nodes}
-        roles = ({} if section.pressure else inside) | section.roles
-        sites.save_district(db, site, name, roles, declared=True, settings=section.settings)
+        present = PlainDistrict.of(members[name], {})
+        nodes, links[name] = _extent(site, name, present, network) if network else (set(), [])
+        inside = (one.name for one in site.sensors.values() if one.kind == "pressure" and one.element in nodes)
+        loggers = [] if section.pressure else [Member(logger, "pressure") for logger in inside]
+        columns = {"settings": section.settings, "new_baselines": _instants(section.new_baseline, site.timezone)}
+        sites.save_district(db, site, name, [*members[name], *loggers], declared=True, **columns)
     networks.assign_districts(db, site, dict(sorted(links.items(), key=lambda item: -len(item[1]))))
     return watch_each_flow(db, sites.load(db, site.name))
 
 
-def _check_sensors(
-    db: Connection, site: Site, district: str, section: DistrictSection, network: Network | None
-) -> None:
-    tanks = {network.node_names[tank.node] for tank in network.tanks} if network else set()
-    for name, role in section.roles.items():
-        sensor = site.sensors.get(name)
-        if not sensor:
-            sensor = sites.save_sensor(db, site, name, ROLE_KINDS[role])
-            if site.sensors:
-                log.info("%s uses %r, which has no readings yet; is it spelt as in the exports?", district, name)
-        if sensor.kind != ROLE_KINDS[role]:
-            raise BurstwatchError(f"{district} has {name!r} as {role}, but that measures {sensor.kind}: correct one.")
-        if role == "storage" and sensor.element not in tanks:
-            raise BurstwatchError(
-                f"{district} has {name!r} as storage, which needs its tank's shape: "
-                "name a network, and give that sensor the tank as its element."
-            )
+def _follow_renames(db: Connection, site: Site, members: Mapping[str, Sequence[Member]]) -> Site:
+    """A district under a new name is one that has gone from the file, if it began with the same meters."""
+    known = sites.all_districts(db, site)
+    gone = [district for name, district in site.districts.items() if name not in members]
+    for name in (name for name in members if name not in known):
+        meters = [member for member in members[name] if member.role in BALANCE_ROLES]
+        if same := next((district for district in gone if first_difference(district.meters, meters) != 0), None):
+            gone.remove(same)
+            renaming.rename_district(db, site, same, name)
+            log.info("%s has the meters of %s, so it is that district, with its alarms.", name, same.name)
+    return sites.load(db, site.name)
 
 
-def _extent(site: Site, name: str, section: DistrictSection, network: Network) -> tuple[set[str], list[str]]:
+def _instants(times: Sequence[datetime], timezone: str) -> list[datetime]:
+    return sorted({on_clock(time, timezone) for time in times})
+
+
+def _extent(site: Site, name: str, section: PlainDistrict, network: Network) -> tuple[set[str], list[str]]:
     """The nodes and links inside a district; none if its meters do not mark it off."""
     inlets, outlets = ([str(site.sensors[s].element) for s in role] for role in (section.inflow, section.outflow))
     placed = set(inlets + outlets) <= set(network.link_names)

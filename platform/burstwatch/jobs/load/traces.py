@@ -1,52 +1,49 @@
-"""Loading high-rate pressure traces. All the files of one call load, or none."""
+"""Loading high-rate pressure traces."""
 
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections import defaultdict
+from collections.abc import Sequence
 
 from sqlalchemy import Connection
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.measures import KnownSensor
-from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.readings import SensorSeries
 from burstwatch.exports.transients import read_traces
-from burstwatch.jobs.load.ingest import site_to_load
-from burstwatch.progress import log, progress
+from burstwatch.jobs.load.ingest import under_own_names
+from burstwatch.jobs.load.loaded import Change, Loaded, Request
+from burstwatch.progress import log
 from burstwatch.site.names import checked_name
-from burstwatch.store import networks, sites, traces
-from burstwatch.store.runs import Run, recorded
+from burstwatch.store import loads, networks, sites, traces
+from burstwatch.store.loads import Saved
+from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site
-from burstwatch.words import counted, listing
+from burstwatch.words import listing
 
 
-def ingest_traces(
-    db: Connection, paths: Sequence[Path], site_name: str, timezone: str | None, options: ReadOptions
-) -> str:
-    with recorded(db, "ingest transient", checked_name(site_name)) as run, db.begin():
-        site, timezone = site_to_load(db, site_name, timezone)
-        known = {name: KnownSensor(sensor.kind, sensor.export_unit) for name, sensor in site.sensors.items()}
-        names, count, new = set(), 0, 0
-        with progress(f"Loading the traces of {site.name}", len(paths)) as advance:
-            for path in paths:
-                export = read_traces(path, options, timezone, known)
-                for note in export.notes:
-                    log.info("%s", note)
-                new += save_traces(db, sites.load(db, site_name), export.series, run)
-                names |= {series.name for series in export.series}
-                count += sum(len(series.values) for series in export.series)
-                advance(1)
-        if unplaced := names - set(sites.load(db, site_name).loggers):
-            log.info("%s: no node, so of no use in locating; give each an element.", listing(sorted(unplaced)))
-        news = counted(new, "new trace") if new else "nothing new"
-        run.detail = (
-            f"Read {count:,} high-rate readings of {counted(len(names), 'logger')} into site {site.name}; {news}."
+def load_traces(db: Connection, request: Request) -> Loaded:
+    site = request.site
+    known = {name: KnownSensor(sensor.kind, sensor.export_unit) for name, sensor in site.by_any_name.items()}
+    export = read_traces(request.path, request.options, request.timezone, known)
+    for note in export.notes:
+        log.info("%s", note)
+    series = under_own_names(site, export.series)
+    saved = save_traces(db, site, series, request.run)
+    if unplaced := saved.keys() - sites.load(db, site.name).loggers.keys():
+        log.info("%s: no node, so of no use in locating; give each an element.", listing(sorted(unplaced)))
+    changes = [
+        Change(
+            name, name not in site.sensors, sum(len(s.values) for s in series if s.name == name), its.added, its.changed
         )
-    return run.detail
+        for name, its in saved.items()
+    ]
+    times_us = [int(time_us) for one in series for time_us in one.trace.time_us[[0, -1]]]
+    ids = loads.to_ranges(number for its in saved.values() for number in its.ids)
+    return Loaded(changes, range(min(times_us), max(times_us) + 1), undo={"traces": ids})
 
 
-def save_traces(db: Connection, site: Site, all_series: Iterable[SensorSeries], run: Run) -> int:
-    """Returns how many were new. A logger with no node gets the node of its own name, if there is one."""
-    network, new, replaced = networks.load(db, site), 0, 0
+def save_traces(db: Connection, site: Site, all_series: Sequence[SensorSeries], run: Run) -> dict[str, Saved]:
+    """By logger. One with no node gets the node of its own name, if there is one."""
+    network, saved = networks.load(db, site), defaultdict[str, Saved](Saved)
     for series in all_series:
         sensor = site.sensors.get(series.name)
         if sensor and sensor.kind != series.kind:
@@ -57,8 +54,7 @@ def save_traces(db: Connection, site: Site, all_series: Iterable[SensorSeries], 
         if not sensor or not sensor.element:
             node = series.name if network and series.name in network.node_names else None
             sensor = sites.save_sensor(db, site, checked_name(series.name), series.kind, element=node)
-        if (overlapped := traces.save(db, sensor, series.trace, run)) is not None:
-            new, replaced = new + 1, replaced + overlapped
-    if replaced:
+        traces.save(db, sensor, series.trace, run, saved[series.name])
+    if replaced := sum(its.changed for its in saved.values()):
         log.info("%d earlier traces of the same loggers and time are replaced.", replaced)
-    return new
+    return saved

@@ -71,7 +71,7 @@ def _load_town(db: Connection) -> Simulation:
         export = read_readings(path, ReadOptions(), simulation.town.timezone)
         with db.begin():
             site = replace_site(db, SITE, replace(simulation, readings=simulation.readings[:0]), run)
-            settle(db, site, save_series(db, site, export.series))
+            settle(db, site, save_series(db, site, export.series).changed_us)
             scenarios.save(db, site, scenario, simulation, run, None)
     return simulation
 

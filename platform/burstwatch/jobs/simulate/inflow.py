@@ -34,7 +34,7 @@ def split_month(
         whole = _hours(month, site)
         hours = range(max(whole.start, district.balanced.start), min(whole.stop, district.balanced.stop)) or whole
         inflow = stored_inflow(db, site, district, hours)
-        pressures = [sensor_hours(db, site.sensors[s], hours.start, hours.stop) for s in district.sensors("pressure")]
+        pressures = [sensor_hours(db, site, [one], hours) for one in district.members if one.role == "pressure"]
     pressures = [filled(pressure_m, inflow.clock) for pressure_m in pressures if _is_usable(pressure_m)]
     pressure_m = np.mean(pressures, axis=0) if pressures else None
     parts = split_inflow(inflow, pressure_m, users * litres / DAY_S if users else None)

@@ -13,15 +13,15 @@ from burstwatch.jobs.load.site import require_origin, save_site
 from burstwatch.jobs.watch.tracking import calibrated_network
 from burstwatch.progress import log
 from burstwatch.series.clock import WEEK_H, Clock
-from burstwatch.site.file import ROLE_KINDS, DistrictSection, SiteFile
+from burstwatch.site.file import DistrictSection, PlainDistrict, SiteFile
 from burstwatch.site.sensors import SensorEntry
-from burstwatch.store import balances, logs, networks, sites
+from burstwatch.store import balances, logs, networks, removal, sites
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District, Site
 from burstwatch.synthesis.fitting import Inflow, can_fit
 from burstwatch.synthesis.generate import Simulation
 from burstwatch.synthesis.instruments import instrumented
-from burstwatch.synthesis.town import Town, placed_town
+from burstwatch.synthesis.town import Town, in_service, placed_town
 from burstwatch.words import listing
 
 RECENT_H = 8 * WEEK_H  # the readings that habits are fitted from
@@ -32,9 +32,9 @@ def stored_town(db: Connection, site: Site, loggers: int) -> Town:
         raise BurstwatchError(f"Site {site.name!r} has no network to simulate: give it one with `burstwatch site`.")
     network = calibrated_network(db, site) or network
     sensors = {name: SensorEntry(sensor.kind, sensor.element, None) for name, sensor in site.sensors.items()}
+    sensors = in_service(sensors, (member for district in site.districts.values() for member in district.members))
     districts = {
-        name: DistrictSection.model_validate({role: d.sensors(role) for role in ROLE_KINDS} | dict(d.settings))
-        for name, d in site.districts.items()
+        name: PlainDistrict.of(district.members, district.settings) for name, district in site.districts.items()
     }
     town = placed_town(Town(network, site.timezone, sensors, districts, networks.assets(db, site), site.settings))
     return town if town.sensors else instrumented(town, loggers)
@@ -64,7 +64,8 @@ def replace_site(db: Connection, name: str, simulation: Simulation, run: Run) ->
     networks.save(db, site, "network.inp", town.network, town.assets, run)
     for sensor, entry in town.sensors.items():
         sites.save_sensor(db, site, sensor, entry.kind, element=entry.element)
-    form = SiteFile(name=name, districts=dict(town.districts), **town.settings.given)
+    districts = {key: DistrictSection(**district.model_dump()) for key, district in town.districts.items()}
+    form = SiteFile(name=name, districts=districts, **town.settings.given)
     site = save_site(db, form, Path(), run, "simulated")
 
     times, series = simulation.readings.index.tz_convert(None).to_numpy(), []
@@ -72,7 +73,7 @@ def replace_site(db: Connection, name: str, simulation: Simulation, run: Run) ->
         values = simulation.readings[sensor].to_numpy()
         if (known := np.isfinite(values)).any():
             series.append(SensorSeries(sensor, entry.kind, STORE_UNITS[entry.kind], times[known], values[known]))
-    settle(db, site, save_series(db, site, series))
+    settle(db, site, save_series(db, site, series).changed_us)
     for kind, entries in (("contacts", simulation.contacts), ("repairs", simulation.repairs)):
         logs.save(db, site, kind, entries.drop(columns="burst").assign(key=entries["reference"], has_time=True))
     return sites.load(db, name)
@@ -82,4 +83,4 @@ def remove_simulated(db: Connection, name: str) -> None:
     sites.lock(db, name)
     require_origin(former := sites.find(db, name), "simulated")
     if former:
-        sites.remove(db, former)
+        removal.remove_site(db, former)

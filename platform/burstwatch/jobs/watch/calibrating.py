@@ -10,8 +10,9 @@ from burstwatch.jobs.watch.events import calibration_at
 from burstwatch.observed.cache import digest
 from burstwatch.observed.calibrated import Calibrated
 from burstwatch.observed.event import Event
-from burstwatch.observed.layout import MOST_GAUGES, layout_of
+from burstwatch.observed.layout import layout_of
 from burstwatch.observed.loggers import check, checked
+from burstwatch.observed.sensors import MOST_GAUGES
 from burstwatch.progress import log
 from burstwatch.series.clock import HOUR_US
 from burstwatch.store.cache import StoredCache

@@ -36,6 +36,7 @@ STEPS_AT_ONCE = 16  # about two months
 class Plan:
     district: District
     trainings: Indices  # the hours at which it trains
+    changes: Sequence[int]  # the hours at which a new baseline starts
     end: int  # how far it can go
     end_min: int  # the same in minutes, with what has been read of the hour under way
 
@@ -122,6 +123,7 @@ def _resume(db: Connection, site: Site, plan: Plan, methods: Detectors) -> Watch
         [alarm for alarm in known if not alarm.withdrawn and alarm.raised <= scored_until],
         [alarm for alarm in known if alarm.withdrawn or alarm.raised > scored_until],
         district.balanced.start,
+        plan.changes,
     )
 
 

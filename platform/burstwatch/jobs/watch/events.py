@@ -61,7 +61,7 @@ def hours_read(site: Site, loggers: Collection[str], gauges: Collection[str], un
 
 def read_event(db: Connection, site: Site, cache: StoredCache, onset_us: int, span_us: range) -> Event:
     read = [
-        Gauge(name, *place, readings.load(db, site.sensors[name], span_us.start, span_us.stop).since(span_us.start))
+        Gauge(name, *place, readings.load_gauge(db, site, name, span_us.start, span_us.stop).since(span_us.start))
         for name, place in site.placed.items()
     ]
     onset, until = to_instant(onset_us), to_instant(span_us.stop)

@@ -1,5 +1,6 @@
 """Reading the hourly series that the detectors look at."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,8 +13,9 @@ from burstwatch.series.clock import Clock
 from burstwatch.series.hourly import hourly_highest, hourly_mean
 from burstwatch.series.quality import WEATHER_KINDS
 from burstwatch.series.trace import Trace
+from burstwatch.site.members import BALANCE_ROLES, Member
 from burstwatch.store import balances
-from burstwatch.store.sites import BALANCE_ROLES, District, Site
+from burstwatch.store.sites import District, Site
 
 IDLE_SHARE = 0.1
 
@@ -27,57 +29,66 @@ class Histories:
     clock: Clock
     _balances: dict[str, Signal] = field(default_factory=dict)
     _within: dict[str, Array] = field(default_factory=dict)  # the balances' other rows
-    _highest: dict[str, Array] = field(default_factory=dict)
-    _sensors: dict[str, Signal] = field(default_factory=dict)
+    _sensors: dict[tuple[object, ...], tuple[Signal, Array]] = field(default_factory=dict)
 
     def of(self, district: District, fine_from: int = 0, until_min: float = np.inf) -> History:
         fine = fine_balance(self.db, self.site, district, max(fine_from, self.clock.start), self.clock.end)
-        meters = district.sensors(*BALANCE_ROLES)
         self._balance(district)
         rise_lps, full_scale = self._within[district.name]
+        lines, changes = self.site.successions(district), tuple(self.site.changes(district))
+        pressures = {name: self._sensor(line, changes) for name, line in self._pressures(district).items()}
+        inflows = [line for line in lines if line[0].role == "inflow"] if pressures or len(lines) > 1 else []
+        inlets = [
+            (line[0].sensor, *self._sensor(line, changes)) for line in sorted(inflows, key=lambda line: line[0].sensor)
+        ]
+        weather = (sensor for sensor in self.site.sensors.values() if sensor.kind in WEATHER_KINDS)
         return History(
             self.clock,
             self._balance(district),
             {peer.name: self._balance(peer) for peer in self._peers(district)},
-            {name: self._sensor(name) for name in self._pressures(district)},
-            {name: self._sensor(name) for name in district.sensors("inflow") if len(meters) > 1},
-            {s.kind: self._sensor(s.name) for s in self.site.sensors.values() if s.kind in WEATHER_KINDS},
-            {"rise": Signal.of(rise_lps, self.clock)} if np.isfinite(rise_lps).any() else {},
-            highest={name: self._highest[name] for name in self._pressures(district)},
-            flags={"full_scale": full_scale > 0} | self._idle(district),
+            {name: signal for name, (signal, _) in pressures.items()},
+            {name: signal for name, signal, _ in inlets if len(lines) > 1},
+            {sensor.kind: self._sensor([Member(sensor.name, sensor.kind)])[0] for sensor in weather},
+            {"rise": Signal.of(rise_lps, self.clock, changes)} if np.isfinite(rise_lps).any() else {},
+            highest={name: highest for name, (_, highest) in pressures.items()},
+            flags={"full_scale": full_scale > 0} | ({"idle": _idle(inlets)} if pressures else {}),
             fine=fine and replace(fine, until_min=until_min),
         )
-
-    def _idle(self, district: District) -> dict[str, Mask]:
-        """The hours in which the inflow meters read next to nothing, which the balance leaves out as a flat line."""
-        if not self._pressures(district):
-            return {}
-        inflows = district.sensors("inflow")
-        usual_lps = np.sum([self._sensor(name).usual for name in inflows], axis=0)
-        return {"idle": np.sum([self._highest[name] for name in inflows], axis=0) < IDLE_SHARE * usual_lps}
 
     def _peers(self, district: District) -> list[District]:
         near = (self.site.districts[name] for name in neighbours(list(self.site.districts), district.name))
         meters = set(district.sensors(*BALANCE_ROLES))
-        return [peer for peer in near if meters.isdisjoint(peer.roles)]
+        return [peer for peer in near if meters.isdisjoint(peer.sensors(*BALANCE_ROLES))]
 
-    def _pressures(self, district: District) -> list[str]:
-        if district.sensors("pressure") or len(self.site.districts) > 1:
-            return district.sensors("pressure")
-        return [name for name, sensor in self.site.sensors.items() if sensor.kind == "pressure"]
+    def _pressures(self, district: District) -> dict[str, list[Member]]:
+        """Each logger, for the periods in which it is the district's."""
+        if self.site.takes_all_loggers(district):
+            return {
+                name: [Member(name, "pressure")] for name, one in self.site.sensors.items() if one.kind == "pressure"
+            }
+        return {name: [one for one in district.members if one.sensor == name] for name in district.sensors("pressure")}
 
     def _balance(self, district: District) -> Signal:
         if district.name not in self._balances:
             rows = balances.load(self.db, district, self.clock.start, self.clock.end)
-            self._balances[district.name], self._within[district.name] = Signal.of(rows[0], self.clock), rows[1:]
+            signal = Signal.of(rows[0], self.clock, self.site.changes(district))
+            self._balances[district.name], self._within[district.name] = signal, rows[1:]
         return self._balances[district.name]
 
-    def _sensor(self, name: str) -> Signal:
-        if name not in self._sensors:
-            span = self.clock.start, self.clock.end
-            value, self._highest[name] = sensor_hours(self.db, self.site.sensors[name], *span, _mean_and_highest)
-            self._sensors[name] = Signal.of(value, self.clock)
-        return self._sensors[name]
+    def _sensor(self, line: Sequence[Member], changes: tuple[int, ...] = ()) -> tuple[Signal, Array]:
+        """With each hour's highest reading."""
+        if (key := (*line, changes)) not in self._sensors:
+            hours = range(self.clock.start, self.clock.end)
+            value, highest = sensor_hours(self.db, self.site, line, hours, _mean_and_highest)
+            self._sensors[key] = Signal.of(value, self.clock, changes), highest
+        return self._sensors[key]
+
+
+def _idle(inlets: Sequence[tuple[str, Signal, Array]]) -> Mask:
+    """The hours in which the inflow meters read next to nothing, which the balance leaves out as a flat line."""
+    usual_lps = np.nansum([signal.usual for _, signal, _ in inlets], axis=0)
+    highest_lps = np.array([np.where(np.isnan(signal.usual), 0, highest) for _, signal, highest in inlets])
+    return np.asarray(highest_lps.sum(axis=0) < IDLE_SHARE * usual_lps)
 
 
 def _mean_and_highest(trace: Trace, start: int, end: int) -> Array:

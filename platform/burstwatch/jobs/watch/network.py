@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from burstwatch.jobs.watch.locating import locate_alarms
 from burstwatch.methods import TRACKER
-from burstwatch.observed.layout import MOST_GAUGES
+from burstwatch.observed.sensors import MOST_GAUGES
 from burstwatch.progress import log
 from burstwatch.series.clock import to_hour
 from burstwatch.store import alarms, locations, networks, tracks

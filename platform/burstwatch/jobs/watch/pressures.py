@@ -4,16 +4,15 @@ It goes from one training to the next, and its windows start at fixed distances 
 on how many hours are taken at a time. The job is one transaction.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cache
-from itertools import pairwise
 
 import numpy as np
 from sqlalchemy import Connection
 
-from burstwatch.alarms.incident import SAME_ALARM_H, Alarm, rewind, rewound
+from burstwatch.alarms.incident import SAME_ALARM_H, Alarm, lapse, rewind, rewound
 from burstwatch.alarms.pressure import LOOK_BACK_H, PressureAlarms, burst_hours, flow_alarm
 from burstwatch.arrays import Arrays
 from burstwatch.detect import pressure
@@ -24,7 +23,8 @@ from burstwatch.observed.loggers import but_for_leaks, check
 from burstwatch.progress import progress
 from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H, Clock, to_hour
 from burstwatch.series.pressures import DRY_M, USUAL_DAYS, Pressures, steps_an_hour
-from burstwatch.series.trace import Quality, Trace
+from burstwatch.series.trace import NO_READINGS, Quality, Trace
+from burstwatch.site.members import dates, stretches
 from burstwatch.store import alarms, networks, pressures, readings, states
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site
@@ -52,11 +52,14 @@ def watch_pressures(
     with db.begin():
         with alarms.editing(db, site, run) as known:
             start, count = _resume(db, site, known, read, back_to), len(known)
-            watch = _Watch(db, site, run, known, read)
             with progress(f"Watching the pressures of {site.name}", max(read.stop - start, 0)) as advance:
-                for hours in watch.stretches(start):
-                    watch.advance(hours, may_raise)
-                    advance(len(hours))
+                for regime in (regime for regime in stretches(read, site.changes()) if regime.stop > start):
+                    if read.start < regime.start >= start:
+                        lapse([alarm for alarm in known if alarm.falls_m], regime.start)
+                    watch = _Watch(db, site, run, known, regime, regime.start > read.start)
+                    for hours in watch.stretches(max(start, regime.start)):
+                        watch.advance(hours, may_raise)
+                        advance(len(hours))
             taken_over = _taken_over(site, known)
         for earlier, flow in taken_over.items():
             alarms.take_over(db, flow, earlier)
@@ -70,10 +73,12 @@ def _resume(db: Connection, site: Site, known: list[Alarm], read: range, back_to
     again = [to_hour(time) for time in (back_to, scored and site.corrected_from) if time]
     if not again or (scored and min(again) >= scored):
         return max(scored or 0, read.start)
-    hour = min(again)
+    hour = min(*again, read.stop)
     if scored and (raised := rewound([alarm for alarm in known if alarm.district], hour)) < hour:
         hour = raised - DAY_H  # flow alarms that were open then have been raised anew, without what pressures showed
     hour = max(rewind([alarm for alarm in known if alarm.falls_m], hour, scored), read.start)
+    if hour == read.start:
+        pressures.forget_all(db, site)
     pressures.forget_from(db, site, hour)
     return hour
 
@@ -83,7 +88,7 @@ def _taken_over(site: Site, known: Sequence[Alarm]) -> dict[Alarm, Alarm]:
     found: dict[Alarm, Alarm] = {}
     for own in known:
         if own.falls_m and not own.withdrawn and not own.leak:
-            district = _district_of(site, max(own.falls_m, key=own.falls_m.__getitem__))
+            district = _district_of(site, max(own.falls_m, key=own.falls_m.__getitem__), own.onset)
             flow = flow_alarm(known, district, own.onset, own.raised)
             if flow and not flow.leak and flow not in found.values():
                 found[own], flow.first_raised = flow, own.raised if own.raised < flow.raised else None
@@ -91,11 +96,13 @@ def _taken_over(site: Site, known: Sequence[Alarm]) -> dict[Alarm, Alarm]:
     return found
 
 
-def _district_of(site: Site, logger: str) -> str | None:
-    inside = [name for name, district in site.districts.items() if logger in district.roles]
-    if not inside and len(site.districts) == 1 and not next(iter(site.districts.values())).sensors("pressure"):
-        return next(iter(site.districts))
-    return inside[0] if inside else None
+def _district_of(site: Site, logger: str, hour: int) -> str | None:
+    inside = (
+        one
+        for one in site.districts.values()
+        if logger in one.sensors("pressure", at=hour) or site.takes_all_loggers(one)
+    )
+    return next((district.name for district in inside), None)
 
 
 @dataclass
@@ -104,7 +111,8 @@ class _Watch:
     site: Site
     run: Run
     alarms: list[Alarm]
-    read: range
+    read: range  # up to the next change, if there is one
+    follows_change: bool  # then no earlier model or reading says what is usual
     traces: Mapping[str, Trace] = field(default_factory=dict)
     loaded: range = range(0)
 
@@ -116,12 +124,14 @@ class _Watch:
         is_due = (midnight < DAILY_H) | (is_monday & ((midnight < WEEKLY_H) | (week % EVERY_WEEKS == 0)))
         self.trainings = (clock.start + midnight[is_due & (midnight >= pressure.FEWEST_H)]).tolist()
 
-    def stretches(self, start: int) -> Iterator[range]:
-        edges = [start, *(hour for hour in self.trainings if start < hour < self.read.stop), self.read.stop]
-        return (range(*pair) for pair in pairwise(edges) if pair[0] < pair[1])
+    def stretches(self, start: int) -> list[range]:
+        members = (member for district in self.site.districts.values() for member in district.members)
+        return stretches(range(start, self.read.stop), [*self.trainings, *dates(members)])
 
     def advance(self, hours: range, may_raise: bool) -> None:
         trained, models = pressures.models(self.db, self.site)
+        if self.follows_change and trained < self.read.start:
+            trained, models = 0, []
         due = max((hour for hour in self.trainings if hour <= hours.start), default=0)
         if due > trained and (due == hours.start or not trained):
             models = self._train(due) or models
@@ -131,7 +141,7 @@ class _Watch:
     def _score(self, model: Arrays, hours: range) -> int:
         """Returns the end of the last hour that could be judged, or 0."""
         names, start = model["loggers"].tolist(), hours.start
-        districts, judged = [_district_of(self.site, name) for name in names], 0
+        districts, judged = [_district_of(self.site, name, start) for name in names], 0
         blind = cache(lambda name: states.unwatched_hours(self.db, self.site, self.site.districts[name], hours))
 
         def is_watched(district: str, hour: int) -> bool:
@@ -161,7 +171,9 @@ class _Watch:
         faults += [one for one in earlier if one.sensor in silent]
         pressures.save_faults(self.db, self.site, hour if checked or spells else self.read.start, faults)
 
-        names = sorted((name for name in week if len(week[name])), key=lambda name: _district_of(self.site, name) or "")
+        names = sorted(
+            (name for name in week if len(week[name])), key=lambda name: _district_of(self.site, name, hour) or ""
+        )
         models = []
         for group in np.array_split(names, -(-len(names) // MOST_LOGGERS)) if names else ():
             window = self._pressures(group.tolist(), record, steps_an_hour([week[name] for name in group]))
@@ -172,7 +184,9 @@ class _Watch:
 
     def _pressures(self, names: Sequence[str], hours: range, per_hour: int) -> Pressures:
         traces, clock = self._traces(hours), self._clock(max(hours.start - USUAL_H, self.read.start), hours.stop)
-        whole = Pressures.of({name: traces[name] for name in names}, clock, per_hour, burst_hours(self.alarms, names))
+        whole = Pressures.of(
+            {name: traces.get(name, NO_READINGS) for name in names}, clock, per_hour, burst_hours(self.alarms, names)
+        )
         return whole.window(hours.start, hours.stop)
 
     def _traces(self, hours: range) -> dict[str, Trace]:

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from burstwatch.alarms.incident import reconcile, rewound
 from burstwatch.detect.history import History
+from burstwatch.jobs.watch.rewinding import first_watched
 from burstwatch.series.clock import to_time
 from burstwatch.store import alarms, results, states
 from burstwatch.store.runs import Run
@@ -27,13 +28,15 @@ def score_again(
     db: Connection, site: Site, district: District, watch: Watch, history: History, changed: range, run: Run
 ) -> Counter[str]:
     """Score again up to where the watch stands, and bring its alarms into line."""
-    firsts = [hour for hour in (results.first_scored(db, district), states.first_hour(db, district)) if hour]
-    if not firsts:
+    if not (first := first_watched(db, district)):
         return Counter()
-    start = max(again_from(watch, changed.start), min(firsts))
+    start = max(again_from(watch, changed.start), first)
     over = [alarm for alarm in watch.alarms if alarm.ended is not None and alarm.ended <= start]
     standing = [alarm for alarm in watch.alarms if alarm not in over]
-    again, steps = Watch(watch.methods, watch.trainings, start, {}, list(over), list(standing), watch.first_hour), []
+    again = Watch(
+        watch.methods, watch.trainings, start, {}, list(over), list(standing), watch.first_hour, watch.changes
+    )
+    steps = []
     while again.scored_until < watch.scored_until:
         again.models = results.latest_models(db, district, list(watch.models), by=again.scored_until)
         step = again.score(history, watch.scored_until)

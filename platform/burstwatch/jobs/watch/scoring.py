@@ -5,30 +5,31 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 from functools import cache, partial
 from itertools import permutations
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
-from burstwatch.alarms.incident import rewind
 from burstwatch.alarms.neighbours import link
 from burstwatch.errors import BurstwatchError, NothingToDoError
 from burstwatch.jobs.load.balance import balanced_until_min
 from burstwatch.jobs.operate.announce import announce, announce_killed_replay
 from burstwatch.jobs.watch import districts
 from burstwatch.jobs.watch.districts import Plan, Tally
-from burstwatch.jobs.watch.events import detectors_of
+from burstwatch.jobs.watch.events import detectors_of, hours_read
 from burstwatch.jobs.watch.network import watch_network
 from burstwatch.jobs.watch.pressures import watch_pressures
+from burstwatch.jobs.watch.rewinding import forget_from, was_replayed
 from burstwatch.jobs.watch.transients import locate_traces
 from burstwatch.methods import ADDED_DETECTORS, PRESSURE, TRACKER, Detectors
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import DAY_H, MINUTE_US, WEEK_H, YEAR_H, Clock, on_clock, to_hour, to_time, to_us
+from burstwatch.site.members import BALANCE_ROLES
 from burstwatch.spread import Spread, batched, cores, on_cores
-from burstwatch.store import alarms, networks, outbox, results, sites, states, traces
+from burstwatch.store import alarms, networks, outbox, pressures, results, sites, states, traces
 from burstwatch.store.connection import is_outage
 from burstwatch.store.locks import Lock, locked
 from burstwatch.store.runs import Run, in_words, recorded
-from burstwatch.store.sites import BALANCE_ROLES, Site
+from burstwatch.store.sites import Site
 from burstwatch.watch import MIN_HISTORY_H, training_hours
 from burstwatch.words import counted, listing, local_time
 
@@ -53,6 +54,34 @@ def score(db: Connection, site_name: str, until: When = None, spread: Spread = m
 def replay(db: Connection, site_name: str, start: When = None, until: When = None, methods: Sequence[str] = ()) -> str:
     """Go back to `start`, or to the beginning, and train and score from there as if live."""
     return _watch(db, "replay", site_name, until, map, start or to_time(0), methods)
+
+
+class Extent(NamedTuple):
+    """How far a site was last watched."""
+
+    until: When  # None for as far as its readings went
+    quietly: bool  # by a replay
+
+
+def extent_scored(db: Connection, site: Site) -> Extent | None:
+    """None if it never was."""
+    hour = states.checked_until(db, site) or pressures.scored_until(db, site)
+    if not hour and not traces.were_examined(db, site):
+        return None
+    end = max((district.balanced.stop for district in site.districts.values()), default=0)
+    end = end or hours_read(site, site.pressures, site.pressures, None).stop
+    if (quietly := was_replayed(db, site)) and (not hour or hour >= end):
+        return Extent(None, quietly)
+    now = datetime.now(UTC)
+    return Extent(to_time(hour) if hour and hour != to_hour(now) else now, quietly)
+
+
+def score_to(db: Connection, site_name: str, extent: Extent) -> list[str]:
+    """After the site's results were taken back."""
+    try:
+        return [_watch(db, "replay" if extent.quietly else "score", site_name, extent.until, map)]
+    except NothingToDoError:
+        return []
 
 
 def measured_sites(db: Connection) -> list[str]:
@@ -125,9 +154,12 @@ def _watch(
             done["alarms"] += _watch_gauges(db, site, run, until, back_to, names)
         except Exception as error:
             if not is_outage(error):  # a burst that cannot be located is still news
-                announce(db, site, is_replay=bool(back_to))
+                announce(db, site, is_replay=job == "replay")
             raise
-        announce(db, site, is_replay=bool(back_to))
+        if not (to_training or tally.failures):
+            with db.begin():
+                alarms.resolve_doubts(db, site, until)
+        announce(db, site, is_replay=job == "replay")
         again = f" ({done['again']:,} more again, after late readings)" if done["again"] else ""
         run.detail = (
             f"Site {site.name}: fitted {counted(done['models'], 'model')}, "
@@ -178,7 +210,7 @@ def _note_checked(db: Connection, site: Site, until: When, tally: Tally, run: Ru
     for name, district in site.districts.items():
         trouble = f"Scoring failed: {tally.failures[name]}." if name in tally.failures else None
         if not trouble and (not district.balanced or hour - district.balanced.stop >= site.settings.late_hours):
-            meters = district.sensors(*BALANCE_ROLES)
+            meters = district.sensors(*BALANCE_ROLES, at=district.balanced.stop or hour)
             trouble = states.silence(site, {meter: site.sensors[meter].last_at for meter in meters})
         states.note_checked(db, district, hour, district.balanced, trouble, run)
 
@@ -227,12 +259,13 @@ def _plans(site: Site, time: When, to_training: bool) -> tuple[Plans, str | None
     clock = Clock.between(start, max(span.stop for span in spans.values()) + 1, site.timezone)
     plans, waiting, trainings_from = [], [], cache(partial(training_hours, clock))
     for name, span in spans.items():
-        trainings = trainings_from(span.start)
+        changes = [hour for hour in site.changes(site.districts[name]) if hour > span.start]
+        trainings = trainings_from(span.start, *changes)
         trainings = trainings[trainings <= span.stop]
         if span and (len(trainings) or not to_training):
             district, end = site.districts[name], int(trainings[-1]) if to_training else span.stop
             read_min = min(balanced_until_min(site, district), to_us(time) // MINUTE_US if time else 60 * end + 59)
-            plans.append(Plan(district, trainings, end, 60 * end if to_training else max(read_min, 60 * end)))
+            plans.append(Plan(district, trainings, changes, end, 60 * end if to_training else max(read_min, 60 * end)))
         if not (span and len(trainings)):
             waiting.append(name)
     if len(waiting) == len(spans):
@@ -252,10 +285,7 @@ def _rewind(db: Connection, site: Site, run: Run, plan: Plan, hour: int) -> None
     scored_until = results.scored_until(db, district)
     outbox.begin_replay(db, district, end)
     if hour < end:
-        with alarms.editing(db, site, run, district) as its:
-            hour = rewind(its, min(hour, scored_until or hour), scored_until)
-        results.forget_from(db, district, hour if hour > first else 0)
-        states.forget_after(db, district, hour if hour > first else 0)
+        hour = forget_from(db, site, run, district, min(hour, scored_until or hour), first)
     elif scored_until:
         return
     results.set_scored_until(db, district, max(min(hour, end), first))

@@ -23,20 +23,23 @@ from burstwatch.jobs.watch.events import REPAIRS_COUNT, hours_read, require_netw
 from burstwatch.jobs.watch.locating import locate_alarms
 from burstwatch.methods import TRACKER
 from burstwatch.observed.calibrated import Calibrated
+from burstwatch.observed.faults import CLOCK
 from burstwatch.observed.layout import SensorLayout, layout_of
-from burstwatch.observed.loggers import CLOCK, corrected
+from burstwatch.observed.loggers import corrected
 from burstwatch.observed.mains import pipe_distances_m
 from burstwatch.observed.places import candidates
 from burstwatch.observed.prior import break_weights
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import DAY_H, HOUR_US, to_hour, to_time
 from burstwatch.series.trace import Trace
+from burstwatch.site.members import stretches
 from burstwatch.store import alarms, hints, locations, networks, pressures, readings, sites, tracks
 from burstwatch.store.cache import StoredCache
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site
 from burstwatch.track import saved, tracker
 from burstwatch.track.calibrated import calibrated_inp
+from burstwatch.track.carried import Carried
 from burstwatch.track.findings import remarks
 from burstwatch.track.fitness import Fitness, fitness, unfit_links
 from burstwatch.track.folding import OLDEST_H
@@ -45,7 +48,7 @@ from burstwatch.track.hours import read_hours
 from burstwatch.track.leak import Leak
 from burstwatch.track.sharing import shared, suspected
 from burstwatch.track.snapshots import Snapshots
-from burstwatch.track.state import Track
+from burstwatch.track.state import POOR_FIT_M, Track
 from burstwatch.track.tracker import FIRST_H
 
 LEAD_H = 2 * FIRST_H  # tracking begins this long before the districts are first watched
@@ -60,12 +63,30 @@ Live = Sequence[tuple[Leak, Alarm]]
 def track(db: Connection, site: Site, run: Run, until: datetime | None, retraction: str | None) -> int:
     """Returns how many alarms it raised. `retraction` is for those that it does not raise again after a correction."""
     with db.begin():
-        layout, cache = layout_of(require_network(db, site), tuple(site.placed.items())), StoredCache.of(db, site, run)
-        last, first_trained = tracks.load(db, site), tracks.first_trained(db, site)
-        districts, assets = networks.link_districts(db, cache.network_id), networks.assets(db, site)
+        layout = layout_of(require_network(db, site), tuple(site.placed.items()))
     read = hours_read(site, [one.gauge for one in layout.measures if one.kind == "head"], layout.gauges, until)
-    if last and last.tracked_until > read.stop:
-        return 0
+    return sum(
+        _track(db, site, run, layout, regime, regime.start > read.start, retraction)
+        for regime in stretches(read, site.changes())
+    )
+
+
+def _track(
+    db: Connection,
+    site: Site,
+    run: Run,
+    layout: SensorLayout,
+    read: range,
+    follows_change: bool,
+    retraction: str | None,
+) -> int:
+    """Through hours in which the site file has no change. After one, the tracker begins again."""
+    with db.begin():
+        last = tracks.load(db, site)
+        if last and last.tracked_until > read.stop:
+            return 0
+        cache, first_trained = StoredCache.of(db, site, run), tracks.first_trained(db, site)
+        districts, assets = networks.link_districts(db, cache.network_id), networks.assets(db, site)
     feed, raised = _Feed(db, site, layout, read.stop), 0
     leak_alarms = tracked.LeakAlarms(layout, districts, site.timezone, site.settings)
 
@@ -82,9 +103,10 @@ def track(db: Connection, site: Site, run: Run, until: datetime | None, retracti
         alarms.drop_withdrawn(db, site, TRACKER, state.reviewed - tracked.SAME_ONSET_H, retraction)
         return len(known) - count
 
-    if not (state := _resumed(layout, last, cache.network_id)):
-        start = last.tracked_until - FIRST_H if last else max(read.start, (first_trained or 0) - LEAD_H)
-        if not (state := _begin(site, layout, feed, range(start, read.stop), last)):
+    state = _resumed(layout, last, cache.network_id)
+    if not state or (follows_change and state.reviewed <= read.start):
+        start = max(read.start, last.tracked_until - FIRST_H if last else (first_trained or 0) - LEAD_H)
+        if not (state := _begin(db, site, layout, feed, range(start, read.stop), last)):
             return 0
         with db.begin():
             with alarms.editing(db, site, run) as known:
@@ -182,7 +204,7 @@ class _Feed:
             with self.db.begin():
                 spells = pressures.spells(self.db, self.site)
                 traces = {
-                    name: _corrected(readings.load(self.db, self.site.sensors[name], *span_us), name, spells)
+                    name: _corrected(readings.load_gauge(self.db, self.site, name, *span_us), name, spells)
                     for name in self.layout.gauges
                 }
             self.block = read_hours(self.layout, traces, wanted.start, end, self.site.timezone)
@@ -205,12 +227,18 @@ def _resumed(layout: SensorLayout, last: tracks.Saved | None, network_id: int) -
     return None
 
 
-def _begin(site: Site, layout: SensorLayout, feed: _Feed, hours: range, last: tracks.Saved | None) -> Track | None:
-    """On the first week that has readings enough. The leaks of an earlier model, or of other gauges, are kept."""
+def _begin(
+    db: Connection, site: Site, layout: SensorLayout, feed: _Feed, hours: range, last: tracks.Saved | None
+) -> Track | None:
+    """On the first week that has readings enough. What was found with an earlier model or other gauges is kept."""
     leaks, numbered = (saved.leaks_of(layout, last.state), last.state["numbered"]) if last else ([], 0)
+    carried = None
+    if last and last.state["misfit_m"] <= POOR_FIT_M:
+        with db.begin():
+            carried = Carried.of(saved.calibration_of(last.arrays), networks.load_version(db, last.network_id), layout)
     for start in range(hours.start, hours.stop - FIRST_H + 1, FIRST_H):
         log.info("Calibrating the model of %s on the week from %s.", site.name, f"{to_time(start):%Y-%m-%d}")
-        if state := tracker.begin(layout, feed.hours(range(start, start + FIRST_H)), leaks, numbered):
+        if state := tracker.begin(layout, feed.hours(range(start, start + FIRST_H)), leaks, numbered, carried):
             return state
         log.info("It has too few pressures, or the model cannot be fitted to them.")
     return None

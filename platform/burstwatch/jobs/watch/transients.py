@@ -54,7 +54,7 @@ def _examine(db: Connection, site: Site, recording: Recording, run: Run) -> None
     rows = [row | origin for row in _waves(event)]
     with db.begin():
         waves.replace(db, site, recording, rows)
-        traces.mark_examined(db, recording)
+        traces.mark_examined(db, recording.trace_ids)
 
 
 def _waves(event: Event) -> list[dict[str, Any]]:

@@ -1,0 +1,66 @@
+"""What a changed site file does to the flags, the balances and the results that are stored."""
+
+from sqlalchemy import Connection
+
+from burstwatch.jobs.load.balance import rebuild_balance, rework_balances
+from burstwatch.jobs.load.series import measured_in_parts, write
+from burstwatch.jobs.watch.rewinding import go_back
+from burstwatch.progress import log, progress
+from burstwatch.series.clock import HOUR_US, to_instant, to_us
+from burstwatch.site.members import first_difference
+from burstwatch.store import sites
+from burstwatch.store.runs import Run
+from burstwatch.store.sites import District, Site
+from burstwatch.words import local_time
+
+
+def follow_changes(db: Connection, before: Site | None, site: Site, run: Run, is_new_network: bool) -> None:
+    """A dated change takes the results back to its date. One with no date leaves them for a replay."""
+    adjusted_us = _check_again(db, before, site) if before else {}
+    rework_balances(db, site, adjusted_us)
+    starts_us = [span.start for span in adjusted_us.values()]
+    former = {one.id: one for one in before.districts.values()} if before and before.timezone == site.timezone else {}
+    for district in site.districts.values():
+        was = former.get(district.id)
+        hour = first_difference(was.meters, district.meters) if was else 0
+        if district.sensors("storage") and (is_new_network or (before and _tanks_moved(before, site, district))):
+            hour = 0
+        if hour is not None:
+            rebuild_balance(db, site, district, hour)
+        if hour == 0 and district.scored_until:
+            log.info(
+                "The whole balance of %s has changed: `burstwatch replay` scores its past again. "
+                "To keep the past, give its members dates.",
+                district.name,
+            )
+        if before and was:
+            hours = {hour, first_difference(was.members, district.members)}
+            hours |= {*before.changes(was)} ^ {*site.changes(district)}
+            starts_us += [hour * HOUR_US for hour in hours if hour]
+    starts_us += [hour * HOUR_US for hour in {*before.new_baselines} ^ {*site.new_baselines}] if before else []
+    if starts_us:
+        since = local_time(time := to_instant(min(starts_us)), site.timezone)
+        why = f"The site file has a change on {since}, and with that the readings show no burst."
+        go_back(db, sites.load(db, site.name), run, time, why)
+        log.info("The next `score` goes on from %s, if it had got so far.", since)
+
+
+def _tanks_moved(before: Site, site: Site, district: District) -> bool:
+    kept = (name for name in district.sensors("storage") if name in before.sensors and before.sensors[name].element)
+    return any(before.sensors[name].element != site.sensors[name].element for name in kept)
+
+
+def _check_again(db: Connection, before: Site, site: Site) -> dict[str, range]:
+    """Flag anew the readings whose scale or offset has changed, and return their microseconds by sensor."""
+    changed_us = {}
+    for name, sensor in site.sensors.items():
+        differing = {*sensor.adjustments} ^ {*before.sensors[name].adjustments} if name in before.sensors else set()
+        if differing and sensor.first_at and sensor.last_at:
+            start_us = max(min(one.span_us.start for one in differing), to_us(sensor.first_at))
+            changed_us[name] = range(start_us, max(to_us(sensor.last_at), start_us) + 1)
+    with progress(f"Checking the adjusted readings of {site.name}", len(changed_us)) as advance:
+        for name, span_us in changed_us.items():
+            for part in measured_in_parts(db, site.sensors[name], span_us.start):
+                write(db, site.sensors[name], part)
+            advance(1)
+    return changed_us
