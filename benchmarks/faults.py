@@ -163,7 +163,12 @@ def flows_story(rig):
 def changes_story(rig):
     """A wrong file is taken out from under a later one, and then districts and sensors are renamed and deleted."""
     flows = with_burst(town(5, (20.0, 9.0, 14.0, 6.0), step="15min"), "B", ONSET, 48, 3.0)
-    wrong = with_burst(flows, "A", ONSET, 1000, 9.0).iloc[4 * 3 * WEEK :][["A"]].assign(Harbour=flows.D * 2)
+    wrong = (
+        with_burst(flows, "A", ONSET, 1000, 9.0)
+        .A.iloc[4 * 3 * WEEK :]
+        .to_frame()
+        .join(2 * flows.D.rename("Harbour"), how="outer")
+    )
     rig.begin_from("template0")
     for name, part in (
         ("first", flows.iloc[: 4 * 4 * WEEK]),

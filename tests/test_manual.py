@@ -97,6 +97,20 @@ def test_the_guide_goes_from_an_export_to_a_located_alarm(db, folder, follow):
     assert alarm["geometry"]["coordinates"] == pytest.approx([9.18, 45.46], abs=0.02)
 
 
+def test_the_page_on_changes_can_be_followed(db, cli, tmp_path, follow):
+    flows = town(1, (20.0, 9.0)).set_axis(["North", "South"], axis=1)
+    for part in (flows, 2 * flows):
+        load(db, tmp_path, part)
+    follow("docs/changes.md")
+    assert select(db, "select district, max(flow_lps) from balances group by 1").to_numpy().tolist() == [
+        ["Centre", flows.North.max()]
+    ]
+    for text in blocks("docs/changes.md", "toml"):
+        (tmp_path / "site.toml").write_text(f'name = "town"\n{text}', encoding="utf-8")
+        load(db, tmp_path, flows)
+        cli("site", tmp_path / "site.toml")
+
+
 def test_the_notebook_finds_the_burst_that_it_adds(db, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")

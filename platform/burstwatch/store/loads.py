@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, Row, Table, delete, insert, select, update
+from sqlalchemy import Connection, Row, Table, delete, func, insert, select, update
 from sqlalchemy.dialects.postgresql import Range
 
 from burstwatch.errors import BurstwatchError
@@ -43,6 +43,12 @@ class Saved:
 
 def save(db: Connection, site: Site, **columns: object) -> int:
     return db.execute(insert(tables.load).returning(LOAD.id), {"site_id": site.id, **columns}).scalar_one()
+
+
+def repeated(db: Connection, site: Site, file: str, checksum: bytes) -> int | None:
+    """The id of the site's last load, if that was of this file."""
+    last = select(func.max(LOAD.id)).where(LOAD.site_id == site.id).scalar_subquery()
+    return db.scalar(select(LOAD.id).where(LOAD.id == last, LOAD.file == file, LOAD.checksum == checksum))
 
 
 def site_of(db: Connection, load_id: int) -> tuple[int, str]:

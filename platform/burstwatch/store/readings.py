@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
-from sqlalchemy import Connection, delete, func, select, update
+from sqlalchemy import Connection, case, delete, func, select
 
 from burstwatch.series.adjustments import adjusted
 from burstwatch.series.clock import HOUR_US, to_instant, to_us
@@ -73,10 +73,10 @@ def replace(db: Connection, sensor: Sensor, stored: Trace, checked: Trace) -> ra
 
 def note_extent(db: Connection, sensor: Sensor, first_us: int, last_us: int, step_us: int) -> None:
     """Widen the sensor's span to take in these readings, and keep the step of the latest."""
-    table, last = tables.sensor, to_instant(last_us)
-    this = update(table).where(table.c.id == sensor.id)
-    db.execute(this.values(first_at=func.least(table.c.first_at, to_instant(first_us))))
-    db.execute(this.where(func.coalesce(table.c.last_at <= last, True)).values(last_at=last, step_s=step_us / 1e6))
+    row, last = tables.sensor.c, to_instant(last_us)
+    step_s = case((row.last_at > last, row.step_s), else_=step_us / 1e6)
+    first_at, last_at = func.least(row.first_at, to_instant(first_us)), func.greatest(row.last_at, last)
+    change_sensor(db, sensor, first_at=first_at, last_at=last_at, step_s=step_s)
 
 
 def narrow_extent(db: Connection, sensor: Sensor, deleted_from_us: int) -> None:

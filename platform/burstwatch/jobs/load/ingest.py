@@ -77,8 +77,8 @@ def save_known(db: Connection, site: Site, name: str, known: Known) -> Sensor:
 
 
 def settle(db: Connection, site: Site, changed: dict[str, range]) -> None:
-    """Bring the districts up to date with the readings that changed."""
-    site = watch_each_flow(db, sites.load(db, site.name))
+    """Bring the districts up to date with the readings that changed. `site` is as they have left it."""
+    site = watch_each_flow(db, site)
     if late := [district.name for district in update_balances(db, site, changed) if district.scored_until]:
         log.info("Past hours of %s have changed, and the next `score` scores them again.", listing(late))
     ahead = [name for name in changed if (last := site.sensors[name].last_at) and last > datetime.now(UTC)]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import Connection
 
@@ -80,7 +81,7 @@ def ingest(
         for path in paths:
             request, file = Request(path, site, kind, timezone, options, run), printable(path.resolve().name)
             loaded = LOADERS[kind](db, request)
-            done.load_ids.append(_record(db, request, file, loaded))
+            done.load_ids.append(_record(db, request, file, loaded, unattended))
             done.changes += [(file, change) for change in loaded.changes]
             for sensor, span in loaded.changed_us.items():
                 changed_us[sensor] = hull(changed_us.get(sensor, range(0)), span)
@@ -121,11 +122,24 @@ def _site_to_load(db: Connection, name: str, timezone: str | None, done: Ingeste
     return site, timezone or site.timezone
 
 
-def _record(db: Connection, request: Request, file: str, loaded: Loaded) -> int:
+def _record(db: Connection, request: Request, file: str, loaded: Loaded, unattended: bool) -> int:
     site, kind, span_us = request.site, request.kind, loaded.span_us
     options = {} if loaded.options is None else {kind: loaded.options}
     sites.remember_options(db, site, [site.read_options, options])
-    row = {"kind": kind, "file": file, "checksum": checksum(request.path), "options": options, "run_id": request.run.id}
+    row: dict[str, Any] = {
+        "kind": kind,
+        "file": file,
+        "checksum": checksum(request.path),
+        "options": options,
+        "run_id": request.run.id,
+    }
     row |= {name: sum(getattr(change, name) for change in loaded.changes) for name in ("added", "changed")}
     row |= {"first_at": to_instant(span_us[0]), "last_at": to_instant(span_us[-1])} if span_us else {}
+    if (
+        unattended
+        and not row["added"]
+        and not row["changed"]
+        and (last := loads.repeated(db, site, file, row["checksum"]))
+    ):
+        return last  # the inbox takes a file again if its job died before moving it
     return loads.save(db, site, **row, **loaded.undo)

@@ -71,7 +71,8 @@ def _load_town(db: Connection) -> Simulation:
         export = read_readings(path, ReadOptions(), simulation.town.timezone)
         with db.begin():
             site = replace_site(db, SITE, replace(simulation, readings=simulation.readings[:0]), run)
-            settle(db, site, save_series(db, site, export.series).changed_us)
+            changed_us = save_series(db, site, export.series).changed_us
+            settle(db, sites.load(db, SITE), changed_us)
             scenarios.save(db, site, scenario, simulation, run, None)
     return simulation
 

@@ -73,7 +73,8 @@ def replace_site(db: Connection, name: str, simulation: Simulation, run: Run) ->
         values = simulation.readings[sensor].to_numpy()
         if (known := np.isfinite(values)).any():
             series.append(SensorSeries(sensor, entry.kind, STORE_UNITS[entry.kind], times[known], values[known]))
-    settle(db, site, save_series(db, site, series).changed_us)
+    changed_us = save_series(db, site, series).changed_us
+    settle(db, sites.load(db, name), changed_us)
     for kind, entries in (("contacts", simulation.contacts), ("repairs", simulation.repairs)):
         logs.save(db, site, kind, entries.drop(columns="burst").assign(key=entries["reference"], has_time=True))
     return sites.load(db, name)
