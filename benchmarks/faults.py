@@ -171,12 +171,12 @@ def changes_story(rig):
     )
     rig.begin_from("template0")
     for name, part in (
-        ("first", flows.iloc[: 4 * 4 * WEEK]),
+        ("history", flows.iloc[: 4 * 4 * WEEK]),
         ("wrong", wrong),
         ("later", flows.iloc[4 * 4 * WEEK + 400 :]),
     ):
         assert not command("ingest", export(rig.folder / f"{name}.csv", part), "--site", "town")
-    assert not command("ingest", rig.folder / "first.csv", "--site", "village") and not command("score")
+    assert not command("ingest", rig.folder / "history.csv", "--site", "village") and not command("score")
     lines = (
         "unload 2",
         "score --site town",
@@ -235,7 +235,11 @@ def trial(rig, story, number, fault, rng):
     for later, file in story.steps[number + 1 :]:
         rig.arrive(file)
         rig.run(later)
-    differing = [view for view, rows in rig.views().items() if rows != story.views[view]]
+    differing = {
+        view: min({*rows} ^ {*story.views[view]}, default="")
+        for view, rows in rig.views().items()
+        if rows != story.views[view]
+    }
     wrong["differing"] = bool(differing)
     if any(wrong.values()):
         print(f"{dict(+wrong)} {differing} with exit code {code}: {said}", file=sys.stderr)
