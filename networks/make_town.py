@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 from burstwatch.hydraulics.inp import parse_network
 from burstwatch.site.assets import Asset
-from burstwatch.site.file import DistrictSection, Settings
+from burstwatch.site.file import PlainDistrict, Settings
 from burstwatch.site.sensors import SensorEntry
 from burstwatch.synthesis.files import write_town
 from burstwatch.synthesis.instruments import spread_out
@@ -140,9 +140,7 @@ def make_town() -> Town:
         for node in [inlet[name], *(network.node_names[n] for n in spread_out(network, inside, LOGGERS))]:
             sensors[f"P_{node}"] = SensorEntry("pressure", node, None)
     extras = {"Eastfield": {"metered": ("Q_Dairy",)}, "Hilltop": {"storage": ("L_Tank",)}}
-    districts = {
-        name: DistrictSection.model_validate({"inflow": f"Q_{name}", **extras.get(name, {})}) for name in meters
-    }
+    districts = {name: PlainDistrict.model_validate({"inflow": f"Q_{name}", **extras.get(name, {})}) for name in meters}
     return Town(network, TIMEZONE, sensors, districts, drawing.assets, Settings(currency="£"))
 
 

@@ -328,7 +328,7 @@ def test_the_file_that_is_shown_changes_nothing(db, cli, site, tmp_path, made_by
         ('[districts.D]\ninflow = [{sensor = "A", until = 2024-01-02}]', "Every inflow of D has an `until`"),
         ('[districts.D]\ninflow = ["B", {sensor = "A", from = 2024-01-02, until = 2024-01-01}]', "for no whole hour"),
         ('[districts.D]\ninflow = ["A", {sensor = "A", until = 2024-01-02}]', "listed twice"),
-        ('[districts.D]\ninflow = [{sensor = "A", from = 2024}]', "write the time as"),
+        ('[districts.D]\ninflow = [{sensor = "A", from = 2024}]', "give a time such as"),
         ('[districts.D]\ninflow = [{sensor = "A", form = 2024-01-02}]', "perhaps from is meant"),
         ("[sensor.A]\nadjust = [{scale = 0}]", "a scale of 0"),
         ("[sensor.A]\nadjust = [{scale = 2}, {offset = 1, from = 2024-01-02}]", "overlap"),

@@ -42,7 +42,7 @@ def rename(kind: Kind, old: str, new: str, site: ItsSite = None) -> None:
 def delete(
     kind: Kind, name: str, site: ItsSite = None, yes: Annotated[bool, Option("--yes", help="Do not ask.")] = False
 ) -> None:
-    """Delete a site, a district or a sensor, with all that it holds. It says what will go, and asks."""
+    """Delete a site, a district or a sensor. It says what will go, and asks."""
     site = _site_of(kind, name, site)
     from burstwatch.jobs.load import renaming
 

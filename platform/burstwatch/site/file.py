@@ -33,17 +33,17 @@ def _as_list(given: object) -> Sequence[object]:
     return given if isinstance(given, list | tuple) else [given]
 
 
-def _checked_time(given: object) -> datetime:
+def checked_time(given: object) -> datetime:
     """Left to itself, pydantic would take the number 2022 for seconds since 1970."""
     with suppress(ValueError):
         given = datetime.fromisoformat(given.strip()) if isinstance(given, str) else given
     if not isinstance(given, date) or not 1970 < given.year < 2200:
-        raise ValueError("write the time as 2024-03-31 or 2024-03-31T14:00:00")
+        raise ValueError("give a time such as 2024-03-31 or 2024-03-31T14:00:00")
     return given if isinstance(given, datetime) else datetime.combine(given, time())
 
 
 Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
-Time = Annotated[datetime, BeforeValidator(_checked_time)]  # on the site's clock, unless it has an offset
+Time = Annotated[datetime, BeforeValidator(checked_time)]  # on the site's clock, unless it has an offset
 Times = Annotated[tuple[Time, ...], BeforeValidator(_as_list)]
 
 

@@ -1,6 +1,6 @@
 """Parts of a site file as text, in the form that a person would type."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, time
 from zoneinfo import ZoneInfo
 
@@ -8,6 +8,10 @@ import tomli_w
 
 from burstwatch.series.clock import to_time
 from burstwatch.site.members import FOREVER, Member
+
+
+def document(tables: Iterable[Iterable[str]]) -> str:
+    return "\n\n".join("\n".join(table) for table in tables) + "\n"
 
 
 def lines(table: Mapping[str, object]) -> list[str]:
@@ -40,7 +44,7 @@ def local(instant: datetime, timezone: str) -> date:
 
 
 def _inline(value: object) -> str:
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return f"[{', '.join(map(_inline, value))}]"
     if isinstance(value, dict):
         return f"{{{', '.join(lines(value))}}}"

@@ -29,7 +29,7 @@ class Version(NamedTuple):
 
 
 @dataclass
-class Saved:
+class SavedRows:
     """The log entries or traces of one file."""
 
     ids: list[int] = field(default_factory=list)  # also of those that were stored already

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from sqlalchemy import Connection, insert, select
 
-from burstwatch.store.loads import Saved, Version, set_replaced
+from burstwatch.store.loads import SavedRows, Version, set_replaced
 from burstwatch.store.sites import Site
 from burstwatch.store.tables import log_entry
 from burstwatch.store.timescale import among
@@ -14,14 +14,14 @@ from burstwatch.store.timescale import among
 ENTRY = log_entry.c
 
 
-def save(db: Connection, site: Site, log: str, entries: pd.DataFrame) -> Saved:
+def save(db: Connection, site: Site, log: str, entries: pd.DataFrame) -> SavedRows:
     """Store entries by their `key`."""
     rows = entries.astype(object).where(entries.notna(), None).assign(site_id=site.id, log=log).to_dict("records")
     stored: dict[str, list[Any]] = defaultdict(list)
     query = select(log_entry).where(ENTRY.site_id == site.id, ENTRY.log == log, among(ENTRY.key, list(entries["key"])))
     for old in db.execute(query).mappings():
         stored[old["key"]].append(old)
-    saved, new, replaced = Saved(), [], []
+    saved, new, replaced = SavedRows(), [], []
     for row in rows:
         olds = stored[row["key"]]
         same = next((old for old in olds if all(old[name] == value for name, value in row.items())), None)

@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, insert, select, update
 from burstwatch.series.clock import to_instant, to_us
 from burstwatch.series.trace import Trace
 from burstwatch.store import tables
-from burstwatch.store.loads import Saved, Version
+from burstwatch.store.loads import SavedRows, Version
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Sensor, Site
 from burstwatch.store.transient_tables import trace
@@ -25,7 +25,7 @@ class Recording:
     examined: bool
 
 
-def save(db: Connection, sensor: Sensor, readings: Trace, run: Run, saved: Saved) -> None:
+def save(db: Connection, sensor: Sensor, readings: Trace, run: Run, saved: SavedRows) -> None:
     """Store a trace in place of any of the sensor's that it overlaps, and add it to those `saved`."""
     start_us, end_us = int(readings.time_us[0]), int(readings.time_us[-1])
     offsets_us, values_m = readings.time_us - start_us, readings.value.astype(np.float32)

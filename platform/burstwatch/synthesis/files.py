@@ -1,7 +1,5 @@
 """A scenario's inputs read from files, and its town and series written as files that `site` and `ingest` read."""
 
-import json
-from collections.abc import Mapping
 from dataclasses import astuple
 from itertools import chain
 from pathlib import Path
@@ -16,6 +14,7 @@ from burstwatch.exports.units import STORE_UNITS
 from burstwatch.hydraulics.inp import read_network
 from burstwatch.series.clock import HOUR_US, Clock
 from burstwatch.series.hourly import hourly_mean
+from burstwatch.site.writing import document, heading, lines
 from burstwatch.synthesis.fitting import Inflow
 from burstwatch.synthesis.generate import Simulation
 from burstwatch.synthesis.instruments import instrumented
@@ -70,11 +69,12 @@ def write_town(town: Town, name: str, folder: Path) -> None:
         head["assets"] = "assets.csv"
         assets = [(pipe, *astuple(asset)) for pipe, asset in town.assets.items()]
         _write(pd.DataFrame(assets, columns=["pipe", "material", "installed"], dtype=object), folder / "assets.csv")
-    tables = [
-        f"[districts.{_toml(district)}]\n{_keys(section.model_dump(exclude_defaults=True))}"
-        for district, section in town.districts.items()
+    tables = [lines({**head, **town.settings.given})]
+    tables += [
+        [heading("districts", key), *lines(one.model_dump(exclude_defaults=True))]
+        for key, one in town.districts.items()
     ]
-    (folder / "site.toml").write_text("\n".join([_keys({**head, **town.settings.given}), *tables]), encoding="utf-8")
+    (folder / "site.toml").write_text(document(tables), encoding="utf-8")
 
 
 def write_readings(simulation: Simulation, path: Path) -> None:
@@ -107,12 +107,3 @@ def _write(table: pd.DataFrame, path: Path) -> None:
 
     with path.open("w", encoding="utf-8", newline="") as file:
         write_csv(chain([list(table)], ([*map(cell, row)] for row in table.itertuples(index=False, name=None))), file)
-
-
-def _keys(values: Mapping[str, object]) -> str:
-    return "".join(f"{key} = {_toml(value)}\n" for key, value in values.items())
-
-
-def _toml(value: object) -> str:
-    """Printable text, numbers and lists of them are the same in JSON."""
-    return json.dumps(value, ensure_ascii=False)

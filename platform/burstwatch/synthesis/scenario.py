@@ -1,14 +1,13 @@
 """The scenario file. Paths are relative to it."""
 
-from contextlib import suppress
-from datetime import date, datetime, time
+from datetime import datetime
 from typing import Annotated, Literal, Self
 from zlib import crc32
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from burstwatch.site.file import Name
+from burstwatch.site.file import Name, Time, checked_time
 from burstwatch.site.materials import MATERIALS, material_named
 from burstwatch.site.names import checked_timezone
 from burstwatch.tomlfile import FilePath, Section
@@ -17,17 +16,8 @@ LONGEST_DAYS = 3660
 MOST_STEPS = 1_100_000  # two years at one minute
 
 
-def _time(given: object) -> datetime:
-    if isinstance(given, str):
-        with suppress(ValueError):
-            given = datetime.fromisoformat(given)
-    if not isinstance(given, date) or not 1970 < given.year < 2200:
-        raise ValueError("give a time such as 2024-03-31 or 2024-03-31T14:00:00")
-    return given if isinstance(given, datetime) else datetime.combine(given, time())
-
-
 def _time_or_days(given: object) -> datetime | float:
-    return float(given) if isinstance(given, int | float) and abs(given) <= LONGEST_DAYS else _time(given)
+    return float(given) if isinstance(given, int | float) and abs(given) <= LONGEST_DAYS else checked_time(given)
 
 
 def _factors(count: int, *words: str) -> BeforeValidator:
@@ -187,7 +177,7 @@ class Scenario(Section):
     site: FilePath | None = None
     like: Name | None = None  # a site in the database
     timezone: Annotated[str, AfterValidator(checked_timezone)] | None = None
-    start: Annotated[datetime, BeforeValidator(_time)] = datetime(2024, 1, 1)
+    start: Time = datetime(2024, 1, 1)
     days: Annotated[int, Field(ge=1, le=LONGEST_DAYS)] = 90
     step_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] = 60
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0

@@ -15,7 +15,7 @@ from burstwatch.exports.weather import read_weather
 from burstwatch.jobs.load import edits
 from burstwatch.jobs.load.balance import update_balances
 from burstwatch.jobs.load.edits import ADDED, CHANGED, Edit, Known
-from burstwatch.jobs.load.loaded import Change, Loaded, Request, to_remember
+from burstwatch.jobs.load.loaded import Loaded, Request, RowCounts, to_remember
 from burstwatch.jobs.load.mistakes import is_rewritten
 from burstwatch.jobs.load.repeated_hour import in_its_pass
 from burstwatch.jobs.load.series import hull, write
@@ -56,7 +56,7 @@ def save_series(db: Connection, site: Site, all_series: Sequence[SensorSeries]) 
             outcome = edits.outcomes(new.value, before)
             about = earlier, series.kind, series.export_unit, series.totals
             done[sensor.id] = edit = Edit(*about, new.time_us, outcome, before[outcome == CHANGED])
-            changes.append(Change(series.name, not old, len(new), edit.count(ADDED), edit.count(CHANGED)))
+            changes.append(RowCounts(series.name, not old, len(new), edit.count(ADDED), edit.count(CHANGED)))
             if len(edit.replaced) and (sensor.element or sensor.kind in HEAD_KINDS):
                 sites.note_corrected(db, site, to_instant(new.time_us[outcome == CHANGED][0]))
             if len(edit.replaced) and is_rewritten(new, before, sensor.kind):

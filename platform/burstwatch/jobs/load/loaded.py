@@ -26,7 +26,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Change:
+class RowCounts:
     """What a file did to one sensor, or to a log."""
 
     name: str
@@ -38,7 +38,7 @@ class Change:
 
 @dataclass
 class Loaded:
-    changes: Sequence[Change]
+    changes: Sequence[RowCounts]
     span_us: range  # of the file's times
     options: dict[str, Any] | None = None  # for the site to remember
     undo: dict[str, Any] = field(default_factory=dict)  # the columns of its row that `unload` goes by

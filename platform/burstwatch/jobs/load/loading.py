@@ -12,7 +12,7 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.sources import checksum
 from burstwatch.jobs.load.ingest import load_readings, settle
-from burstwatch.jobs.load.loaded import Change, Loaded, Request
+from burstwatch.jobs.load.loaded import Loaded, Request, RowCounts
 from burstwatch.jobs.load.logs import load_log
 from burstwatch.jobs.load.mistakes import replacements, why_wrong
 from burstwatch.jobs.load.series import hull
@@ -41,7 +41,7 @@ class Ingested:
     kind: str
     is_dry_run: bool
     load_ids: list[int] = field(default_factory=list)
-    changes: list[tuple[str, Change]] = field(default_factory=list)  # each with its file's name
+    changes: list[tuple[str, RowCounts]] = field(default_factory=list)  # each with its file's name
     notes: list[str] = field(default_factory=list)  # those that hold only if all the files load
 
     def __str__(self) -> str:

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from burstwatch.exports.logs import read_log
 from burstwatch.exports.options import ReadOptions
 from burstwatch.hydraulics.network import Network
-from burstwatch.jobs.load.loaded import Change, Loaded, Request, to_remember
+from burstwatch.jobs.load.loaded import Loaded, Request, RowCounts, to_remember
 from burstwatch.progress import log
 from burstwatch.series.clock import to_us
 from burstwatch.site.geometry import nearest_pipes
@@ -26,7 +26,7 @@ def load_log(db: Connection, request: Request) -> Loaded:
     entries = _tied(found.entries.assign(key=_keys(found.entries)), site, networks.load(db, site))
     saved, times = logs.save(db, site, request.kind, entries), entries["time"]
     return Loaded(
-        [Change(request.kind, False, len(entries), saved.added, saved.changed)],
+        [RowCounts(request.kind, False, len(entries), saved.added, saved.changed)],
         range(to_us(times.min()), to_us(times.max()) + 1) if len(entries) else range(0),
         to_remember(request.options),
         {"entries": loads.to_ranges(saved.ids)},

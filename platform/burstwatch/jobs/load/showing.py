@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 from burstwatch.exports.units import STORE_UNITS
 from burstwatch.series.clock import to_time
 from burstwatch.site.file import ROLE_KINDS
-from burstwatch.site.writing import heading, lines, local, members_line, period
+from burstwatch.site.writing import document, heading, lines, local, members_line, period
 from burstwatch.store import networks, sites
 from burstwatch.store.sites import District, Sensor, Site
 
@@ -29,7 +29,7 @@ def site_file(db: Connection, name: str) -> str:
     sections += [
         _sensor(site, one) for one in site.sensors.values() if one.kind in STORE_UNITS or one.aliases or one.adjustments
     ]
-    return "\n\n".join("\n".join(section) for section in sections) + "\n"
+    return document(sections)
 
 
 def _district(site: Site, district: District) -> Iterator[str]:

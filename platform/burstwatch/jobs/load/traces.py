@@ -10,11 +10,11 @@ from burstwatch.exports.measures import KnownSensor
 from burstwatch.exports.readings import SensorSeries
 from burstwatch.exports.transients import read_traces
 from burstwatch.jobs.load.ingest import under_own_names
-from burstwatch.jobs.load.loaded import Change, Loaded, Request
+from burstwatch.jobs.load.loaded import Loaded, Request, RowCounts
 from burstwatch.progress import log
 from burstwatch.site.names import checked_name
 from burstwatch.store import loads, networks, sites, traces
-from burstwatch.store.loads import Saved
+from burstwatch.store.loads import SavedRows
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site
 from burstwatch.words import listing
@@ -31,7 +31,7 @@ def load_traces(db: Connection, request: Request) -> Loaded:
     if unplaced := saved.keys() - sites.load(db, site.name).loggers.keys():
         log.info("%s: no node, so of no use in locating; give each an element.", listing(sorted(unplaced)))
     changes = [
-        Change(
+        RowCounts(
             name, name not in site.sensors, sum(len(s.values) for s in series if s.name == name), its.added, its.changed
         )
         for name, its in saved.items()
@@ -41,9 +41,9 @@ def load_traces(db: Connection, request: Request) -> Loaded:
     return Loaded(changes, range(min(times_us), max(times_us) + 1), undo={"traces": ids})
 
 
-def save_traces(db: Connection, site: Site, all_series: Sequence[SensorSeries], run: Run) -> dict[str, Saved]:
+def save_traces(db: Connection, site: Site, all_series: Sequence[SensorSeries], run: Run) -> dict[str, SavedRows]:
     """By logger. One with no node gets the node of its own name, if there is one."""
-    network, saved = networks.load(db, site), defaultdict[str, Saved](Saved)
+    network, saved = networks.load(db, site), defaultdict[str, SavedRows](SavedRows)
     for series in all_series:
         sensor = site.sensors.get(series.name)
         if sensor and sensor.kind != series.kind:

@@ -18,7 +18,7 @@ from burstwatch.jobs.watch.scoring import extent_scored, score_to
 from burstwatch.progress import progress
 from burstwatch.series.clock import to_instant, to_us
 from burstwatch.store import alarms, loads, logs, networks, readings, removal, sites, tables, traces, waves
-from burstwatch.store.loads import Saved, Version
+from burstwatch.store.loads import SavedRows, Version
 from burstwatch.store.runs import Run, recorded
 from burstwatch.store.sites import Sensor, Site
 from burstwatch.store.transient_tables import trace
@@ -157,7 +157,7 @@ def _undo_rows(
     by_id, standing = {version.id: version for version in stored}, defaultdict[object, list[Version]](list)
     unheld, before = set(by_id), loads.standing(db, table, list(by_id))
     for load in (load for load in others if getattr(load, column)):
-        saved = Saved()
+        saved = SavedRows()
         for version in (by_id[number] for number in loads.to_ids(getattr(load, column)) if number in by_id):
             group = standing[version.group]  # in order of time, and none overlaps another
             first = bisect_left(group, version.start_us, key=lambda one: one.end_us)
