@@ -1,6 +1,8 @@
-"""The EPR search against a plain one of the same budget, and a whole replay of ten real districts."""
+"""The EPR search against a plain one of the same budget, a whole replay of ten real districts, and the paper's
+own time step and length of search. Give `search`, `replay` or `paper` to run that part alone."""
 
 import time
+from itertools import product
 
 import numpy as np
 from pymoo.algorithms.moo.nsga2 import NSGA2
@@ -12,21 +14,22 @@ from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.optimize import minimize
 from threadpoolctl import threadpool_limits
 
-from benchmarks.added_bursts import bwdf_flows
-from benchmarks.harness import print_summary, print_table, real_data, timed
-from benchmarks.product import burstwatch, scratch_home, sql
+from benchmarks.added_bursts import ZONES, add_bursts, bwdf_flows, real_flows
+from benchmarks.harness import print_table, real_data, timed
+from benchmarks.product import burstwatch, run_parts, sql
 from burstwatch.detect.epr import formula, search
 from burstwatch.detect.epr.inputs import Sources, ranges, scaled
 from burstwatch.detect.history import History, Signal
 from burstwatch.detect.weeks import latest_weeks
 from burstwatch.series.clock import WEEK_H, Clock, to_hour
 
+PAPERS_GENERATIONS = 5000
 # Eq. 2 on hours that the model had not seen, each week about its own mean.
 UNSEEN_COD = """
 select district, 1 - sum(error) / sum(spread) as cod,
        percentile_cont(0.5) within group (order by 1 - error / spread) as median_week
 from (select district, sum((observed - expected) ^ 2) as error, count(*) * var_pop(observed) as spread
-      from scores where method = 'epr' group by district, model_id having count(*) > 48) weeks
+      from scores where method = '{}' and site = '{}' group by district, model_id having count(*) > 48) weeks
 group by district order by length(district), district
 """
 
@@ -78,7 +81,7 @@ def compare_searches():
     for name, signal in signals.items():
         history = History(clock, signal, {other: peer for other, peer in signals.items() if other != name})
         cases = latest_weeks(np.isfinite(signal.value), ~clock.weekend)
-        _, inputs = Sources.choose(history, cases, with_inlets=False).inputs(history)
+        _, inputs = Sources.choose(history, cases, published=False).inputs(history)
         problem = scaled(inputs, ranges(inputs[:, np.concatenate(cases)])), signal.value, cases
         if not rows:
             our_front(*problem)  # compiles
@@ -92,24 +95,49 @@ def compare_searches():
     return rows
 
 
-def main():
+def search_speed(_):
     with threadpool_limits(1):
         rows = compare_searches()
-    with scratch_home():
-        burstwatch("ingest", real_data() / "real/bwdf/InflowData.xlsx", "--site", "bwdf", "--tz", "Europe/Rome")
-        cost, replay_s = timed(lambda: burstwatch("replay", "--site", "bwdf"))
-        cod = sql(UNSEEN_COD)
+    return {
+        "vs_plain": sum(row["plain_s"] for row in rows) / sum(row["ours_s"] for row in rows),
+        "least_volume_ratio": min(row["volume_ratio"] for row in rows),
+        "search_s": max(row["ours_s"] for row in rows),
+    }
+
+
+def whole_replay(_):
+    burstwatch("ingest", real_data() / "real/bwdf/InflowData.xlsx", "--site", "bwdf", "--tz", "Europe/Rome")
+    cost, replay_s = timed(lambda: burstwatch("replay", "--site", "bwdf"))
+    cod = sql(UNSEEN_COD.format("epr", "bwdf"))
     print_table("CoD of the band's mean on unseen weeks", cod.to_dict("records"))
-    print_summary(
-        vs_plain=sum(row["plain_s"] for row in rows) / sum(row["ours_s"] for row in rows),
-        least_volume_ratio=min(row["volume_ratio"] for row in rows),
-        search_s=max(row["ours_s"] for row in rows),
-        unseen_cod=cod.cod.median(),
-        replay_s=replay_s,
-        replay_cpu_s=cost.cpu_s,
-        replay_gb=cost.peak_gb,
-    )
+    return {"unseen_cod": cod.cod.median(), "replay_s": replay_s, "replay_cpu_s": cost.cpu_s, "replay_gb": cost.peak_gb}
+
+
+def papers_settings(home):
+    """On the real flows that are read more often than hourly, each at its own step, with bursts added."""
+    rows = []
+    for name, minutes in (("spain", 30), ("romania", 15)):
+        trial = add_bursts(real_flows(name), seed=1)
+        burstwatch("ingest", trial.export(home / "flows.csv"), "--site", name, "--tz", ZONES[name])
+        for step, generations in product((60, minutes), (search.GENERATIONS, PAPERS_GENERATIONS)):
+            (home / "site.toml").write_text(
+                f'name = "{name}"\nepr_step_minutes = {step}\nepr_generations = {generations}'
+            )
+            burstwatch("site", home / "site.toml")
+            cpu_s = burstwatch("replay", "--site", name, "--methods", "epr").cpu_s
+            found = trial.score(sql(f"select district, raised_at from alarms where site = '{name}'"))
+            trained = sql(
+                f"select percentile_cont(0.5) within group (order by cod) from models where site = '{name}'"
+            ).iat[0, 0]
+            rows.append(
+                {"flows": name, "minutes": step, "generations": generations, "training_cod": trained}
+                | {"unseen_cod": sql(UNSEEN_COD.format("epr", name)).median_week.median()}
+                | {key: found[key] for key in ("found", "of", "other")}
+                | {"cpu_s": cpu_s}
+            )
+    print_table("The time step and the length of the search. CoD is that of the median week", rows)
+    return {"papers_cod_gain": max(rows[n + 3]["unseen_cod"] - rows[n]["unseen_cod"] for n in (0, 4))}
 
 
 if __name__ == "__main__":
-    main()
+    run_parts({"search": search_speed, "replay": whole_replay, "paper": papers_settings})

@@ -1,26 +1,38 @@
-"""The perceptrons against Capelo et al. (2021) on ky6, which is of their network's size, and the placing of sensors."""
+"""The perceptrons against Capelo et al. (2021) on ky6, which is of their network's size, and the placing of sensors.
 
+Give `paper`, `studies`, `architectures` or `placing` to run that part alone.
+"""
+
+import sys
 import time
 from dataclasses import replace
+from functools import cache
 
-import matplotlib.pyplot as plt
 import numpy as np
+from scipy.spatial import KDTree
 
-from benchmarks.harness import output_path, print_summary, print_table, real_data
+from benchmarks.harness import print_summary, print_table, real_data
 from burstwatch.hydraulics.inp import read_network
 from burstwatch.locate import mlp
-from burstwatch.locate.examples import EMITTER_EXPONENT, Examples, log_uniform, sample, simulate_library
+from burstwatch.locate.examples import EMITTER_EXPONENT, Examples, extended, log_uniform, sample, simulate_library
 from burstwatch.locate.library import Day
 from burstwatch.locate.placement import propose
-from burstwatch.observed.mains import forks, node_distances_m, spread
-from burstwatch.perceptron import regress
+from burstwatch.observed.mains import every_junction, forks, node_distances_m, spread
+from burstwatch.perceptron import regress, search_classifier, smallest_good
 
 FOOT_M = 0.3048  # ky6 is drawn in feet
 HOURS = np.arange(10, 14)
-EXAMPLES, PASSES, STUDY_PASSES = 12_000, 100, 30
 EXACT_M = 1e-4  # the solver's tolerance, which is all the noise that the paper's conditions have
 NOISE_M, RESISTANCE_ERROR = 0.01, 0.2
+LEFT_OUT = 0.2
 RANDOM_PLACINGS = 21
+
+
+@cache
+def ky6():
+    """With 21 sensors from `place-sensors`."""
+    network = read_network(real_data() / "networks" / "ky6.inp")
+    return network, proposed_nodes(network, 21)
 
 
 def unseen_bursts(day, nodes, rng, resistance_error=0.0, sizes=4):
@@ -32,49 +44,108 @@ def unseen_bursts(day, nodes, rng, resistance_error=0.0, sizes=4):
     return Examples(change_m, np.concatenate(parts), flow_lps, np.ones(len(flow_lps)))
 
 
-def trial(network, sensors, passes, published=False, sizes=6, noise_m=0.0, wrong=0.0):
-    """The errors of bursts at any junction, those of bursts at the nodes trained on, and the CPU seconds."""
-    rng, day, candidates = np.random.default_rng(1), Day(network, sensors), forks(network, len(network.junctions))
-
-    def measured(nodes):
-        bursts = unseen_bursts(day, nodes, rng, wrong)
-        return replace(bursts, change_m=bursts.change_m + rng.normal(0, noise_m, bursts.change_m.shape))
-
-    start = time.process_time()
-    library = simulate_library(day, HOURS, candidates.nodes, np.geomspace(0.5, 30, sizes), wrong, 6 if wrong else 1)
-    examples, noise = sample(library, EXAMPLES, rng), max(noise_m, EXACT_M) ** 2 * np.eye(len(sensors))
-    at_candidates = measured(candidates.nodes)
-    if noise_m:
-        examples = examples.noisy(noise, rng)
-    if published:
-        weights = mlp.fit_published(network, examples, passes)
-    else:
-        weights = mlp.fit_chooser(candidates, examples, noise, passes)
-    cpu_s = time.process_time() - start
-
-    def errors(test):
-        """In metres on each axis, and in L/s."""
-        if published:
-            answer = regress(weights, test.change_m)
-            point, flow_lps = answer[:, :2], answer[:, 2]
-        else:
-            probability, flow_lps = mlp.choose(weights, candidates, test.change_m, test.noise_level)
-            point = network.coordinates[candidates.nodes[probability.argmax(axis=1)]]
-        return FOOT_M * np.abs(point - network.coordinates[test.node]), np.abs(flow_lps - test.flow_lps)
-
-    return errors(measured(network.junctions)), errors(at_candidates), cpu_s
+def library_of(day, simulated, sizes=6, wrong=0.0):
+    return simulate_library(
+        day, HOURS, simulated, np.geomspace(0.5, 30, sizes), wrong, mlp.WRONG_MODELS if wrong else 1
+    )
 
 
-def shares(error_m, error_lps):
+def trial(simulated=None, sensors=None, methods=("mlp",), sizes=6, noise_m=0.0, wrong=0.0):
+    """A row for each method. `simulated` are the junctions of the library; by default, the product's own choice."""
+    (network, placed), rng = ky6(), np.random.default_rng(1)
+    day, spots = Day(network, placed if sensors is None else sensors), mlp.candidates(network)
+    simulated = every_junction(network, mlp.MOST_SIMULATED).nodes if simulated is None else simulated
+    library, noise = library_of(day, simulated, sizes, wrong), max(noise_m, EXACT_M) ** 2 * np.eye(len(day.sensors))
+    test = unseen_bursts(day, network.junctions, rng, wrong)
+    test = replace(test, change_m=test.change_m + rng.normal(0, noise_m, test.change_m.shape))
+
+    def examples(of):
+        drawn = sample(of, mlp.EXAMPLES, rng)
+        return drawn.noisy(noise, rng) if noise_m else drawn
+
+    def answer(method):
+        if method == "nearest neighbour":
+            return nearest_neighbour(network, sample(library, mlp.EXAMPLES, rng), test)
+        if method == "mlp_published":
+            found = regress(mlp.fit_published(network, examples(library), mlp.PASSES), test.change_m)
+            return found[:, :2], found[:, 2]
+        weights = mlp.fit_chooser(spots, examples(extended(network, library, spots.nodes)), noise, mlp.PASSES)
+        probability, flow_lps = mlp.choose(weights, spots, test.change_m, test.noise_level)
+        return mlp.points(network, spots, probability), flow_lps
+
+    for method in methods:
+        start = time.process_time()
+        point, flow_lps = answer(method)
+        error_m, is_simulated = FOOT_M * np.abs(point - network.coordinates[test.node]), np.isin(test.node, simulated)
+        yield (
+            {"method": method, "simulated": len(simulated)}
+            | shares("", error_m[is_simulated], (100, 500))
+            | shares("untrained_", error_m[~is_simulated], (100,))
+            | shares("all_", error_m, (100,))
+            | {"all_straight_100m": (np.hypot(*error_m.T) <= 100).mean()}
+            | {"within_2lps": (np.abs(flow_lps - test.flow_lps) <= 2).mean(), "cpu_s": time.process_time() - start}
+        )
+
+
+def nearest_neighbour(network, known, test):
+    """The example that is nearest in pattern, among those of about the same scale."""
+
+    def described(change_m):
+        size = np.maximum(np.linalg.norm(change_m, axis=1, keepdims=True), 1e-9)
+        return np.hstack([change_m / size, 0.02 * np.log(size)])
+
+    nearest = KDTree(described(known.change_m)).query(described(test.change_m))[1]
+    scale = np.linalg.norm(test.change_m, axis=1) / np.maximum(np.linalg.norm(known.change_m[nearest], axis=1), 1e-9)
+    return network.coordinates[known.node[nearest]], scale * known.flow_lps[nearest]
+
+
+def shares(prefix, error_m, limits_m):
     """As in the paper, each axis is counted by itself. The lower share is given."""
-    within = {f"within_{m}m": (error_m <= m).mean(axis=0).min() for m in (100, 500)}
-    return within | {"within_2lps": (error_lps <= 2).mean()}
+    return {f"{prefix}within_{m}m": (error_m <= m).mean(axis=0).min() for m in limits_m}
 
 
-def figures(anywhere, at_candidates, cpu_s):
-    """`all_` is over every junction, as a user's bursts are. The rest are at the nodes trained on, as in the paper."""
-    overall = shares(*anywhere) | {"straight_100m": (np.hypot(*anywhere[0].T) <= 100).mean()}
-    return {f"all_{key}": share for key, share in overall.items()} | shares(*at_candidates) | {"cpu_s": cpu_s}
+def paper():
+    network, both = ky6()[0], ("mlp", "nearest neighbour")
+    kept = np.random.default_rng(0).permutation(network.junctions)[int(LEFT_OUT * len(network.junctions)) :]
+    runs = {
+        "the default's": trial(methods=(*both, "mlp_published")),
+        "a random four fifths": trial(np.sort(kept), methods=both),
+        "forks, as in the paper": trial(forks(network, len(network.junctions)).nodes, methods=(*both, "mlp_published")),
+        "the default's, noise, wrong model": trial(
+            methods=(*both, "mlp_published"), noise_m=NOISE_M, wrong=RESISTANCE_ERROR
+        ),
+    }
+    rows = [{"library": name} | row for name, run in runs.items() for row in run]
+    print_table("21 sensors. `untrained_` is at the junctions where no burst was simulated", rows)
+    default, random, of_forks, *_ = (row for row in rows if row["method"] == "mlp")
+    figures = {key: value for key, value in default.items() if "_" in key}
+    return figures | {
+        "random_untrained_100m": random["untrained_within_100m"],
+        "forks_untrained_100m": of_forks["untrained_within_100m"],
+    }
+
+
+def studies():
+    network, placed = ky6()
+    runs = {
+        "14 sensors": trial(sensors=placed[:14]),
+        "7 sensors": trial(sensors=placed[:7]),
+        "21 spread evenly": trial(sensors=spread(network, network.junctions, 21).nodes),
+        "3 sizes": trial(sizes=3),
+        "noise": trial(noise_m=NOISE_M),
+    }
+    print_table("Studies", [{"study": name} | row for name, run in runs.items() for row in run])
+    return {}
+
+
+def architectures():
+    network, placed = ky6()
+    library = library_of(Day(network, placed), every_junction(network, mlp.MOST_SIMULATED).nodes)
+    examples = sample(extended(network, library, network.junctions), mlp.EXAMPLES, np.random.default_rng(1))
+    inputs = mlp.features(np.eye(len(placed)) / EXACT_M, examples.change_m, examples.noise_level)
+    merits = search_classifier(inputs, examples.node, mlp.PASSES)
+    print_table("The very junction, for examples kept back", [{"layers": key, "right": merits[key]} for key in merits])
+    return {"first_layer": smallest_good(merits)[0]}
 
 
 def proposed_nodes(network, count):
@@ -99,49 +170,17 @@ def placing_errors(network, proposed):
     return {"sensors": len(proposed), "proposed_m": mean_error_m(proposed), "random_m": random_m}
 
 
-def main():
-    network = read_network(real_data() / "networks" / "ky6.inp")
-    placed = proposed_nodes(network, 21)
-    town = read_network(real_data() / "ltown" / "L-TOWN.inp")
-    placings = [{"network": "ky6"} | placing_errors(network, placed)] + [
+def placing():
+    (network, placed), town = ky6(), read_network(real_data() / "ltown" / "L-TOWN.inp")
+    rows = [{"network": "ky6"} | placing_errors(network, placed)] + [
         {"network": name} | placing_errors(model, proposed_nodes(model, count))
         for name, model in (("ky6", network), ("L-Town", town))
         for count in (10, 5)
     ]
-    print_table("Mean error along the mains, by placing", placings)
-
-    runs = {
-        "default": trial(network, placed, PASSES),
-        "as published": trial(network, placed, PASSES, published=True),
-    }
-    print_table("21 sensors, no noise", [{"network": name} | figures(*run) for name, run in runs.items()])
-    studies = {
-        "21 sensors, 6 sizes": trial(network, placed, STUDY_PASSES),
-        "14 sensors": trial(network, placed[:14], STUDY_PASSES),
-        "7 sensors": trial(network, placed[:7], STUDY_PASSES),
-        "21 spread evenly": trial(network, spread(network, network.junctions, 21).nodes, STUDY_PASSES),
-        "3 sizes": trial(network, placed, STUDY_PASSES, sizes=3),
-        "2 sizes": trial(network, placed, STUDY_PASSES, sizes=2),
-        "noise": trial(network, placed, STUDY_PASSES, noise_m=NOISE_M),
-        "noise, wrong model": trial(network, placed, STUDY_PASSES, noise_m=NOISE_M, wrong=RESISTANCE_ERROR),
-    }
-    print_table("Studies, with less training", [{"study": name} | figures(*run) for name, run in studies.items()])
-
-    figure, (place, size) = plt.subplots(1, 2, figsize=(12, 5), layout="constrained")
-    for name, ((error_m, error_lps), *_) in (runs | studies).items():
-        width = 2.5 if name in runs else 1.0
-        place.ecdf(error_m.max(axis=1), label=name, linewidth=width)
-        size.ecdf(error_lps, linewidth=width)
-    place.set(
-        xlim=(0, 1500), xlabel="Error on the worse axis (m)", ylabel="Share of all junctions' bursts", title="Place"
-    )
-    size.set(xlim=(0, 4), xlabel="Error (L/s)", title="Size")
-    place.legend()
-    figure.savefig(output_path("mlp.png"))
-    published = {f"published_{key}": value for key, value in figures(*runs["as published"]).items()}
-    ratio = max(placing["proposed_m"] / placing["random_m"] for placing in placings)
-    print_summary(**figures(*runs["default"]), **published, placing_ratio=ratio)
+    print_table("Mean error along the mains, by placing", rows)
+    return {"placing_ratio": max(row["proposed_m"] / row["random_m"] for row in rows)}
 
 
 if __name__ == "__main__":
-    main()
+    parts = {part.__name__: part for part in (paper, studies, architectures, placing)}
+    print_summary(**{key: value for name in sys.argv[1:] or parts for key, value in parts[name]().items()})

@@ -13,6 +13,7 @@ DEFAULT, RAPID, FALLBACK, TRACKER, TRANSIENT = "combined", "rapid", "fallback", 
 PRESSURE = "pressure"
 CONSULTED = ("epr",)  # the default detector learns how far to trust what these expect
 ONLY_BY_NAME = ("epr_published",)
+MLP = "mlp"  # it has nothing to fit until its networks have learned from scenarios
 
 FLOW, NETWORK, TRACES = "a district's inflow", "an EPANET model", "high-rate traces"
 LOGGER, LOGGERS = "a pressure sensor with a node", "three pressure sensors with nodes"
@@ -51,6 +52,7 @@ METHODS = (  # each detector is shown what those before it expected
     Method(RAPID, DETECTS, (FLOW,), "detect.rapid:Rapid"),
     Method(FALLBACK, DETECTS, (FLOW,), "detect.fallback:Fallback"),
     Method("correlation", DETECTS, (FLOW, NETWORK, LOGGERS), "detect.correlation:Correlation"),
+    Method(MLP, DETECTS, (FLOW, NETWORK, LOGGERS), "detect.mlp:MlpDetector"),
     Method(PRESSURE, DETECTS, (ANY_LOGGER,)),
     Method(TRACKER, BOTH, PRESSURES),
     Method(DEFAULT, LOCATES, PRESSURES, "locate.combined:CombinedLocator"),
@@ -75,19 +77,35 @@ ADDED_LOCATORS: dict[str, Any] = {}
 @dataclass(frozen=True)
 class Detectors:
     scoring: Sequence[Any]  # each meets `detect.protocol.Detector`
-    raising: Sequence[str]  # the others only add their names to an alarm
+    raising: Sequence[str]  # the others run in shadow, and only add their names to an alarm
+    on_request: Sequence[Any] | None = None  # all that can run, in order. None if a replay has named its own
+
+    def choosing(self, names: Sequence[str] | None) -> "Detectors":
+        """As a site file has it for one district."""
+        if not names or self.on_request is None:
+            return self
+        scoring = [one for one in self.on_request if one in self.scoring or one.name in names]
+        return Detectors(scoring, _in_order(names), self.on_request)
 
 
 def detectors(names: Sequence[str] = (), has: Sequence[str] = (), **of_site: Any) -> Detectors:
     """Those named, each of which may raise an alarm; or, with no names, all that can run, under the default."""
-    for name in names:
-        if name not in ADDED_DETECTORS:
-            _runnable(name, DETECTING, has)
+    check_detectors(names, has)
     able = [one for one in METHODS if one.does == DETECTS and one.code and {*one.needs} <= {FLOW, *has}]
     made = {one.name: one.make(**of_site) for one in able} | ADDED_DETECTORS
     wanted = names or [name for name in made if name not in ONLY_BY_NAME]
-    raising = sorted(names or [RAPID, DEFAULT, FALLBACK], key=lambda name: name != RAPID)  # it calls within the hour
-    return Detectors([detector for name, detector in made.items() if name in wanted], raising)
+    scoring = [detector for name, detector in made.items() if name in wanted]
+    return Detectors(scoring, _in_order(names or [RAPID, DEFAULT, FALLBACK]), None if names else list(made.values()))
+
+
+def check_detectors(names: Sequence[str], has: Sequence[str]) -> None:
+    for name in names:
+        if name not in ADDED_DETECTORS:
+            _runnable(name, DETECTING, has)
+
+
+def _in_order(names: Sequence[str]) -> list[str]:
+    return sorted(names, key=lambda name: name != RAPID)  # it calls within the hour
 
 
 def locator(name: str, has: Sequence[str]) -> Any:

@@ -19,9 +19,9 @@ from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.detect import forecast, rapid
 from burstwatch.detect.baseline import ERRORS_H
 from burstwatch.detect.collapse import collapsed
-from burstwatch.detect.history import OUTCOMES, History
+from burstwatch.detect.history import OUTCOMES, History, TrainedModel
 from burstwatch.detect.protocol import NO_BURST, Fit, Scores
-from burstwatch.methods import CONSULTED, DEFAULT, FALLBACK, RAPID, Detectors
+from burstwatch.methods import CONSULTED, DEFAULT, FALLBACK, MLP, RAPID, Detectors
 from burstwatch.series.changes import LEARNING_H, REFERENCE_H
 from burstwatch.series.clock import DAY_H, WEEK_H, Clock
 from burstwatch.series.usual import MEMORY_H
@@ -81,6 +81,7 @@ class Watch:
     withdrawn: list[Alarm] = field(default_factory=list)
     first_hour: int = 0  # of its readings. From then to the first training, only the fallback watches
     changes: Sequence[int] = ()  # the hours at which a new baseline starts. The same holds after each of them
+    trained: Sequence[TrainedModel] = ()  # from scenarios, oldest first. Each is a training of the method of its name
     failures: dict[str, Exception] = field(default_factory=dict)  # of the methods that the others went on without
     _without: WithoutBursts | None = None
     _shown: tuple[object, History, History] | None = None  # when it holds, the history as read, and as it is shown
@@ -110,6 +111,10 @@ class Watch:
         began = max(self.first_hour, self.changed)
         return {name: model for name, model in self.models.items() if model.trained_until >= began}
 
+    @property
+    def trained_in_use(self) -> dict[str, TrainedModel]:
+        return {model.kind: model for model in self.trained if model.since <= self.scored_until}
+
     def has_work(self, until: int) -> bool:
         return self.scored_until < until or (self.scored_until == until and bool(self._stale()))
 
@@ -125,7 +130,8 @@ class Watch:
         return self.last_training - (rapid.RECORD_H if self._is_due(until) else rapid.CONTEXT_H)
 
     def _is_due(self, until: int) -> bool:
-        return bool(self._stale() or ((self.trainings > self.scored_until) & (self.trainings <= until)).any())
+        coming = (*self.trainings, *(model.since for model in self.trained))
+        return bool(self._stale()) or any(self.scored_until < hour <= until for hour in coming)
 
     def advance(self, history: History, until: int) -> Iterator[Trained | Scored]:
         """Go on to `until`, at most a week at a step. The state is up to date with each step that is yielded."""
@@ -136,31 +142,44 @@ class Watch:
                 return
             yield self.score(history, until)
 
-    def _stale(self) -> list[str]:
-        fresh = {name for name, model in self.models.items() if model.trained_until >= self.last_training}
-        names = [detector.name for detector in self.methods.scoring if detector.name not in fresh]
-        return [name for name in names if name == FALLBACK or not self.is_young]
+    def _stale(self) -> dict[str, int]:
+        """The methods that are to be fitted, each with the hour that this is due at."""
+        trained, last, due = self.trained_in_use, self.last_training, {}
+        for name in (detector.name for detector in self.methods.scoring):
+            if (self.is_young and name != FALLBACK) or (name == MLP and name not in trained):
+                continue
+            hour = max(last, trained[name].since) if name in trained else last
+            if name not in self.models or self.models[name].trained_until < hour:
+                due[name] = hour
+        return due
 
     @contextmanager
     def _spared(self, name: str) -> Iterator[None]:
-        """Go on without a method that fails, if the fallback is there to take over."""
+        """Go on without a method that fails, if it is in shadow or the fallback is there to take over."""
         try:
             yield
         except Exception as error:
-            if name == FALLBACK or FALLBACK not in self.methods.raising:
+            if name in self.methods.raising and (name == FALLBACK or FALLBACK not in self.methods.raising):
                 raise
             self.failures[name] = error
 
     def _train(self, history: History) -> dict[str, Fitted]:
-        stale, now = self._stale(), self.last_training
-        if not stale:
-            return {}
-        history = self._after_changes(history)
+        stale, fitted = self._stale(), dict[str, Fitted]()
+        for now in sorted(set(stale.values())):
+            fitted |= self._fit(self._after_changes(history), [name for name in stale if stale[name] == now], now)
+        return fitted
+
+    def _fit(self, history: History, stale: Sequence[str], now: int) -> dict[str, Fitted]:
         past, clean = (one.window(now - TRAINING_H, now) for one in (history, self._clean(history)))
         leaky = _under(past.clock, [alarm for alarm in self.alarms if alarm.verdict_by(now) != "dismissed"])
         outcomes = {v: _under(past.clock, [a for a in self.alarms if a.outcome_by(now) == v]) for v in OUTCOMES}
         expected: dict[str, Array] = {}
-        past = replace(past, expected=expected, outcomes=outcomes)
+        past = replace(past, expected=expected, outcomes=outcomes, trained=self.trained_in_use)
+        first = (
+            past.clock.start + int(np.isfinite(past.flow.value).argmax())
+            if np.isfinite(past.flow.value).any()
+            else None
+        )
         trained, default = {}, next((one for one in self.methods.scoring if one.name == DEFAULT), None)
         consults = DEFAULT in stale and default and default.is_due(self._fit_of(DEFAULT), now)
         for detector in self.methods.scoring:
@@ -168,7 +187,9 @@ class Watch:
             with self._spared(name):
                 shown = replace(past, flow=clean.flow) if name == DEFAULT else past
                 if name in stale and (fit := detector.fit(shown, leaky, previous) or previous):
-                    self.models[name] = trained[name] = Fitted(fit, now)
+                    self.models[name] = trained[name] = Fitted(
+                        replace(fit, learned_from=fit.learned_from or first), now
+                    )
                 if name in CONSULTED and name in self.in_use and consults:
                     recent = detector.score(self.models[name].fit, past.latest(forecast.TRAINING_H)).expected
                     expected[name] = np.append(np.full(len(past) - len(recent), np.nan), recent)
@@ -194,15 +215,15 @@ class Watch:
     def score(self, history: History, until: int) -> Scored:
         """Go on with the models in hand: to `until`, to the next training or change, or to the end of a burst."""
         start, history, models = self.scored_until, self._after_changes(history), self.in_use
-        end = min(
-            [
-                until,
-                *(int(hour) for hour in (*self.trainings[self.trainings > start][:1], *self.changes) if hour > start),
-            ]
+        stops = (
+            *self.trainings[self.trainings > start][:1].tolist(),
+            *self.changes,
+            *(one.since for one in self.trained),
         )
+        end = min([until, *(hour for hour in stops if hour > start)])
         first, clean = self.last_training - WARM_UP_H, self._clean(history)
         expected: dict[str, Array] = {}
-        window, scores = replace(history.window(first, end), expected=expected), {}
+        window, scores = replace(history.window(first, end), expected=expected, trained=self.trained_in_use), {}
         for detector in (detector for detector in self.methods.scoring if detector.name in models):
             shown = replace(window, flow=clean.window(first, end).flow) if detector.name == DEFAULT else window
             with self._spared(detector.name):
@@ -224,7 +245,9 @@ class Watch:
                 end, window = hour + 1, window.window(first, hour + 1)
                 scores = {name: found.first(len(window)) for name, found in scores.items()}
                 break
-        steady = [name for name in self.methods.raising if name != RAPID] or [RAPID]  # it sees only a burst's start
+        steady = [
+            name for name in self.methods.raising if name != RAPID
+        ] or self.methods.raising  # it sees only a burst's start
         raising = {name: scores[name] for name in steady if name in scores}
         youth = (CHANGED if self.changed else YOUNG) if self.is_young else None
         covered = list(coverage(window, raising, fits, start, youth))

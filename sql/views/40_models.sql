@@ -11,7 +11,11 @@ select
     model.description,          -- What it learned, in words; for EPR, its formulas.
     model.cod,                  -- For EPR, the coefficient of determination on its training weeks.
     model.parameters,           -- All that it learned.
-    model.run_id                -- The row of job_runs that fitted it.
+    model.run_id,               -- The row of job_runs that fitted it.
+    model.learned_from,         -- It was fitted on the district's readings from this time to trained_until. Null for an older release's.
+    model.trained_model_id,     -- The row of trained_models that it also rests on, if any.
+    trained.scenario_ids        -- The rows of scenarios that this learned from.
 from store.model
 join store.district on district.id = model.district_id
-join store.site on site.id = district.site_id;
+join store.site on site.id = district.site_id
+left join store.trained_model trained on trained.id = model.trained_model_id;

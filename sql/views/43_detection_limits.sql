@@ -8,7 +8,8 @@ select
         as smallest_lps,        -- Of bursts this large added to its past, 80 % were found within a day. Null if none.
     (latest.parameters ->> 'detectable_lps')::float / (latest.parameters #>> '{forecast,mean_lps}')::float
         as share_of_mean,       -- The same over the district's mean flow.
-    (latest.parameters ->> 'false_alarms_per_month')::float as false_alarms_per_month  -- The budget that it keeps to.
+    (latest.parameters ->> 'false_alarms_per_month')::float as false_alarms_per_month,  -- The budget that it keeps to.
+    simulated.id as trained_model_id  -- The row of trained_models that has each method's limit in simulation.
 from store.district
 join store.site on site.id = district.site_id
 cross join lateral (
@@ -18,4 +19,7 @@ cross join lateral (
     order by trained_until desc
     limit 1
 ) latest
+left join lateral (
+    select max(id) as id from store.trained_model where district_id = district.id and kind = 'limits' and adopted
+) simulated on true
 where district.watched;

@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 from sklearn.neural_network import MLPClassifier
 
 from burstwatch import perceptron
+from burstwatch.hydraulics.inp import parse_network
+from burstwatch.locate.examples import extended
 from burstwatch.locate.placement import propose
 from burstwatch.locate.scans import Thresholds, best_correlation, best_split, distinct, equal_split
 from burstwatch.observed.mains import forks, midpoints, pipe_distances_m, spread
@@ -67,3 +69,23 @@ def test_proposed_loggers_beat_ones_that_huddle_at_the_inlet():
     assert not {placing.node for placing in added} & set(huddled)
     assert now.error_m > added[0].error_m > added[1].error_m
     assert afresh.error_m < 0.8 * now.error_m
+
+
+def test_a_library_is_extended_to_a_dead_end_as_its_fork_and_along_a_main_by_distance():
+    mains = "[PIPES]\n0 r a 10 100 100\n1 a m 100 100 100\n2 m b 300 100 100\n3 b end 50 100 100"
+    network = parse_network(f"[JUNCTIONS]\na 0\nm 0\nb 0\nend 0\n[RESERVOIRS]\nr 50\n{mains}\n[OPTIONS]\nunits LPS")
+    library = {
+        "nodes": network.nodes("ab"),
+        "change_m": np.array([[[[-1.0], [-5.0]]]]),
+        "flow_lps": np.array([[[2.0, 1.0]]]),
+    }
+    found = extended(network, library, network.junctions)
+    assert found["change_m"].ravel() == pytest.approx([-1, -2, -5, -5]) and found["flow_lps"].ravel() == pytest.approx(
+        [2, 1.75, 1, 1]
+    )
+
+
+def test_the_search_passes_over_an_architecture_that_is_too_small():
+    inputs = np.random.default_rng(0).uniform(0, 4, (1500, 2))
+    merits = perceptron.search_classifier(inputs, (4 * np.floor(inputs[:, 0]) + np.floor(inputs[:, 1])).astype(int), 15)
+    assert list(merits)[7] == (45, 40, 45) and merits[perceptron.smallest_good(merits)] > merits[10, 5, 10] + 0.1

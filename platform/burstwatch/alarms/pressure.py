@@ -38,6 +38,7 @@ class PressureAlarms:
     district_of: Sequence[str | None]  # of each logger, if known
     is_watched: Callable[[str, int], bool]  # whether a district's flow would show a burst in an hour
     withdrawn: list[Alarm] = field(default_factory=list)
+    may_raise: Callable[[str | None], bool] = lambda _: True  # in a district
 
     def observe(self, start: int) -> int:
         """Take in the steps from this hour on, and return the hour that it got to.
@@ -66,11 +67,12 @@ class PressureAlarms:
         onset, deepest = self._hour(began), int(fall_m.argmax())
         district = self.district_of[deepest]
         flow = flow_alarm(self.alarms, district, onset, now)
-        flow_decides = district and self.is_watched(district, now - 1)
-        if flow and (flow.raised <= now or not flow_decides):  # in a replay, the flow alarms of later hours are known
+        flow_decides, may_raise = district and self.is_watched(district, now - 1), self.may_raise(district)
+        # In a replay, the flow alarms of later hours are known.
+        if flow and (flow.raised <= now or (may_raise and not flow_decides)):
             flow.seen_by(PRESSURE)
             flow.first_raised = now if now < (flow.first_raised or flow.raised) else flow.first_raised
-        if flow or flow_decides or not self._is_new(step, onset):
+        if flow or flow_decides or not may_raise or not self._is_new(step, onset):
             return None
         others = int(np.sum(fall_m > CLEAR_SIGMAS * self.falls.noise_m[step])) - 1
         reason = f"The pressure has fallen by {fall_m[deepest]:.2g} m at {self.pressures.names[deepest]}"

@@ -7,6 +7,7 @@ import numpy as np
 
 from burstwatch.arrays import Array, Mask
 from burstwatch.detect.history import History
+from burstwatch.detect.limits import simulated_limit_lps
 from burstwatch.detect.protocol import Fit, Scores
 from burstwatch.methods import DEFAULT, FALLBACK
 from burstwatch.series.clock import DAY_H, WEEK_H
@@ -27,7 +28,7 @@ REASONS = {  # the first that holds is given
     YOUNG: "Too little history: it takes two weeks of readings, and until then only a very large burst is seen.",
     CHANGED: "A new baseline has started: it takes a week of readings, and until then only a very large burst is seen.",
     "patchy": f"Too few of the last {RECENT_H} hours have usable readings.",
-    "model": "No model is fitted, since its history has too many gaps.",
+    "model": "No model is fitted, since its history has too many gaps, or its method has no scenario to learn from.",
     "unjudged": "The usual flow is not known, as after a long gap, so only a large burst would be seen.",
 }
 
@@ -40,6 +41,7 @@ class Coverage:
     cause: str | None  # why it is not, as a key of `REASONS`
     method: str | None = None
     limit_lps: float | None = None
+    is_simulated: bool = False  # that limit is of the nightly scenarios, and not of the district's own past
 
     @property
     def reason(self) -> str:
@@ -48,6 +50,7 @@ class Coverage:
         if not self.limit_lps:
             return f"It is watched by {self.method}, which states no detection limit."
         by = " The default detector cannot judge, so the margin is wide." * (self.method == FALLBACK)
+        by += f" That is {self.method}'s limit in simulation, which may be too hopeful." * self.is_simulated
         return f"A burst of {self.limit_lps:.2g} L/s or more would have been seen within a day.{by}"
 
 
@@ -74,7 +77,9 @@ def coverage(
         cause = next((cause for cause, holds in causes.items() if holds[place]), None)
         method = None if cause else next(name for name, judges in judging.items() if judges[place])
         if (cause, method) != last:
-            yield Coverage(history.clock.start + place + 1, cause, method, _limit_lps(method, fits))
+            own_lps = _limit_lps(method, fits)
+            limit_lps = own_lps or (simulated_limit_lps(history, method) if method else None)
+            yield Coverage(history.clock.start + place + 1, cause, method, limit_lps, not own_lps)
         last = cause, method
 
 

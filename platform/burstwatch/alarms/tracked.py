@@ -1,6 +1,6 @@
 """Tracked leaks among a site's alarms. Each has one: its own, or that of another method that saw it first."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +28,7 @@ class LeakAlarms:
     districts: Mapping[str, str]  # by link
     timezone: str
     settings: Settings
+    may_raise: Callable[[str | None], bool] = lambda _: True  # in a district
 
     def update(self, alarms: list[Alarm], track: Track, now: int) -> list[tuple[Leak, Alarm]]:
         """Bring the leaks' alarms up to `now`, and return those that the model can place.
@@ -40,10 +41,13 @@ class LeakAlarms:
             if leak.raised and leak.place < len(self.layout.pipes) and leak.is_open(track.reviewed):
                 fits = not unfit[self.layout.pipes[leak.place]]
                 tracked = self._account(leak, leak.raised, track.reviewed, now, fits)
+                if leak.number not in known and not self.may_raise(tracked.district):
+                    continue
                 if not (alarm := known.get(leak.number) or _first_seen_by(alarms, tracked)):
                     alarms.append(alarm := open_alarm(_finding(tracked), leak.raised, withdrawn, SAME_ONSET_H))
                 alarm.leak, tracked.measures = tracked, fits or not alarm.district
-                live += [(leak, alarm)] * fits
+                if fits:
+                    live.append((leak, alarm))
         return live
 
     def _account(self, leak: Leak, raised: int, reviewed: int, now: int, fits: bool) -> TrackedLeak:

@@ -1,6 +1,6 @@
 """Bursts' pressure waves among a site's alarms. A wave joins a flow alarm, or has its own until one takes over."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from math import floor, inf
 
@@ -30,7 +30,9 @@ class BurstWave:
     flow: Alarm | None = None
 
 
-def join(alarms: list[Alarm], waves: Sequence[BurstWave], now: int) -> dict[Alarm, Alarm]:
+def join(
+    alarms: list[Alarm], waves: Sequence[BurstWave], now: int, may_raise: Callable[[str | None], bool] = lambda _: True
+) -> dict[Alarm, Alarm]:
     """Returns each wave's alarm that is to go on as a flow alarm, which has come since.
 
     Every wave is gone through each time, since a flow alarm may come days later, or be raised anew by a replay.
@@ -51,6 +53,8 @@ def join(alarms: list[Alarm], waves: Sequence[BurstWave], now: int) -> dict[Alar
                 wave.own = None
                 continue
         wave.own = wave.own or _open_near(earlier, wave)
+        if not wave.own and not may_raise(wave.districts.get(wave.pipes[0].pipe)):
+            continue
         if not wave.own:
             alarms.append(own := open_alarm(_finding(wave), wave.located, []))
             wave.own, own.run_id = own, wave.run_id

@@ -1,11 +1,13 @@
 """Bursts found by the pattern of the pressures' residuals (Shao et al. 2019, Sensors 19, 3070).
 
 The paper's residuals are from a calibrated model and its noise is assumed. Here they are from the sensors' usual
-values, and the leak-free runs that set the thresholds have the covariance and persistence of the latest weeks.
+values. Thresholds are set on leak-free runs with the covariance and persistence of the site's nightly scenarios, and
+again with those of its latest weeks, and an hour must pass both.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import circulant
@@ -18,8 +20,8 @@ from burstwatch.locate.correlation import signatures
 from burstwatch.locate.library import Day
 from burstwatch.locate.scans import FEWEST_SENSORS, Thresholds, best_correlation, best_split, distinct, draw, patterns
 from burstwatch.series.clock import DAY_H, MONTH_H, WEEK_H
+from burstwatch.site.file import DEFAULTS
 
-WINDOW_H = 4
 RUNS, SPLIT_RUNS = 10_000, 1000
 SPLIT_RATE = 0.1  # the paper's; at a site's own rate too few runs would alarm to compare splits
 ANOMALY_RATE = 0.05
@@ -27,7 +29,6 @@ LEARNING_H, FEWEST_HOURS = 4 * WEEK_H, 4 * DAY_H
 REFIT_H = 4 * WEEK_H
 WORKING_SHARE = 0.75  # of the hours, for a sensor to be used
 HIGHEST = 0.99999  # a correlation of 1 would take an endless flow
-SIZE = 3  # of `burst_sizes_lps`: 8 L/s in a town
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,7 @@ class Correlation:
     network: Network
     loggers: Mapping[str, str]  # the node of each
     false_alarms_per_month: float
+    correlation_window_h: int = DEFAULTS.correlation_window_h
     name = "correlation"
     _per_lps: dict[int, Array] = field(default_factory=dict)
 
@@ -47,35 +49,46 @@ class Correlation:
         ]
         if len(working) < FEWEST_SENSORS:
             return None
-        conditions = {"nodes": {name: self.loggers[name] for name in working}, "rate": self.false_alarms_per_month}
+        conditions: dict[str, Any] = {
+            "nodes": {name: self.loggers[name] for name in working},
+            "rate": self.false_alarms_per_month,
+        }
+        conditions["window_h"], trained_id = self.correlation_window_h, self._trained_id(history, working)
         if previous and now < previous.parameters["refit_hour"] and conditions == previous.parameters["conditions"]:
-            return previous
-        residuals = _residuals(history, working)
+            return replace(previous, trained_model_id=trained_id)
+        residuals = history.pressure_excess(working)
         complete = np.isfinite(residuals).all(axis=1)
         # A leak that has run for weeks is part of the usual values, so a district that is never tight still learns.
         hours = np.flatnonzero(complete & ~leaky if (complete & ~leaky).sum() >= FEWEST_HOURS else complete)
         if len(hours) < FEWEST_HOURS:
             return None
 
-        leak_free, leaking = self._simulate(working, residuals[hours[-LEARNING_H:]])
-        shares = best_split(leak_free[:, :SPLIT_RUNS], leaking, SPLIT_RATE, WINDOW_H)
-        thresholds = Thresholds.set(leak_free, self.false_alarms_per_month / MONTH_H, shares)
-        parameters = {
-            "conditions": conditions,
-            "refit_hour": now + min(REFIT_H, len(hours)),
-            "shares": shares.round(4).tolist(),
-            "top": thresholds.top.tolist(),
-            "lines": thresholds.lines.tolist(),
-            "anomaly": np.quantile(leak_free, 1 - ANOMALY_RATE, axis=1).tolist(),
-        }
-        return Fit(parameters, f"correlation of {len(working)} pressures with simulated bursts, over {WINDOW_H} hours")
+        hours = hours[-LEARNING_H:]
+        parameters = {name: array.tolist() for name, array in self.thresholds(working, residuals[hours]).items()}
+        parameters |= {"conditions": conditions, "refit_hour": now + min(REFIT_H, len(hours))}
+        about = f"correlation of {len(working)} pressures with simulated bursts, over {self.correlation_window_h} hours"
+        return Fit(parameters, about, None, history.clock.start + int(hours[0]), trained_id)
+
+    def thresholds(self, names: list[str], residuals: Array) -> dict[str, Array]:
+        """For these loggers, from rows of their residuals in hours with no leak."""
+        leak_free, leaking = self._simulate(names, residuals)
+        shares = best_split(leak_free[:, :SPLIT_RUNS], leaking, SPLIT_RATE, self.correlation_window_h)
+        found = Thresholds.set(leak_free, self.false_alarms_per_month / MONTH_H, shares)
+        anomaly = np.quantile(leak_free, 1 - ANOMALY_RATE, axis=1)
+        return {"shares": shares.round(4), "top": found.top, "lines": found.lines, "anomaly": anomaly}
+
+    def _trained_id(self, history: History, names: list[str]) -> int | None:
+        """Of the thresholds from scenarios, if they are for these loggers and this window."""
+        model = history.trained.get(self.name)
+        is_for = model and {*model.arrays["nodes"]} == {self.loggers[name] for name in names}
+        return model.id if model and is_for and model.arrays["lines"].shape[1] == self.correlation_window_h else None
 
     def score(self, fit: Fit, history: History) -> Scores:
         """The flows are the usual one plus the burst that best fits the pressures, or that would reach each line."""
         names = [
             name for name in fit.parameters["conditions"]["nodes"] if name in history.pressures and name in self.loggers
         ]
-        hour, residuals = history.clock.hour_of_day, _residuals(history, names)
+        hour, residuals = history.clock.hour_of_day, history.pressure_excess(names)
         correlation, scale_lps = np.full((2, len(history)), np.nan)
         read = np.isfinite(residuals)
         enough = read.sum(axis=1) >= max(FEWEST_SENSORS, WORKING_SHARE * len(names))
@@ -88,7 +101,9 @@ class Correlation:
                 correlation[rows] = np.clip(match.max(axis=1), 0, HIGHEST)
                 scale_lps[rows] = seen.std(axis=1) / np.maximum(known[match.argmax(axis=1)].std(axis=1), 1e-9)
 
-        line, age_h = _lines(fit, correlation, hour)
+        line, age_h = _lines(fit.parameters, correlation, hour)
+        if (trained := history.trained.get(self.name)) and trained.id == fit.trained_model_id:
+            line = np.maximum(line, _lines(trained.arrays, correlation, hour)[0])
         anomaly = np.minimum(np.array(fit.parameters["anomaly"])[hour], line)
         level = (correlation > anomaly).astype(np.int64) + (correlation > line)
         unexplained_lps = scale_lps * np.sqrt(1 - correlation**2)
@@ -101,10 +116,10 @@ class Correlation:
         return Scores(flow_at(correlation), history.flow.usual, flow_at(anomaly), flow_at(line), level, age_h)
 
     def _library(self, names: list[str], hour: int) -> Array:
-        """Rows of the change at these sensors for each L/s of a burst at this hour."""
+        """Rows of the change at these sensors for each L/s of a burst at this hour, of any of the sizes."""
         if hour not in self._per_lps:
-            change_m, flow_lps = signatures(Day(self.network, self.network.nodes(self.loggers.values())), hour, [SIZE])
-            self._per_lps[hour] = distinct(change_m[0] / np.maximum(flow_lps[0], 1e-6)[:, None])
+            change_m, flow_lps = signatures(Day(self.network, self.network.nodes(self.loggers.values())), hour)
+            self._per_lps[hour] = distinct(np.vstack(list(change_m / np.maximum(flow_lps, 1e-6)[..., None])))
         return self._per_lps[hour][:, [list(self.loggers).index(name) for name in names]]
 
     def _simulate(self, names: list[str], residuals: Array) -> tuple[Array, Array]:
@@ -123,13 +138,9 @@ class Correlation:
         return np.array(leak_free, float), np.array(leaking, float)
 
 
-def _residuals(history: History, names: list[str]) -> Array:
-    return np.array([history.pressures[name].excess for name in names]).reshape(len(names), len(history)).T
-
-
-def _lines(fit: Fit, correlation: Array, hour: Indices) -> tuple[Array, Indices]:
+def _lines(thresholds: Mapping[str, Any], correlation: Array, hour: Indices) -> tuple[Array, Indices]:
     """What each hour must pass: the lowest threshold of the scans that end on it and whose earlier hours passed."""
-    top, lines = (np.array(fit.parameters[key]) for key in ("top", "lines"))
+    top, lines = (np.array(thresholds[key]) for key in ("top", "lines"))
     scaled, lowest, options = np.nan_to_num(correlation / top[hour]), np.full(len(hour), np.inf), []
     for scan in range(lines.shape[1]):
         line = lines[(hour - scan) % DAY_H, scan]

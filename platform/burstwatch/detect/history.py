@@ -1,19 +1,20 @@
 """All that a detector may look at: a district's hourly balance, and what was measured around it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from burstwatch.arrays import Array, Mask
+from burstwatch.arrays import Array, Arrays, Mask
 from burstwatch.series.changes import homogenised
 from burstwatch.series.clock import Clock
 from burstwatch.series.fine import FineBalance
 from burstwatch.series.usual import usual
 
 MOST_PEERS = 32  # so that the work for a district does not grow with the site
-GROUPS = ("peers", "pressures", "inlets", "weather", "within_hour", "expected", "outcomes", "highest", "flags")
+GROUPS = ("peers", "pressures", "inlets", "weather", "within_hour", "expected", "outcomes", "highest", "flags", "steps")
 OUTCOMES = ("confirmed", "dismissed", "passed", "held")  # of past alarms
 
 
@@ -46,6 +47,20 @@ class Signal:
         return np.where(np.isnan(self.value), self.usual, self.value)
 
 
+@dataclass(frozen=True, eq=False)
+class TrainedModel:
+    """What was learned from a site's scenarios. It is for the hours from `since` on."""
+
+    id: int
+    kind: str
+    since: int
+    load: Callable[[], Arrays]
+
+    @cached_property
+    def arrays(self) -> Arrays:
+        return self.load()
+
+
 @dataclass(frozen=True)
 class History:
     clock: Clock
@@ -60,6 +75,8 @@ class History:
     highest: Mapping[str, Array] = field(default_factory=dict)  # each pressure's highest reading, even if flagged
     flags: Mapping[str, Mask] = field(default_factory=dict)  # the hours in which the inflow is "full_scale", or "idle"
     fine: FineBalance | None = None  # of the latest hours. A district with a tank has none
+    steps: Mapping[str, Array] = field(default_factory=dict)  # (hour, step): EPR's series less their hourly means
+    trained: Mapping[str, TrainedModel] = field(default_factory=dict)  # those in use, by kind
 
     def __len__(self) -> int:
         return len(self.clock)
@@ -73,7 +90,13 @@ class History:
             return {name: series[part] for name, series in group.items()}
 
         clock, fine = self.clock.window(start, end), self.fine and self.fine.window(start, end)
-        return History(clock, self.flow[part], fine=fine, **{name: cut(getattr(self, name)) for name in GROUPS})
+        return History(
+            clock,
+            self.flow[part],
+            fine=fine,
+            trained=self.trained,
+            **{name: cut(getattr(self, name)) for name in GROUPS},
+        )
 
     def after(self, changes: Sequence[int], is_learned: bool) -> "History":
         """As the detectors see it after these changes: with no past until the last is learned, then with a like one."""
@@ -87,6 +110,10 @@ class History:
     @property
     def full_scale(self) -> Mask:
         return self.flags.get("full_scale", np.zeros(len(self), bool))
+
+    def pressure_excess(self, names: Sequence[str]) -> Array:
+        """(hour, logger): metres above the usual."""
+        return np.array([self.pressures[name].excess for name in names]).reshape(len(names), len(self)).T
 
     def under(self, outcome: str) -> Mask:
         return self.outcomes.get(outcome, np.zeros(len(self), bool))

@@ -24,5 +24,6 @@ def renamed(parameters: Mapping[str, Any], kind: str, old: str, new: str) -> dic
             names[:] = [new if name == old else name for name in names]
     for model in (result[days] for days in DAY_TYPES if days in result):
         model["inputs"] = [name.replace(as_input.format(old), as_input.format(new)) for name in model["inputs"]]
-        model["formula"] = model["formula"].replace(as_input.format(old), as_input.format(new))
+        for one in (model, *model.get("formulas", ())):
+            one["formula"] = one["formula"].replace(as_input.format(old), as_input.format(new))
     return result

@@ -30,6 +30,8 @@ class Fit:
     parameters: Mapping[str, Any]  # plain JSON, so that no library upgrade can strand it
     description: str
     cod: float | None = None  # coefficient of determination on the training data
+    learned_from: int | None = None  # the first hour that it used, if that is not the first of the history
+    trained_model_id: int | None = None  # of the model from scenarios that it rests on
 
 
 @dataclass(frozen=True)

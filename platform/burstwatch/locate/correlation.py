@@ -1,7 +1,5 @@
 """Location by correlating the pressures' change with a library of signatures (Shao et al. 2019, Sensors 19, 3070)."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from burstwatch.arrays import Array, Arrays
@@ -60,9 +58,9 @@ class CorrelationLocator:
         return Location(probability, along_pipes(network, spots, flow_lps), change.doubt, change.notes)
 
 
-def signatures(day: Day, hour: int, sizes: Sequence[int] = SIZES) -> tuple[Array, Array]:
+def signatures(day: Day, hour: int) -> tuple[Array, Array]:
     """The change (size, spot, sensor) and the flow (size, spot) of a burst at this hour."""
-    nodes, sizes_lps = every_junction(day.network, MOST_SPOTS).nodes, burst_sizes_lps(day.network)[list(sizes)]
+    nodes, sizes_lps = every_junction(day.network, MOST_SPOTS).nodes, burst_sizes_lps(day.network)[list(SIZES)]
     change_m, flow_lps = day.bursts(np.array([hour]), nodes, sizes_lps)
     return change_m[:, :, 0], flow_lps[..., 0]
 

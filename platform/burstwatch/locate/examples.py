@@ -3,12 +3,17 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import coo_array, csc_array, eye_array
+from scipy.sparse.csgraph import laplacian
+from scipy.sparse.linalg import splu
 
 from burstwatch.arrays import Array, Arrays, Indices
+from burstwatch.hydraulics.network import Network
 from burstwatch.locate.library import Day, between_sizes
 from burstwatch.locate.scans import draw
 
 EMITTER_EXPONENT = 1.18
+BORE_POWER = 2.63  # of a main's conductance, by Hazen and Williams
 NOISE_LEVELS = (0.05, 3.0)  # the examples' noise is between these multiples of the usual, since a site's is not known
 
 
@@ -40,6 +45,27 @@ def simulate_library(
     ]
     change_m, flow_lps = (np.mean(part, axis=3).astype(np.float32) for part in zip(*runs, strict=True))
     return {"change_m": change_m, "flow_lps": flow_lps, "nodes": nodes, "sizes_lps": sizes_lps}
+
+
+def extended(network: Network, library: Arrays, nodes: Indices) -> Arrays:
+    """The library at these nodes. A burst where none was simulated is shared among the nearest places where one was.
+
+    Its water comes to it by each main in proportion to that main's conductance, so a dead end is like its fork.
+    """
+    size, known = len(network.node_names), library["nodes"]
+    conductance = np.maximum(network.diameter_m, 0.01) ** BORE_POWER / np.maximum(network.length_m, 1.0)
+    conductance *= np.where(network.closed, 1e-9, 1.0)
+    graph = laplacian(coo_array((conductance, (network.start_node, network.end_node)), (size, size)), symmetrized=True)
+    others = np.setdiff1d(network.junctions, known)  # a source takes its share, and shows none of it
+    shares = np.zeros((size, len(known)))
+    shares[known] = np.eye(len(known))
+    if len(others):
+        graph = csc_array(graph)
+        within = graph[others][:, others] + 1e-18 * eye_array(len(others))
+        shares[others] = splu(csc_array(within)).solve(-graph[others][:, known].toarray())
+    shares = shares[nodes].astype(np.float32)
+    flow_lps = library["flow_lps"] @ (shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-9)).T
+    return {**library, "nodes": nodes, "change_m": shares @ library["change_m"], "flow_lps": flow_lps}
 
 
 def sample(library: Arrays, count: int, rng: np.random.Generator) -> Examples:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from burstwatch.arrays import Array, Arrays
@@ -20,6 +20,10 @@ class ModelCache:
         if key not in self._models:
             self._models[key] = fit()
         return self._models[key]
+
+    def in_use(self, kind: str, hour: int | None, nodes: Sequence[str], time_us: int) -> tuple[Arrays, str] | None:
+        """The model that the site's scenarios had given for these loggers by this time, with a note that names it."""
+        return None
 
 
 def digest(*arrays: Array) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time
 from itertools import combinations
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -43,6 +43,7 @@ def checked_time(given: object) -> datetime:
 
 
 Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
+Methods = Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)]  # those that raise alarms
 Time = Annotated[datetime, BeforeValidator(checked_time)]  # on the site's clock, unless it has an offset
 Times = Annotated[tuple[Time, ...], BeforeValidator(_as_list)]
 
@@ -78,6 +79,7 @@ class DistrictFacts(Section):
     private_pipe_km: NonNegativeFloat | None = None  # between the streets' edges and the customers' meters
     mean_pressure_m: PositiveFloat | None = None
     night_use_lps: NonNegativeFloat | None = None
+    methods: Methods | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -163,6 +165,11 @@ class Settings(Section):
     currency: Annotated[Name, Field(max_length=8)] | None = None
     crs: Annotated[str, AfterValidator(checked_crs)] | None = None
     wave_speed_m_s: Annotated[float, Field(ge=100, le=1500)] | None = None
+    methods: Methods | None = None
+    correlation_window_h: Annotated[int, Field(ge=1, le=24)] = 4
+    epr_step_minutes: Literal[15, 30, 60] = 60
+    epr_generations: Annotated[int, Field(ge=10, le=20_000)] = 200
+    mlp_search: bool = False  # over the paper's nine architectures
 
     @property
     def given(self) -> dict[str, Any]:

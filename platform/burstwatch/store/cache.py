@@ -3,7 +3,7 @@
 import hashlib
 import io
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,9 +13,11 @@ from sqlalchemy.dialects.postgresql import insert
 
 from burstwatch.arrays import Arrays
 from burstwatch.observed.cache import ModelCache
+from burstwatch.series.clock import to_instant
 from burstwatch.store import networks
 from burstwatch.store.location_tables import location_model
 from burstwatch.store.runs import Run
+from burstwatch.store.scenario_tables import trained_model
 from burstwatch.store.sites import Site
 
 MODEL = location_model.c
@@ -56,6 +58,16 @@ class StoredCache(ModelCache):
                 row = self.db.execute(stored).one()
         self.model_ids.append(row.id)
         return from_npz(row.arrays)
+
+    def in_use(self, kind: str, hour: int | None, nodes: Sequence[str], time_us: int) -> tuple[Arrays, str] | None:
+        row = trained_model.c
+        query = select(trained_model).filter_by(network_id=self.network_id, kind=kind, hour=hour, nodes=sorted(nodes))
+        query = query.where(row.arrays.is_not(None), row.since <= to_instant(time_us)).order_by(row.id.desc()).limit(1)
+        with self.db.begin():
+            found = self.db.execute(query).first()
+        if not found:
+            return None
+        return from_npz(found.arrays), f"Trained model {found.id} is used, from scenarios {found.scenario_ids}."
 
 
 def to_npz(arrays: Arrays) -> bytes:

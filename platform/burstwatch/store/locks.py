@@ -20,6 +20,7 @@ class Lock(IntEnum):
     DISTRICT = 62770005
     INBOX = 62770006
     OUTBOX = 62770007
+    TRAINING = 62770008  # on a site, while a model learns from its scenarios
 
 
 def lock_transaction(db: Connection, lock: Lock, key: int | str) -> None:

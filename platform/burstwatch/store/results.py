@@ -7,7 +7,7 @@ from sqlalchemy import Connection, delete, func, insert, select, text, update
 
 from burstwatch.detect.protocol import Fit
 from burstwatch.series.clock import HOUR_US, to_hour, to_time
-from burstwatch.store import tables
+from burstwatch.store import calls, tables
 from burstwatch.store.bulk import copy_in
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District
@@ -16,7 +16,7 @@ from burstwatch.watch import Fitted, Scored
 LATEST_MODELS = text("""
 select latest.*
 from unnest(cast(:methods as text[])) wanted, lateral (
-    select id, method, trained_until, parameters, description, cod
+    select id, method, trained_until, parameters, description, cod, learned_from, trained_model_id
     from store.model
     where district_id = :district and method = wanted
         and trained_until <= coalesce(cast(:by as timestamptz), 'infinity')
@@ -41,7 +41,17 @@ def latest_models(
     """Each method's latest model, or the latest that there was `by` an hour."""
     values = {"district": district.id, "methods": list(methods), "by": by and to_time(by)}
     return {
-        row.method: Fitted(Fit(row.parameters, row.description, row.cod), to_hour(row.trained_until), row.id)
+        row.method: Fitted(
+            Fit(
+                row.parameters,
+                row.description,
+                row.cod,
+                row.learned_from and to_hour(row.learned_from),
+                row.trained_model_id,
+            ),
+            to_hour(row.trained_until),
+            row.id,
+        )
         for row in db.execute(LATEST_MODELS, values)
     }
 
@@ -50,7 +60,10 @@ def save_models(db: Connection, district: District, models: Mapping[str, Fitted]
     """Store new models, and give each its id."""
     common = {"district_id": district.id, "run_id": run.id}
     rows = [
-        common | {"method": method, "trained_until": to_time(model.trained_until)} | vars(model.fit)
+        common
+        | {"method": method, "trained_until": to_time(model.trained_until)}
+        | vars(model.fit)
+        | {"learned_from": model.fit.learned_from and to_time(model.fit.learned_from)}
         for method, model in models.items()
     ]
     for method, number in db.execute(insert(tables.model).returning(tables.model.c.method, tables.model.c.id), rows):
@@ -71,6 +84,7 @@ def save_scores(db: Connection, district: District, steps: Sequence[Scored], run
                 | {"model_id": scored.models[method].id, "run_id": run.id}
             )
     copy_in(db, tables.score, batches)
+    calls.save(db, district, steps)
 
 
 def clear_scores(db: Connection, district: District, scored: Scored) -> None:
@@ -89,4 +103,5 @@ def forget_from(db: Connection, district: District, hour: int) -> None:
     """Delete the scores of this hour and later ones, and the models that were or would be trained then."""
     score, model = tables.score.c, tables.model.c
     db.execute(delete(tables.score).where(score.district_id == district.id, score.time >= to_time(hour)))
+    calls.forget_from(db, district, hour)
     db.execute(delete(tables.model).where(model.district_id == district.id, model.trained_until > to_time(hour)))

@@ -1,7 +1,7 @@
 """The tables of simulated sites: how each was made, its truth, and what the detectors made of it."""
 
-from sqlalchemy import BigInteger, Column, Date, Double, ForeignKey, Integer, Text
-from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy import BigInteger, Boolean, Column, Date, Double, ForeignKey, Integer, LargeBinary, Text
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 from burstwatch.store.columns import Instant, identity, optional, part_of, required, run_id, table
 
@@ -12,6 +12,10 @@ scenario = table(
     Column("tested_site_id", ForeignKey("site.id", ondelete="SET NULL")),  # set by the nightly trial alone
     required(BigInteger, "seed"),
     required(JSONB, "parameters"),
+    # For one that the tested site's models may learn from: that site's network and readings, and a library of bursts.
+    Column("network_id", ForeignKey("network.id", ondelete="SET NULL")),
+    optional(Instant, "read_until"),
+    optional(LargeBinary, "arrays"),
     run_id(),
 )
 
@@ -49,6 +53,27 @@ trial = table(
     required(Integer, "bursts", "caught"),
     optional(Double, "smallest_lps", "median_delay_h"),
     required(Double, "false_per_month"),
+    optional(ARRAY(Double), "flows_lps"),  # of each burst
+    optional(ARRAY(Boolean), "found"),
     Column("scenario_id", ForeignKey("scenario.id", ondelete="SET NULL"), index=True),
+    run_id(),
+)
+
+# Each model that was trained on scenarios. Its ids of scenarios have no foreign key, since it outlives them.
+trained_model = table(
+    "trained_model",
+    identity(),
+    part_of("network", index=True),
+    Column("district_id", ForeignKey("district.id", ondelete="CASCADE")),  # null for a locator
+    required(Text, "kind"),
+    optional(Integer, "hour"),
+    required(ARRAY(Text), "nodes"),  # of its loggers
+    required(Text, "settings"),  # those of the site that it depends on
+    required(ARRAY(Integer), "scenario_ids"),
+    optional(Integer, "held_out_id"),
+    optional(Double, "merit", "rival_merit"),
+    required(Boolean, "adopted"),
+    required(Instant, "since"),
+    optional(LargeBinary, "arrays"),  # NumPy's .npz; only of the last few that were adopted
     run_id(),
 )

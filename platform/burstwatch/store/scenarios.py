@@ -3,11 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import date
+from typing import Any
 
 import pandas as pd
-from sqlalchemy import Connection, Table, delete, insert, select
+from sqlalchemy import Connection, Row, Table, delete, func, insert, select, update
 
+from burstwatch.arrays import Arrays
+from burstwatch.series.clock import to_time
 from burstwatch.store import scenario_tables, tables
+from burstwatch.store.cache import from_npz, to_npz
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District, Site
 from burstwatch.synthesis.generate import Simulation
@@ -26,6 +30,38 @@ def save(db: Connection, site: Site, scenario: Scenario, simulation: Simulation,
     _insert(db, scenario_tables.scenario_decoy, simulation.draws.rename(columns={"purpose": "kind"}), scenario_id)
     _insert(db, scenario_tables.scenario_decoy, simulation.faults, scenario_id)
     return scenario_id
+
+
+def save_library(db: Connection, scenario_id: int, network_id: int, read_until: int, library: Arrays) -> None:
+    """With it, the tested site's models can learn from the scenario."""
+    table, values = scenario_tables.scenario, {"network_id": network_id, "read_until": to_time(read_until)}
+    db.execute(update(table).where(table.c.id == scenario_id).values(arrays=to_npz(library), **values))
+
+
+def for_training(db: Connection, site: Site) -> Sequence[Any]:
+    """The id and the site's name of each scenario of this site's current network that has a library, oldest first."""
+    scenario, network = scenario_tables.scenario.c, tables.network.c
+    current = select(func.max(network.id)).where(network.site_id == site.id).scalar_subquery()
+    query = select(scenario.id, tables.site.c.name).join(tables.site, tables.site.c.id == scenario.site_id)
+    return db.execute(
+        query.where(scenario.network_id == current, scenario.arrays.is_not(None)).order_by(scenario.id)
+    ).all()
+
+
+def library(db: Connection, scenario_id: int) -> Arrays:
+    scenario = scenario_tables.scenario.c
+    return from_npz(db.execute(select(scenario.arrays).where(scenario.id == scenario_id)).scalar_one())
+
+
+def bursts(db: Connection, scenario_id: int) -> Sequence[Row[Any]]:
+    burst = scenario_tables.scenario_burst
+    return db.execute(select(burst).where(burst.c.scenario_id == scenario_id, burst.c.flow_lps.is_not(None))).all()
+
+
+def trials(db: Connection, district: District, scenario_ids: Sequence[int]) -> Sequence[Any]:
+    trial = scenario_tables.trial.c
+    query = select(trial.method, trial.flows_lps, trial.found).where(trial.district_id == district.id)
+    return db.execute(query.where(trial.scenario_id.in_(scenario_ids)).order_by(trial.method, trial.day)).all()
 
 
 def trial_sites(db: Connection, tested: Site) -> list[str]:

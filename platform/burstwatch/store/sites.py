@@ -94,6 +94,15 @@ class Site:
             hours.update(one.new_baselines, (hour for hour in boundary_moves(self.successions(one)) if hour > began))
         return sorted(hours)
 
+    def methods(self, district: str | None) -> Sequence[str] | None:
+        """Those that the site file lets raise alarms in a district, or outside any. None is the default's."""
+        own = self.districts[district].settings.get("methods") if district and district in self.districts else None
+        return own or self.settings.methods
+
+    def lets_raise(self, method: str, district: str | None) -> bool:
+        """For a method that does so by default."""
+        return method in (self.methods(district) or [method])
+
     def takes_all_loggers(self, district: District) -> bool:
         """Whether it is the only district, and names none of its own."""
         return len(self.districts) == 1 and not district.sensors("pressure")

@@ -150,6 +150,8 @@ model = table(
     required(JSONB, "parameters"),
     required(Text, "description"),
     optional(Double, "cod"),
+    optional(Instant, "learned_from"),  # the first hour of readings that it was fitted on
+    optional(Integer, "trained_model_id"),  # if it rests on a model that has learned from scenarios
     run_id(),
     UniqueConstraint("district_id", "method", "trained_until"),
 )
@@ -162,6 +164,15 @@ score = table(
     required(REAL, "observed", "expected", "band_top", "threshold"),
     required(SmallInteger, "level"),
     required(Integer, "model_id", "run_id"),
+)
+
+# Each run of hours in which a detector called a burst, whether or not it may raise alarms.
+call = table(
+    "call",
+    part_of("district", primary_key=True),
+    Column("method", Text, primary_key=True),
+    Column("since", Instant, primary_key=True),
+    required(Instant, "until"),
 )
 
 # A row for each change in how a district is watched.

@@ -25,6 +25,13 @@ class Outcome:
     smallest_lps: float | None
     median_delay_h: float | None
     false_per_month: float
+    flows_lps: list[float]  # of each burst
+    found: list[bool]
+
+    def merit(self, false_alarms_per_month: float) -> float:
+        """The share caught, less a burst's worth for each false alarm a month over the budget. Speed breaks a tie."""
+        over = max(self.false_per_month - false_alarms_per_month, 0)
+        return (self.caught - over - (self.median_delay_h or 0) / (2 * BURST_H)) / self.bursts
 
 
 def ladder(means_lps: Mapping[str, float], until: date, seed: int) -> Scenario:
@@ -57,4 +64,7 @@ def judge(calling: Mask, onsets: Indices, flows_lps: Array) -> Outcome:
         smallest_lps = float(np.median(flows_lps[alike]))
     delay_h = float(np.median(windows[caught].argmax(axis=1) + 1)) if caught.any() else None
     false_days = len(np.unique(np.flatnonzero(begins & ~explained) // DAY_H))
-    return Outcome(len(onsets), int(caught.sum()), smallest_lps, delay_h, false_days * MONTH_H / (~explained).sum())
+    false_per_month = false_days * MONTH_H / (~explained).sum()
+    return Outcome(
+        len(onsets), int(caught.sum()), smallest_lps, delay_h, false_per_month, flows_lps.tolist(), caught.tolist()
+    )

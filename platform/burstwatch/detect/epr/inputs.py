@@ -1,6 +1,6 @@
-"""The inputs that an EPR formula may use: each source now, and an hour ago."""
+"""The inputs that an EPR formula may use: each source now, and at each step of the last hour."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,8 +9,8 @@ from burstwatch.arrays import Array, Indices
 from burstwatch.detect.history import History, Signal
 from burstwatch.series.clock import DAY_H, WEEK_H
 
-LAGS_H = (0, 1)
 PEERS = 3
+MIRRORS = -0.3  # a pressure whose departures go so far against the flow's is set by its head loss
 PROFILE_WEEKS = 4
 FLOOR = 0.05  # of an input's typical size: powers need a positive base
 REACH = 1.25  # an input is held within this factor of its range in training, since a fourth power extrapolates wildly
@@ -24,32 +24,53 @@ class Sources:
     peers: list[str]
     pressures: list[str]  # their mean is one input, as in the paper
     inlets: list[str]
+    within: list[list[float]] | None = None  # (hour of the day, step): the usual flow less its hourly mean
 
     @classmethod
-    def choose(cls, history: History, weeks: Sequence[Indices], with_inlets: bool) -> "Sources":
+    def choose(cls, history: History, weeks: Sequence[Indices], published: bool) -> "Sources":
+        """Unless `published`, no input only mirrors the flow: a formula on that would explain a burst away."""
         hours = np.concatenate(weeks)
         alike = {name: _likeness(history.flow, peer, hours) for name, peer in history.peers.items()}
+        read = [name for name, signal in history.pressures.items() if np.isfinite(signal.filled[hours]).mean() > 0.75]
         return cls(
             _profile(history, weeks),
             sorted((name for name in alike if alike[name] > 0), key=lambda name: -alike[name])[:PEERS],
-            [name for name, signal in history.pressures.items() if np.isfinite(signal.filled[hours]).mean() > 0.75],
-            list(history.inlets) if with_inlets else [],
+            [name for name in read if published or _likeness(history.flow, history.pressures[name], hours) > MIRRORS],
+            list(history.inlets) if published else [],
+            _within(history, weeks),
         )
 
     def renewed(self, history: History, weeks: Sequence[Indices]) -> "Sources":
-        return replace(self, profile=_profile(history, weeks))
+        return replace(self, profile=_profile(history, weeks), within=_within(history, weeks))
 
-    def inputs(self, history: History) -> tuple[list[str], Array]:
-        """The inputs' names, and their values as (inputs, hours). A missing value is replaced by the usual one."""
-        unknown = Signal(*np.full((3, len(history)), np.nan))
-        sources = {"usual": np.array(self.profile)[history.clock.hour_of_week]}
-        sources |= {f"flow[{name}]": history.peers.get(name, unknown).filled for name in self.peers}
-        sources |= {f"inlet[{name}]": history.inlets.get(name, unknown).filled for name in self.inlets}
+    def inputs(self, history: History, steps: int = 1) -> tuple[list[str], Array]:
+        """The inputs' names, and their values as (inputs, times), with so many steps an hour.
+
+        A missing value is replaced by the usual one.
+        """
+
+        def read(signals: Mapping[str, Signal], kind: str, name: str) -> Array:
+            hourly = signals[name].filled if name in signals else np.full(len(history), np.nan)
+            return in_steps(history, f"{kind}[{name}]", hourly, steps)
+
+        usual = np.array(self.profile)[history.clock.hour_of_week, None]
+        sources = {
+            "usual": (usual + np.array(self.within or np.zeros((DAY_H, steps)))[history.clock.hour_of_day]).ravel()
+        }
+        sources |= {f"flow[{name}]": read(history.peers, "flow", name) for name in self.peers}
+        sources |= {f"inlet[{name}]": read(history.inlets, "inlet", name) for name in self.inlets}
         if self.pressures:
-            sources["pressure"] = np.mean([history.pressures.get(name, unknown).filled for name in self.pressures], 0)
-        names = [f"{name}(t{f'-{lag}' if lag else ''})" for name in sources for lag in LAGS_H]
-        lagged = [np.maximum(np.arange(len(history)) - lag, 0) for lag in LAGS_H]
+            sources["pressure"] = np.mean([read(history.pressures, "pressure", name) for name in self.pressures], 0)
+        names = [f"{name}(t{f'-{lag}' if lag else ''})" for name in sources for lag in range(steps + 1)]
+        lagged = [np.maximum(np.arange(steps * len(history)) - lag, 0) for lag in range(steps + 1)]
         return names, np.array([value[index] for value in sources.values() for index in lagged])
+
+
+def in_steps(history: History, key: str, hourly: Array, steps: int) -> Array:
+    """Each hour's steps in turn. One that was not read is like its hour."""
+    if steps == 1:
+        return hourly
+    return np.asarray(hourly[:, None] + np.nan_to_num(history.steps.get(key, np.zeros((1, steps))))).ravel()
 
 
 def ranges(inputs: Array) -> Array:
@@ -82,3 +103,12 @@ def _profile(history: History, weeks: Sequence[Indices]) -> list[float]:
         total, count = (np.bincount(group[slot], values, WEEK_H)[group] for values in (flow, None))
         profile = (total + weight * profile) / (count + weight)
     return list(profile.round(6).tolist())
+
+
+def _within(history: History, weeks: Sequence[Indices]) -> list[list[float]] | None:
+    if "flow" not in history.steps:
+        return None
+    hours = np.concatenate(weeks[-PROFILE_WEEKS:])
+    member = history.clock.hour_of_day[hours] == np.arange(DAY_H)[:, None]
+    means = member @ np.nan_to_num(history.steps["flow"][hours]) / np.maximum(member.sum(axis=1, keepdims=True), 1)
+    return list(means.round(6).tolist())

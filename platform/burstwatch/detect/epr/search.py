@@ -13,8 +13,9 @@ from numba import njit
 
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.detect.epr.formula import MAX_HALVES, MAX_TERMS, variation
+from burstwatch.site.file import DEFAULTS
 
-GENERATIONS = 200
+GENERATIONS = DEFAULTS.epr_generations
 CHILDREN = 40  # a generation
 NICHE = 3  # structures kept for each count of terms and inputs
 CROSSOVER, MUTATE_AGAIN = 0.2, 0.35

@@ -11,7 +11,9 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.network import Network
 from burstwatch.jobs.load.changes import follow_changes
 from burstwatch.jobs.load.sensors import save_sensors
+from burstwatch.jobs.watch.events import equipment
 from burstwatch.jobs.watch.rewinding import hold
+from burstwatch.methods import ANY_LOGGER, TRACES, check_detectors
 from burstwatch.observed.zones import enclosed_nodes
 from burstwatch.progress import log
 from burstwatch.series.clock import on_clock
@@ -50,6 +52,9 @@ def save_site(db: Connection, form: SiteFile, folder: Path, run: Run, origin: st
     members = {name: section.members(name, timezone) for name, section in form.districts.items()}
     save_sensors(db, site, form, folder, members, network)
     site = _save_districts(db, sites.load(db, site.name), form.districts, members, network, run)
+    has = [*equipment(db, site), ANY_LOGGER, TRACES]  # readings may come later
+    for name in (None, *site.districts):
+        check_detectors(site.methods(name) or (), has)
     is_new_network = bool(network and (not old_network or network.text != old_network.text))
     follow_changes(db, before, site, run, is_new_network)
     return site

@@ -13,7 +13,7 @@ from burstwatch.jobs.load import inbox
 from burstwatch.store import deliveries, health
 from burstwatch.words import listing, unfit_in_words
 
-SCHEDULED = ("score", "train", "refresh", "trial", "report", "prune")
+SCHEDULED = ("score", "train", "retrain", "refresh", "trial", "report", "prune")
 OVERDUE = timedelta(hours=2)  # for the hourly job, and for a file in the inbox
 UNSENT = timedelta(minutes=10)
 

@@ -5,15 +5,19 @@ from pathlib import Path
 import numpy as np
 from sqlalchemy import Connection
 
+from burstwatch.detect.history import Signal
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.readings import SensorSeries
 from burstwatch.exports.units import STORE_UNITS
+from burstwatch.jobs.load.balance import sensor_hours
 from burstwatch.jobs.load.ingest import save_series, settle
 from burstwatch.jobs.load.site import require_origin, save_site
 from burstwatch.jobs.watch.tracking import calibrated_network
+from burstwatch.locate.scans import FEWEST_SENSORS
 from burstwatch.progress import log
-from burstwatch.series.clock import WEEK_H, Clock
+from burstwatch.series.clock import DAY_H, WEEK_H, Clock, to_hour
 from burstwatch.site.file import DistrictSection, PlainDistrict, SiteFile
+from burstwatch.site.members import Member
 from burstwatch.site.sensors import SensorEntry
 from burstwatch.store import balances, logs, networks, removal, sites
 from burstwatch.store.runs import Run
@@ -21,10 +25,12 @@ from burstwatch.store.sites import District, Site
 from burstwatch.synthesis.fitting import Inflow, can_fit
 from burstwatch.synthesis.generate import Simulation
 from burstwatch.synthesis.instruments import instrumented
+from burstwatch.synthesis.scenario import Sensing
 from burstwatch.synthesis.town import Town, in_service, placed_town
 from burstwatch.words import listing
 
 RECENT_H = 8 * WEEK_H  # the readings that habits are fitted from
+FEWEST_FITTED_H = 4 * DAY_H
 
 
 def stored_town(db: Connection, site: Site, loggers: int) -> Town:
@@ -54,6 +60,25 @@ def recent_inflows(db: Connection, site: Site, town: Town) -> dict[str, Inflow]:
     if unfitted := [name for name in town.extents if name not in inflows]:
         log.info("Too few readings to fit %s, whose demand is the model's.", listing(unfitted))
     return inflows
+
+
+def read_until(site: Site) -> int:
+    """The end of the hour of the site's latest reading."""
+    return max((to_hour(sensor.last_at) + 1 for sensor in site.sensors.values() if sensor.last_at), default=0)
+
+
+def fitted_sensing(db: Connection, site: Site) -> Sensing:
+    """With the loggers' own noise: the least that they vary by in any pattern, since demand moves them together."""
+    hours = range(read_until(site) - RECENT_H, read_until(site))
+    clock = Clock.between(hours.start, hours.stop, site.timezone, site.settings.country)
+    values = (sensor_hours(db, site, [Member(name, "pressure")], hours) for name in site.loggers)
+    excess_m = np.array(
+        [one for value in values if np.isfinite(one := Signal.of(value, clock).excess)[-WEEK_H:].mean() > 0.5]
+    )
+    excess_m = excess_m[:, np.isfinite(excess_m).all(axis=0)] if len(excess_m) >= FEWEST_SENSORS else np.empty((0, 0))
+    if excess_m.shape[1] < FEWEST_FITTED_H:
+        return Sensing()
+    return Sensing(pressure_noise_m=float(np.clip(np.sqrt(np.linalg.eigvalsh(np.cov(excess_m))[0]), 0.001, 10)))
 
 
 def replace_site(db: Connection, name: str, simulation: Simulation, run: Run) -> Site:

@@ -1,6 +1,10 @@
-"""The nightly trial: a site's detectors, tried on a fresh simulated copy of it with bursts of known size."""
+"""The nightly scenario: a fresh simulated copy of a site, with bursts of known size.
+
+The site's detectors are tried on it, and it is stored for its models to learn from.
+"""
 
 from collections import defaultdict
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from zlib import crc32
 
@@ -8,18 +12,27 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
-from burstwatch.detect.history import History
+from burstwatch.detect.history import History, TrainedModel
 from burstwatch.detect.protocol import NO_BURST
 from burstwatch.errors import NothingToDoError
-from burstwatch.jobs.simulate.towns import recent_inflows, remove_simulated, replace_site, stored_town
-from burstwatch.jobs.watch.events import detectors_of
+from burstwatch.jobs.simulate.towns import (
+    fitted_sensing,
+    read_until,
+    recent_inflows,
+    remove_simulated,
+    replace_site,
+    stored_town,
+)
+from burstwatch.jobs.watch.events import detectors_of, require_network
 from burstwatch.jobs.watch.histories import Histories
+from burstwatch.locate.scenarios import burst_library
 from burstwatch.methods import Detectors
+from burstwatch.observed.sensors import HEAD_KINDS
 from burstwatch.progress import progress
 from burstwatch.series.clock import DAY_H, HOUR_S, WEEK_H, to_hour
 from burstwatch.site.names import LONGEST_NAME
 from burstwatch.spread import Spread
-from burstwatch.store import scenarios, sites
+from burstwatch.store import networks, scenarios, sites, trained_models
 from burstwatch.store.runs import recorded
 from burstwatch.synthesis.generate import generate
 from burstwatch.synthesis.town import Town
@@ -27,7 +40,7 @@ from burstwatch.synthesis.trial import QUIET_DAYS, Outcome, judge, ladder
 from burstwatch.watch import Scored, Watch
 from burstwatch.words import counted
 
-KEPT_SCENARIOS = 3  # for each site; the trials' results outlive them
+KEPT_SCENARIOS = 4  # for each site; the trials' results outlive them
 
 
 def sites_to_try(db: Connection) -> list[str]:
@@ -41,8 +54,10 @@ def try_detectors(db: Connection, site_name: str, day: date | None = None, sprea
     with db.begin():
         site = sites.load(db, site_name)
         town = stored_town(db, site, loggers=0)
-        inflows = recent_inflows(db, site, town)
-    means_lps = _model_means_lps(town) | {name: float(np.nanmean(inflow.flow_lps)) for name, inflow in inflows.items()}
+        inflows, sensing = recent_inflows(db, site, town), fitted_sensing(db, site)
+        network_id, model = networks.current_id(db, site), require_network(db, site)
+    modelled_lps = {name: mean for name, mean in _model_means_lps(town).items() if mean > 0}
+    means_lps = modelled_lps | {name: float(np.nanmean(inflow.flow_lps)) for name, inflow in inflows.items()}
     means_lps = {name: mean for name, mean in means_lps.items() if mean > 0 and name in site.districts}
     if not means_lps:
         raise NothingToDoError(
@@ -50,18 +65,29 @@ def try_detectors(db: Connection, site_name: str, day: date | None = None, sprea
         )
     name = f" trial {day}"
     name = site.name[: LONGEST_NAME - len(name)] + name
-    scenario = ladder(means_lps, day, crc32(name.encode())).model_copy(update={"name": name, "like": site.name})
+    scenario = ladder(means_lps, day, crc32(name.encode())).model_copy(
+        update={"name": name, "like": site.name, "sensors": sensing}
+    )
 
     with recorded(db, "trial", site.name) as run:
         simulation = generate(scenario, town, inflows, spread=spread)
+        level = sum(means_lps.values()) / sum(modelled_lps.get(name, mean) for name, mean in means_lps.items())
+        loggers = sorted({str(sensor.element) for sensor in town.sensors.values() if sensor.kind in HEAD_KINDS})
+        library = burst_library(simulation.true_network, model, loggers, level)
         with db.begin():
             copy = replace_site(db, name, simulation, run)
             scenario_id = scenarios.save(db, copy, scenario, simulation, run, site)
+            scenarios.save_library(db, scenario_id, network_id, read_until(site), library)
             methods = detectors_of(db, copy)
             histories = Histories(db, copy, simulation.period.clock)
             with progress(f"Trying {site.name}", len(means_lps)) as advance:
                 for district, bursts in simulation.bursts.dropna(subset="flow_lps").groupby("district"):
-                    outcomes = _outcomes(methods, histories.of(copy.districts[district]), bursts)
+                    chosen, history = methods.choosing(site.methods(district)), histories.of(copy.districts[district])
+                    in_use = {
+                        one.kind: replace(one, since=0)
+                        for one in trained_models.of_district(db, site, site.districts[district])
+                    }
+                    outcomes = _outcomes(chosen, list(in_use.values()), history, bursts)
                     scenarios.save_trial(db, site.districts[district], day, outcomes, scenario_id, run)
                     advance(1)
             for old in scenarios.trial_sites(db, site)[KEPT_SCENARIOS:]:
@@ -80,10 +106,12 @@ def _model_means_lps(town: Town) -> dict[str, float]:
     return {name: float(node_lps[inside].sum()) for name, inside in town.extents.items() if name in with_mains}
 
 
-def _outcomes(methods: Detectors, history: History, bursts: pd.DataFrame) -> dict[str, Outcome]:
+def _outcomes(
+    methods: Detectors, trained: list[TrainedModel], history: History, bursts: pd.DataFrame
+) -> dict[str, Outcome]:
     """Train once, on the quiet weeks, so that a burst that is missed is not learned; then score the rest."""
     start, calls = history.clock.start + QUIET_DAYS * DAY_H, defaultdict(list)
-    for step in Watch(methods, np.array([start]), start).advance(history, history.clock.end):
+    for step in Watch(methods, np.array([start]), start, trained=trained).advance(history, history.clock.end):
         if isinstance(step, Scored):
             for method, scores in step.scores.items():
                 calls[method].append(scores.burst_age_h[step.start - step.end :] != NO_BURST)

@@ -19,7 +19,7 @@ from burstwatch.methods import FALLBACK, Detectors
 from burstwatch.progress import Advance, log
 from burstwatch.series.clock import Clock
 from burstwatch.spread import batched
-from burstwatch.store import alarms, corrections, results, runs, sites, states
+from burstwatch.store import alarms, corrections, results, runs, sites, states, trained_models
 from burstwatch.store.connection import connect, is_outage
 from burstwatch.store.corrections import Correction
 from burstwatch.store.locks import Lock, locked
@@ -114,6 +114,7 @@ def watch_districts(
 def _resume(db: Connection, site: Site, plan: Plan, methods: Detectors) -> Watch:
     """An alarm of the hour that was under way is raised again, as a withdrawn one is."""
     district, known = plan.district, alarms.load(db, site, plan.district)
+    methods = methods.choosing(site.methods(district.name))
     scored_until = max(results.scored_until(db, district) or 0, district.balanced.start)
     return Watch(
         methods,
@@ -124,6 +125,7 @@ def _resume(db: Connection, site: Site, plan: Plan, methods: Detectors) -> Watch
         [alarm for alarm in known if alarm.withdrawn or alarm.raised > scored_until],
         district.balanced.start,
         plan.changes,
+        trained_models.of_district(db, site, district) if site.placed else (),
     )
 
 

@@ -1,6 +1,6 @@
 """Reading what the methods that use a network need."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -23,6 +23,8 @@ LATE_H = 6  # a gauge that is further behind the others is not waited for
 STALE_H = 120 * DAY_H  # a calibration that is older at an onset is not used
 REPAIRS_COUNT, CALLS_EARLY = timedelta(days=3650), timedelta(hours=2)  # before an onset
 
+MayRaise = Callable[[str | None], bool]  # in a district, or outside any
+
 
 def equipment(db: Connection, site: Site) -> list[str]:
     """What the site has of the things that methods need."""
@@ -32,9 +34,14 @@ def equipment(db: Connection, site: Site) -> list[str]:
 
 
 def detectors_of(db: Connection, site: Site, names: Sequence[str] = ()) -> Detectors:
-    has, budget = equipment(db, site), site.settings.false_alarms_per_month
+    has = equipment(db, site)
     network = networks.load(db, site) if LOGGERS in has else None
-    return detectors(names, has, network=network, loggers=site.loggers, false_alarms_per_month=budget)
+    return detectors(names, has, network=network, loggers=site.loggers, **dict(site.settings))
+
+
+def raising(site: Site, method: str, names: Sequence[str]) -> MayRaise:
+    """Whether a method that takes the whole site may raise an alarm in a district. A replay's `names` come first."""
+    return lambda district: method in names if names else site.lets_raise(method, district)
 
 
 def require_network(db: Connection, site: Site) -> Network:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from sqlalchemy import Connection
@@ -9,7 +10,7 @@ from sqlalchemy import Connection
 from burstwatch.arrays import Array, Mask
 from burstwatch.detect.history import History, Signal, neighbours
 from burstwatch.jobs.load.balance import fine_balance, sensor_hours
-from burstwatch.series.clock import Clock
+from burstwatch.series.clock import MINUTE_US, Clock
 from burstwatch.series.hourly import hourly_highest, hourly_mean
 from burstwatch.series.quality import WEATHER_KINDS
 from burstwatch.series.trace import Trace
@@ -29,6 +30,7 @@ class Histories:
     clock: Clock
     _balances: dict[str, Signal] = field(default_factory=dict)
     _within: dict[str, Array] = field(default_factory=dict)  # the balances' other rows
+    _in_steps: dict[str, Array | None] = field(default_factory=dict)
     _sensors: dict[tuple[object, ...], tuple[Signal, Array]] = field(default_factory=dict)
 
     def of(self, district: District, fine_from: int = 0, until_min: float = np.inf) -> History:
@@ -53,7 +55,31 @@ class Histories:
             highest={name: highest for name, (_, highest) in pressures.items()},
             flags={"full_scale": full_scale > 0} | ({"idle": _idle(inlets)} if pressures else {}),
             fine=fine and replace(fine, until_min=until_min),
+            steps=self._steps(district, inflows) if self.site.settings.epr_step_minutes < 60 else {},
         )
+
+    def _steps(self, district: District, inflows: Sequence[Sequence[Member]]) -> dict[str, Array]:
+        """EPR's series at its own step. A balance with a tank has none."""
+        found = {"flow": self._balance_steps(district)}
+        found |= {f"flow[{peer.name}]": self._balance_steps(peer) for peer in self._peers(district)}
+        lines = {f"inlet[{line[0].sensor}]": line for line in inflows}
+        lines |= {f"pressure[{name}]": line for name, line in self._pressures(district).items()}
+        hours, means = (
+            range(self.clock.start, self.clock.end),
+            partial(_step_means, self.site.settings.epr_step_minutes),
+        )
+        found |= {
+            key: _less_mean(sensor_hours(self.db, self.site, line, hours, means).T) for key, line in lines.items()
+        }
+        return {key: steps for key, steps in found.items() if steps is not None}
+
+    def _balance_steps(self, district: District) -> Array | None:
+        if district.name not in self._in_steps:
+            fine = fine_balance(self.db, self.site, district, self.clock.start, self.clock.end)
+            self._in_steps[district.name] = (
+                _less_mean(fine.every(self.site.settings.epr_step_minutes)) if fine else None
+            )
+        return self._in_steps[district.name]
 
     def _peers(self, district: District) -> list[District]:
         near = (self.site.districts[name] for name in neighbours(list(self.site.districts), district.name))
@@ -89,6 +115,15 @@ def _idle(inlets: Sequence[tuple[str, Signal, Array]]) -> Mask:
     usual_lps = np.nansum([signal.usual for _, signal, _ in inlets], axis=0)
     highest_lps = np.array([np.where(np.isnan(signal.usual), 0, highest) for _, signal, highest in inlets])
     return np.asarray(highest_lps.sum(axis=0) < IDLE_SHARE * usual_lps)
+
+
+def _step_means(minutes: int, trace: Trace, start: int, end: int) -> Array:
+    """(step, hour)."""
+    return trace.sound().means(np.arange(60 * start, 60 * end + 1, minutes) * MINUTE_US).reshape(end - start, -1).T
+
+
+def _less_mean(steps: Array) -> Array:
+    return np.asarray(steps - steps.mean(axis=1, keepdims=True))
 
 
 def _mean_and_highest(trace: Trace, start: int, end: int) -> Array:

@@ -14,14 +14,14 @@ from burstwatch import methods
 from burstwatch.alarms.dispatch import LOCATED, SURE, needs_crew
 from burstwatch.alarms.incident import Alarm
 from burstwatch.errors import BurstwatchError
-from burstwatch.jobs.watch.events import calibration_at, equipment, read_event, read_trace_event
+from burstwatch.jobs.watch.events import MayRaise, calibration_at, equipment, read_event, read_trace_event
 from burstwatch.locate.protocol import DEFAULT, Locator
 from burstwatch.methods import LOCATING, TRACES
 from burstwatch.observed.event import Event, NoEvidenceError
 from burstwatch.observed.places import Candidate, Location, best_search, candidates, unfit_doubt
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import EPOCH, HOUR_US, on_clock, to_instant, to_us
-from burstwatch.store import alarms, locations, networks, pressures, sites
+from burstwatch.store import alarms, locations, networks, pressures, scenarios, sites
 from burstwatch.store.cache import StoredCache
 from burstwatch.store.runs import Run, recorded
 from burstwatch.store.sites import Site
@@ -57,8 +57,11 @@ def locate(
     return candidates(event.network, location)
 
 
-def locate_alarms(db: Connection, site: Site, run: Run, may_send: bool = True, until: float = np.inf) -> None:
-    """Locate each alarm at the hours now due, each from the readings before it alone."""
+def locate_alarms(db: Connection, site: Site, run: Run, is_tracked: MayRaise, until: float = np.inf) -> None:
+    """Locate each alarm at the hours now due, each from the readings before it alone.
+
+    It sends crews only in the districts where the tracker does not.
+    """
     with db.begin():
         locations.forget_outdated(db, site)
         last = {alarm_id: hour for alarm_id, (hour, _) in locations.latest(db, site, DEFAULT).items()}
@@ -73,22 +76,31 @@ def locate_alarms(db: Connection, site: Site, run: Run, may_send: bool = True, u
     if due:
         with progress(f"Locating the alarms of {site.name}", len(due)) as advance:
             for hour, alarm in due:
-                _locate_alarm(db, site, alarm, hour, run, may_send)
+                _locate_alarm(db, site, alarm, hour, run, not is_tracked(alarm.district))
                 advance(1)
 
 
 def refresh(db: Connection, site_name: str, now: datetime | None = None) -> str:
-    """Make the coming hour's perceptron ready, for the demand and the working sensors of the hours just past."""
+    """Make the coming hour's perceptron ready for the working sensors, from the scenarios if there are any."""
     with db.begin():
         site = sites.load(db, site_name)
         if not site.loggers or not networks.exists(db, site):
             return f"Site {site.name}: no network with pressure sensors on it, so nothing to refresh."
+    from burstwatch.jobs.simulate.training import Training
     from burstwatch.locate.change import change_at
     from burstwatch.locate.mlp import Mlp
 
     now_us = _microseconds(now or datetime.now(UTC), site)
     hour = to_instant(now_us + HOUR_US).astimezone(ZoneInfo(site.timezone)).hour
     with recorded(db, "refresh", site.name) as run:
+        with db.begin():
+            training = Training.of(db, site) if scenarios.for_training(db, site) else None
+            contest = training and training.for_locator(hour)
+        if training and contest:
+            adopted = training.hold(contest, run)
+            news = f"trained model {adopted} is ready" if adopted else "the trained model in use stays"
+            run.detail = f"Site {site.name}: {news} for bursts from {hour:02d}:00."
+            return run.detail
         with db.begin():
             cache = StoredCache.of(db, site, run)
             # Loggers often send their readings hours late.

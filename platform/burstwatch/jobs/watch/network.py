@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 
 from sqlalchemy import Connection
 
+from burstwatch.jobs.watch.events import raising
 from burstwatch.jobs.watch.locating import locate_alarms
 from burstwatch.methods import TRACKER
 from burstwatch.observed.sensors import MOST_GAUGES
@@ -47,13 +48,13 @@ def watch_network(
     if is_tracked and (count := len(site.placed)) > MOST_GAUGES:
         is_tracked = False
         log.warning("%s has %d placed sensors, and the tracker takes %d: split it.", site.name, count, MOST_GAUGES)
-    raised = 0
+    raised, may_raise = 0, raising(site, TRACKER, method_names)
     if is_tracked:
         from burstwatch.jobs.watch.tracking import track
 
-        raised = track(db, site, run, until, retraction)
+        raised = track(db, site, run, until, retraction, may_raise)
         if retraction:
             with db.begin():
                 alarms.drop_withdrawn(db, site, TRACKER, to_hour(until or datetime.now(UTC)) + 1, retraction)
-    locate_alarms(db, site, run, may_send=not is_tracked)
+    locate_alarms(db, site, run, may_raise if is_tracked else lambda _: False)
     return raised

@@ -16,7 +16,7 @@ from burstwatch.alarms.incident import SAME_ALARM_H, Alarm, lapse, rewind, rewou
 from burstwatch.alarms.pressure import LOOK_BACK_H, PressureAlarms, burst_hours, flow_alarm
 from burstwatch.arrays import Arrays
 from burstwatch.detect import pressure
-from burstwatch.jobs.watch.events import hours_read
+from burstwatch.jobs.watch.events import MayRaise, hours_read, raising
 from burstwatch.methods import PRESSURE
 from burstwatch.observed.event import Gauge
 from burstwatch.observed.loggers import but_for_leaks, check
@@ -43,12 +43,13 @@ def watch_pressures(
     run: Run,
     until: datetime | None,
     back_to: datetime | None,
-    may_raise: bool,
+    names: Sequence[str],
     retraction: str | None,
 ) -> int:
     """Returns how many alarms it raised. `retraction` is for those that it does not raise again after a correction."""
     if not (read := hours_read(site, site.pressures, site.pressures, until)):
         return 0
+    may_raise = raising(site, PRESSURE, names)
     with db.begin():
         with alarms.editing(db, site, run) as known:
             start, count = _resume(db, site, known, read, back_to), len(known)
@@ -56,9 +57,9 @@ def watch_pressures(
                 for regime in (regime for regime in stretches(read, site.changes()) if regime.stop > start):
                     if read.start < regime.start >= start:
                         lapse([alarm for alarm in known if alarm.falls_m], regime.start)
-                    watch = _Watch(db, site, run, known, regime, regime.start > read.start)
+                    watch = _Watch(db, site, run, known, regime, regime.start > read.start, may_raise)
                     for hours in watch.stretches(max(start, regime.start)):
-                        watch.advance(hours, may_raise)
+                        watch.advance(hours, not names or PRESSURE in names)
                         advance(len(hours))
             taken_over = _taken_over(site, known)
         for earlier, flow in taken_over.items():
@@ -113,6 +114,7 @@ class _Watch:
     alarms: list[Alarm]
     read: range  # up to the next change, if there is one
     follows_change: bool  # then no earlier model or reading says what is usual
+    may_raise: MayRaise
     traces: Mapping[str, Trace] = field(default_factory=dict)
     loaded: range = range(0)
 
@@ -128,14 +130,14 @@ class _Watch:
         members = (member for district in self.site.districts.values() for member in district.members)
         return stretches(range(start, self.read.stop), [*self.trainings, *dates(members)])
 
-    def advance(self, hours: range, may_raise: bool) -> None:
+    def advance(self, hours: range, is_scored: bool) -> None:
         trained, models = pressures.models(self.db, self.site)
         if self.follows_change and trained < self.read.start:
             trained, models = 0, []
         due = max((hour for hour in self.trainings if hour <= hours.start), default=0)
         if due > trained and (due == hours.start or not trained):
             models = self._train(due) or models
-        judged = max((self._score(model, hours) for model in models if may_raise), default=0)
+        judged = max((self._score(model, hours) for model in models if is_scored), default=0)
         pressures.set_scored_until(self.db, self.site, hours.stop, judged)
 
     def _score(self, model: Arrays, hours: range) -> int:
@@ -151,7 +153,8 @@ class _Watch:
             first = max(start - LOOK_BACK_H, self.read.start)
             window = self._pressures(names, range(first, hours.stop), int(model["per_hour"]))
             falls = pressure.score(model, window)
-            start = PressureAlarms(window, falls, self.alarms, districts, is_watched, self.withdrawn).observe(start)
+            policy = PressureAlarms(window, falls, self.alarms, districts, is_watched, self.withdrawn, self.may_raise)
+            start = policy.observe(start)
             if len(seen := np.flatnonzero(np.isfinite(falls.strength))):
                 judged = first + int(seen[-1]) // window.per_hour + 1
         return judged

@@ -13,7 +13,7 @@ from burstwatch.alarms.incident import reconcile, rewound
 from burstwatch.detect.history import History
 from burstwatch.jobs.watch.rewinding import first_watched
 from burstwatch.series.clock import to_time
-from burstwatch.store import alarms, results, states
+from burstwatch.store import alarms, calls, results, states
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District, Site
 from burstwatch.watch import Watch
@@ -36,11 +36,12 @@ def score_again(
     again = Watch(
         watch.methods, watch.trainings, start, {}, list(over), list(standing), watch.first_hour, watch.changes
     )
-    steps = []
+    again.trained, steps = watch.trained, []
     while again.scored_until < watch.scored_until:
         again.models = results.latest_models(db, district, list(watch.models), by=again.scored_until)
         step = again.score(history, watch.scored_until)
         results.clear_scores(db, district, step)
+        calls.forget_from(db, district, step.start, list(step.scores))
         results.save_scores(db, district, [step], run)
         states.save(db, site, district, step.coverage)
         steps.append(step)

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from burstwatch.alarms.incident import rewind
 from burstwatch.series.clock import to_hour
-from burstwatch.store import alarms, outbox, pressures, results, runs, sites, states
+from burstwatch.store import alarms, outbox, pressures, results, runs, sites, states, trained_models
 from burstwatch.store.locks import Lock, lock_transaction
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District, Site
@@ -52,6 +52,7 @@ def go_back(db: Connection, site: Site, run: Run, time: datetime, retraction: st
                     alarm.withdraw(alarm.raised)
         outbox.limit_replay(db, district, min(scored_until, district.balanced.stop) if quietly else 0)
     sites.note_corrected(db, site, time)
+    trained_models.forget_after(db, site, time)
     if not site.pressures:
         with alarms.editing(db, site, run) as known:
             rewind([alarm for alarm in known if alarm.falls_m], 0, pressures.scored_until(db, site))

@@ -20,12 +20,12 @@ from burstwatch.jobs.watch.network import watch_network
 from burstwatch.jobs.watch.pressures import watch_pressures
 from burstwatch.jobs.watch.rewinding import forget_from, was_replayed
 from burstwatch.jobs.watch.transients import locate_traces
-from burstwatch.methods import ADDED_DETECTORS, PRESSURE, TRACKER, Detectors
+from burstwatch.methods import ADDED_DETECTORS, TRACKER, Detectors
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import DAY_H, MINUTE_US, WEEK_H, YEAR_H, Clock, on_clock, to_hour, to_time, to_us
 from burstwatch.site.members import BALANCE_ROLES
 from burstwatch.spread import Spread, batched, cores, on_cores
-from burstwatch.store import alarms, networks, outbox, pressures, results, sites, states, traces
+from burstwatch.store import alarms, networks, outbox, pressures, results, scenarios, sites, states, traces
 from burstwatch.store.connection import is_outage
 from burstwatch.store.locks import Lock, locked
 from burstwatch.store.runs import Run, in_words, recorded
@@ -47,8 +47,17 @@ def train(db: Connection, site_name: str, until: When = None, spread: Spread = m
 
 
 def score(db: Connection, site_name: str, until: When = None, spread: Spread = map) -> str:
-    """Score the hours not yet scored or since corrected, fitting any model that falls due on the way."""
-    return _watch(db, "score", site_name, until or datetime.now(UTC), spread)
+    """Score the hours not yet scored or since corrected, fitting any model that falls due on the way.
+
+    Then the detectors learn from any new scenario, for the hours to come.
+    """
+    summary = _watch(db, "score", site_name, until or datetime.now(UTC), spread)
+    with db.begin():
+        if not scenarios.for_training(db, sites.load(db, site_name)):
+            return summary
+    from burstwatch.jobs.simulate.training import retrain  # late, since it loads the hydraulics
+
+    return " ".join([summary, *retrain(db, site_name)])
 
 
 def replay(db: Connection, site_name: str, start: When = None, until: When = None, methods: Sequence[str] = ()) -> str:
@@ -180,7 +189,7 @@ def _watch_gauges(db: Connection, site: Site, run: Run, until: When, back_to: Wh
     why = None
     if site.corrected_from and not back_to:
         why = f"The readings from {local_time(site.corrected_from, site.timezone)} on were corrected, and show no leak."
-    raised = watch_pressures(db, site, run, until, back_to, not names or PRESSURE in names, why)
+    raised = watch_pressures(db, site, run, until, back_to, names, why)
     raised += watch_network(db, site, run, until, back_to, names, why)
     if site.corrected_from and (not names or TRACKER in names):
         with db.begin():

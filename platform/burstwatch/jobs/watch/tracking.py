@@ -19,7 +19,7 @@ from burstwatch.alarms.leaks import Searches, conclude, location
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.inp import parse_network
 from burstwatch.hydraulics.network import Network
-from burstwatch.jobs.watch.events import REPAIRS_COUNT, hours_read, require_network
+from burstwatch.jobs.watch.events import REPAIRS_COUNT, MayRaise, hours_read, require_network
 from burstwatch.jobs.watch.locating import locate_alarms
 from burstwatch.methods import TRACKER
 from burstwatch.observed.calibrated import Calibrated
@@ -60,13 +60,15 @@ CONTEXT_H = 2 * DAY_H  # before them, to know each logger's step
 Live = Sequence[tuple[Leak, Alarm]]
 
 
-def track(db: Connection, site: Site, run: Run, until: datetime | None, retraction: str | None) -> int:
+def track(
+    db: Connection, site: Site, run: Run, until: datetime | None, retraction: str | None, may_raise: MayRaise
+) -> int:
     """Returns how many alarms it raised. `retraction` is for those that it does not raise again after a correction."""
     with db.begin():
         layout = layout_of(require_network(db, site), tuple(site.placed.items()))
     read = hours_read(site, [one.gauge for one in layout.measures if one.kind == "head"], layout.gauges, until)
     return sum(
-        _track(db, site, run, layout, regime, regime.start > read.start, retraction)
+        _track(db, site, run, layout, regime, regime.start > read.start, retraction, may_raise)
         for regime in stretches(read, site.changes())
     )
 
@@ -79,6 +81,7 @@ def _track(
     read: range,
     follows_change: bool,
     retraction: str | None,
+    may_raise: MayRaise,
 ) -> int:
     """Through hours in which the site file has no change. After one, the tracker begins again."""
     with db.begin():
@@ -88,7 +91,7 @@ def _track(
         cache, first_trained = StoredCache.of(db, site, run), tracks.first_trained(db, site)
         districts, assets = networks.link_districts(db, cache.network_id), networks.assets(db, site)
     feed, raised = _Feed(db, site, layout, read.stop), 0
-    leak_alarms = tracked.LeakAlarms(layout, districts, site.timezone, site.settings)
+    leak_alarms = tracked.LeakAlarms(layout, districts, site.timezone, site.settings, may_raise)
 
     def keep(state: Track, given_up: Sequence[Leak], searches: Searches) -> int:
         tracks.save(db, site, state.reviewed, *saved.packed(layout, state), cache)
@@ -121,7 +124,7 @@ def _track(
         """The alarms are located only now, so that each has the calibration that there was at its onset."""
         with db.begin():
             mark_duplicates(now)
-        locate_alarms(db, site, run, may_send=False, until=now)
+        locate_alarms(db, site, run, may_raise, now)
         with db.begin():
             return _hints(db, site, layout.network, districts, before - OLDEST_H, now)
 

@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from burstwatch.alarms.dispatch import WAVE, needs_crew
 from burstwatch.alarms.waves import join
 from burstwatch.errors import BurstwatchError
-from burstwatch.jobs.watch.events import event_of
+from burstwatch.jobs.watch.events import event_of, raising
 from burstwatch.jobs.watch.locating import MOST_STORED
 from burstwatch.methods import TRANSIENT
 from burstwatch.observed.event import Event
@@ -87,7 +87,7 @@ def _waves(event: Event) -> list[dict[str, Any]]:
 
 def _alarm_all(db: Connection, site: Site, run: Run, until: datetime | None, now: int) -> int:
     with alarms.editing(db, site, run) as known:
-        taken_over = join(known, bursts := waves.bursts(db, site, until, known), now)
+        taken_over = join(known, bursts := waves.bursts(db, site, until, known), now, raising(site, TRANSIENT, ()))
         raised = sum(alarm.id is None for alarm in known) - len(taken_over)
         for earlier, flow in taken_over.items():
             alarms.take_over(db, flow, earlier)
