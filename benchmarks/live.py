@@ -29,10 +29,8 @@ def simulated():
 def outcomes(simulation, start):
     calls, hours = sql("select * from method_calls where site = 'fernwick'"), len(simulation.readings[start:])
     for (method, district), its in calls[calls.called_at > start].groupby(["method", "district"]):
-        bursts, calling = (
-            simulation.bursts.query("district == @district").dropna(subset="flow_lps"),
-            np.zeros(hours, bool),
-        )
+        bursts = simulation.bursts[simulation.bursts.district == district].dropna(subset="flow_lps")
+        calling = np.zeros(hours, bool)
         calling[((its.called_at - start) // HOUR - 1).to_numpy()] = True
         found = judge(calling, ((bursts.started_at - start) // HOUR).to_numpy(), bursts.flow_lps.to_numpy())
         yield {
