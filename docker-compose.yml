@@ -1,4 +1,4 @@
-# Burstwatch for a whole utility: TimescaleDB, a Prefect server and the worker. docs/operations.md says how to use it.
+# Burstwatch for a whole utility: TimescaleDB, a Prefect server, the worker and the desk. See docs/operations.md.
 name: burstwatch
 
 x-ours: &ours
@@ -55,14 +55,15 @@ services:
 
   worker:
     <<: *ours
-    command: [burstwatch, serve]
+    command: [burstwatch, serve, --desk-port, "0"]
     stop_grace_period: 1m
     environment:
       PGPASSWORD: *database-password
-      BURSTWATCH_DB: postgresql://burstwatch@database:5432/burstwatch
+      BURSTWATCH_DB: &database postgresql://burstwatch@database:5432/burstwatch
       BURSTWATCH_HOME: /home/burstwatch/state
       BURSTWATCH_INBOX: /home/burstwatch/inbox
       BURSTWATCH_NOTIFY: ${BURSTWATCH_NOTIFY:-}
+      BURSTWATCH_DESK_URL: &desk-url ${BURSTWATCH_DESK_URL:-}
       BURSTWATCH_KEEP_DAYS: ${BURSTWATCH_KEEP_DAYS:-}
       BURSTWATCH_DASK: ${BURSTWATCH_DASK:-}
       PREFECT_API_URL: http://prefect:4200/api
@@ -82,6 +83,23 @@ services:
       test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:8080/health').raise_for_status()"]
       interval: 30s
       start_period: 2m
+
+  desk:
+    <<: *ours
+    command: [burstwatch, desk, --host, 0.0.0.0, --port, "8420"]
+    environment:
+      PGPASSWORD: *database-password
+      BURSTWATCH_DB: *database
+      BURSTWATCH_DESK_URL: *desk-url
+    ports:
+      - 127.0.0.1:8420:8420
+    depends_on:
+      database:
+        condition: service_healthy
+    healthcheck:
+      test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:8420/login').raise_for_status()"]
+      interval: 30s
+      start_period: 1m
 
 configs:
   prefect-database:

@@ -1,6 +1,7 @@
 import csv
 import io
 import os
+import shutil
 import sys
 import uuid
 from dataclasses import dataclass
@@ -39,7 +40,7 @@ def real_data():
 def _apart_from_the_users_own(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("BURSTWATCH_HOME", str(home := tmp_path_factory.mktemp("home")))
-        ours = ("DB", "POSTGRES_BIN", "INBOX", "SETTLE_S", "NOTIFY", "KEEP_DAYS", "DASK")
+        ours = ("DB", "POSTGRES_BIN", "INBOX", "SETTLE_S", "NOTIFY", "KEEP_DAYS", "DASK", "DESK_URL")
         for name in (*(f"BURSTWATCH_{name}" for name in ours), "PREFECT_API_URL", "PREFECT_API_KEY"):
             patch.delenv(name, raising=False)
         yield home
@@ -139,3 +140,15 @@ def cli(capsys, monkeypatch):
         return outcome
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not path:
+        stop = pytest.fail if os.environ.get("BURSTWATCH_REQUIRE_DATA") else pytest.skip
+        stop("no chromium on PATH: install it to test the pages in a browser")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])

@@ -63,7 +63,7 @@ def all_views(db, but=("job_runs",)):
         names = select(db, f"select * from {view} limit 0").columns
         kept = ", ".join(f'"{name}"' for name in names if not re.search(r"(^|_)ids?$|^(queued|loaded)_at$", name))
         rows = select(db, f"select row({kept})::text as row from {view}").row
-        found[view] = sorted(re.sub(r"(alarm:?|confirm) [\d, ]+", r"\1", row) for row in rows)
+        found[view] = sorted(re.sub(r"(alarm:? |confirm |alarms/)[\d, ]+", r"\1", row) for row in rows)
     return found
 
 

@@ -1,6 +1,7 @@
 """What the environment says."""
 
 import os
+import re
 from pathlib import Path
 
 from platformdirs import user_data_path
@@ -8,6 +9,7 @@ from platformdirs import user_data_path
 from burstwatch.errors import BurstwatchError
 
 FEWEST_KEPT_DAYS = 500  # training looks back 64 weeks
+DESK_HOST, DESK_PORT = "127.0.0.1", 8420
 
 
 def home() -> Path:
@@ -38,6 +40,16 @@ def settle_s() -> int:
 
 def notify_urls() -> list[str]:
     return os.environ.get("BURSTWATCH_NOTIFY", "").split()
+
+
+def desk_url() -> str:
+    """Where people reach the desk, for the links in notifications."""
+    url = os.environ.get("BURSTWATCH_DESK_URL", "").strip().rstrip("/") or f"http://{DESK_HOST}:{DESK_PORT}"
+    if not re.fullmatch(r"https?://[^\s/?#@]+", url):
+        raise BurstwatchError(
+            "BURSTWATCH_DESK_URL is no address with a host alone: write it as https://desk.example.org."
+        )
+    return url
 
 
 def keep_days() -> int | None:

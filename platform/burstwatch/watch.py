@@ -13,6 +13,7 @@ import numpy as np
 from burstwatch.alarms.flow import Call, FlowAlarms
 from burstwatch.alarms.incident import Alarm, lapse
 from burstwatch.alarms.losses import Losses
+from burstwatch.alarms.precedents import but_for_works
 from burstwatch.alarms.repaired import WithoutBursts, is_repaired
 from burstwatch.alarms.states import CHANGED, YOUNG, Coverage, coverage
 from burstwatch.arrays import Array, Indices, Mask
@@ -170,9 +171,10 @@ class Watch:
         return fitted
 
     def _fit(self, history: History, stale: Sequence[str], now: int) -> dict[str, Fitted]:
-        past, clean = (one.window(now - TRAINING_H, now) for one in (history, self._clean(history)))
+        past, clean = (one.window(now - TRAINING_H, now).without_works() for one in (history, self._clean(history)))
         leaky = _under(past.clock, [alarm for alarm in self.alarms if alarm.verdict_by(now) != "dismissed"])
-        outcomes = {v: _under(past.clock, [a for a in self.alarms if a.outcome_by(now) == v]) for v in OUTCOMES}
+        telling = but_for_works(self.alarms, history.planned)
+        outcomes = {v: _under(past.clock, [a for a in telling if a.outcome_by(now) == v]) for v in OUTCOMES}
         expected: dict[str, Array] = {}
         past = replace(past, expected=expected, outcomes=outcomes, trained=self.trained_in_use)
         first = (

@@ -1,4 +1,4 @@
--- The water that each alarm lost on each day. A dismissed alarm lost none.
+-- The water that each alarm lost on each day. A dismissed alarm lost none, nor did one of planned works.
 create or replace view alarm_losses as
 with daily as (
     select
@@ -61,4 +61,5 @@ select
     sum(3.6 * (flow_lps + margin_lps) * (hours + ends + unread) order by flow_lps)
         as max_m3  -- At the top of its range, with an hour more, and with the gap in which it may have begun.
 from daily
+where not exists (select from store.planned_alarm planned where planned.alarm_id = daily.alarm_id offset 0)
 group by 1, 2;

@@ -47,9 +47,17 @@ select
         when state.at_least or state.flow_lps >= least(20, 0.5 * abs(alarm.mean_lps)) then 'major'
         when state.flow_lps >= least(5, 0.15 * abs(alarm.mean_lps)) then 'moderate'
         else 'minor'
-    end as severity             -- major from 20 L/s or half the district's mean flow; moderate from 5 L/s or 15 %, or if the flow is not known; or minor.
+    end as severity,            -- major from 20 L/s or half the district's mean flow; moderate from 5 L/s or 15 %, or if the flow is not known; or minor.
+    handling.assignee,          -- Who has it in hand.
+    handling.taken_at,          -- When it was first acknowledged or assigned, by the wall clock.
+    handling.snoozed_until,     -- Until when it was put aside.
+    case alarm.verdict when 'confirmed' then 'burst' else handling.cause end
+        as cause,               -- With a verdict: burst, legitimate use, meter or works. Null if none was given.
+    (select works_id from store.planned_alarm where alarm_id = alarm.id)
+        as works_id             -- The row of planned_works that explains it, so that it is not sent.
 from store.alarm
 join store.site on site.id = alarm.site_id
+left join store.handling on handling.alarm_id = alarm.id
 left join store.leak tracked on tracked.alarm_id = alarm.id
 left join store.leak on leak.id = tracked.id and leak.measures
 left join store.district on district.id = coalesce(leak.district_id, alarm.district_id)

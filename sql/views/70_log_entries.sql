@@ -1,7 +1,7 @@
--- Contacts and repairs together.
+-- Contacts and repairs together. A repair that was recorded with an alarm is one too, unless a file has it.
 create or replace view log_entries as
 select
-    coalesce(entry.first_id, entry.id) as id,  -- Unique among contacts and repairs.
+    entry.id,           -- Unique among contacts and repairs.
     site.name as site,  -- The site's name.
     entry.log,          -- contacts or repairs.
     coalesce(entry.district, pipes.district, sole.name)
@@ -16,10 +16,24 @@ select
     entry.y,            -- As the file gives it.
     entry.text,         -- The file's free text.
     entry.reference     -- The file's own ID for it.
-from store.log_entry entry
+from (
+    select coalesce(first_id, id) as id, site_id, log, district, time, has_time, ended_at, pipe, place, x, y, text, reference
+    from store.log_entry
+    where not replaced
+    union all
+    select -alarm.id, alarm.site_id, 'repairs', district.name, repaired_at, true, repaired_at, pipe, place, x, y, note,
+        'alarm ' || alarm.id
+    from store.handling
+    join store.alarm on alarm.id = alarm_id
+    left join store.district on district.id = district_id
+    where repaired_at is not null and not exists (
+        select from store.log_entry logged
+        where (logged.site_id, log, logged.pipe) = (alarm.site_id, 'repairs', handling.pipe) and not replaced
+            and time between alarm.onset_at - interval '1 day' and repaired_at + interval '3 days'
+    )
+) entry
 join store.site on site.id = entry.site_id
 left join pipes on (pipes.site, pipes.pipe) = (site.name, entry.pipe)
 left join (
     select site_id, min(name) as name from store.district where watched group by site_id having count(*) = 1
-) sole on sole.site_id = site.id
-where not entry.replaced;
+) sole on sole.site_id = site.id;

@@ -70,8 +70,8 @@ def test_its_commands_and_health_checks_work_as_plain_processes(db, new_database
         "/home/burstwatch": str(tmp_path),
     }.items():
         text = text.replace(in_container, here)
-    ports = {"4200": str(port), "8080": str(free_port())}
-    services = yaml.safe_load(re.sub(r'(?<=[:"])(4200|8080)\b', lambda found: ports[found[1]], text))["services"]
+    ports = {"4200": str(port), "8080": str(free_port()), "8420": str(free_port())}
+    services = yaml.safe_load(re.sub(r'(?<=[:"])(4200|8080|8420)\b', lambda found: ports[found[1]], text))["services"]
 
     def start(name):
         settings = {key: value or "" for key, value in services[name]["environment"].items()}
@@ -83,7 +83,9 @@ def test_its_commands_and_health_checks_work_as_plain_processes(db, new_database
         return not subprocess.run(check, env=environment(), capture_output=True).returncode
 
     export(tmp_path / "inbox/town/export.csv", with_burst(town(4), "A", 3 * 168 + 30, 48, 6.0))
-    assert not is_healthy("prefect") and not is_healthy("worker")
+    assert not any(map(is_healthy, ("prefect", "worker", "desk")))
+    with start("desk") as (_, wait_for):
+        wait_for(lambda: is_healthy("desk"))
     with start("prefect") as (_, wait_for):
         wait_for(lambda: is_healthy("prefect"))
         assert httpx.post(f"http://127.0.0.1:{port}/api/flow_runs/filter").status_code == 401

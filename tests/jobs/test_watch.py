@@ -7,7 +7,7 @@ import pytest
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.watch.scoring import replay, score, train
-from burstwatch.jobs.watch.verdict import judge_alarm
+from burstwatch.jobs.watch.verdict import confirm, dismiss
 from burstwatch.store import results
 from tests.support import HOUR, MONDAY, load, select, town, with_burst
 
@@ -99,7 +99,7 @@ def test_a_replay_can_be_repeated_resumed_or_cut_short_and_keeps_ids_and_verdict
     load(db, tmp_path, flows)
     replay(db, "town")
     alarm_id = int(select(db, "select id from alarms").id[0])
-    judge_alarm(db, alarm_id, "confirmed", "split main")
+    confirm(db, [alarm_id], "analyst", "split main")
     whole = rows(db)
 
     replay(db, "town", start=flows.index[ONSET + 10])
@@ -145,7 +145,7 @@ def test_a_dismissed_alarm_ends_counts_no_loss_and_does_not_come_back(db, tmp_pa
     flows = with_burst(town(7), "A", ONSET, 1000, 4.0)
     load(db, tmp_path, flows)
     score(db, "town", flows.index[ONSET + 12])
-    judge_alarm(db, int(select(db, "select id from alarms").id[0]), "dismissed")
+    dismiss(db, [int(select(db, "select id from alarms").id[0])], "analyst")
     score(db, "town")
     live = select(db, "select id, status, ended_at, lost_m3 from alarms")
 

@@ -1,24 +1,12 @@
 """The report, opened in Chromium."""
 
-import os
-import shutil
 from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.report.hamlet import LINK, SCRIPT
 from tests.support import load, select, town, with_burst
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not path:
-        stop = pytest.fail if os.environ.get("BURSTWATCH_REQUIRE_DATA") else pytest.skip
-        stop("no chromium on PATH: install it to test the report in a browser")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
 
 
 @pytest.fixture

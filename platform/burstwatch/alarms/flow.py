@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from burstwatch.alarms.incident import Alarm, Finding, in_words, open_alarm
-from burstwatch.alarms.precedents import hours_to_wait
+from burstwatch.alarms.precedents import but_for_works, hours_to_wait
 from burstwatch.alarms.regime import explained_lps
 from burstwatch.alarms.repair import FLOW_H, OpenAlarms
 from burstwatch.alarms.second import DATED_EARLY_STEP, SETTLING_H, second_drift, second_step
@@ -107,7 +107,8 @@ class FlowAlarms:
         if change and change.sigmas > CLEAR_SIGMAS and change.rise_lps > 3 * excess[: change.place].mean():
             onset, excess = onset + change.place, excess[change.place :]  # the hours before it were only a little high
         is_after_alarm = not call.gradual and any(
-            now - (alarm.ended or now) < SETTLING_H and alarm.outcome_by(now) != "passed" for alarm in self.alarms
+            now - (alarm.ended or now) < SETTLING_H and alarm.outcome_by(now) != "passed"
+            for alarm in but_for_works(self.alarms, self.history.planned)
         )
         least_lps = max(NOTICEABLE * baseline.margin_lps, self.limit_lps * (1 if is_after_alarm else LIMIT_SHARE))
         least_lps += explained_lps(self.history, onset, now, max(min(baseline.flow_lps), 0))
@@ -131,7 +132,7 @@ class FlowAlarms:
         last_read = found.onset - len(known) + int(np.flatnonzero(known).max(initial=-1))
         if (earliest := max([last_read + 1, *(one.stopped for one in self.alarms if one.stopped)])) < found.onset:
             alarm.earliest = earliest
-            alarm.reason += f" It may have begun in the {in_words(found.onset - earliest)} before that were not read."
+            alarm.reason += f" It may have begun up to {in_words(found.onset - earliest)} earlier, in a gap."
         self.running.add(alarm, baseline, whole_from or found.onset)
         self.alarms.append(alarm)
 
@@ -152,7 +153,7 @@ class FlowAlarms:
 
     def _waits(self, onset: int, flow_lps: float, now: int, excess: Excess | None = None) -> bool:
         """For a rise to outlast its precedents. One that is called late must also be running still."""
-        wait_h = hours_to_wait(self.alarms, onset, flow_lps, now)
+        wait_h = hours_to_wait(but_for_works(self.alarms, self.history.planned), onset, flow_lps, now)
         is_over = excess is not None and excess[-2:].mean() < flow_lps / 3
         return now - onset <= wait_h or (is_over and (wait_h > 0 or now - onset > LASTED_H))
 

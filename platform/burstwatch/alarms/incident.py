@@ -12,6 +12,7 @@ from burstwatch.detect.baseline import Baseline
 from burstwatch.detect.protocol import MOST_PROBABLE
 from burstwatch.methods import PRESSURE, TRANSIENT
 from burstwatch.series.clock import DAY_H, WEEK_H
+from burstwatch.words import counted
 
 HELD_H = 24
 MAJOR_SHARE = 0.5  # of the mean flow. A burst so large is soon shut off, and no less a burst for that
@@ -206,4 +207,4 @@ def reconcile(
 
 
 def in_words(hours: int) -> str:
-    return f"{hours} hours" if hours < 3 * DAY_H else f"{hours // DAY_H} days"
+    return counted(hours, "hour") if hours < 3 * DAY_H else f"{hours // DAY_H} days"

@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from burstwatch.alarms.incident import Alarm
+from burstwatch.arrays import Indices
 from burstwatch.series.clock import DAY_H, WEEK_H
 
 LIKE_H, LIKE_SIZE = 2, 1.6  # how far the time of day may differ, and by what factor the flow
@@ -10,6 +13,15 @@ SAME_H, SAME_SIZE = 1, 1.35
 DISMISSED_H, UNJUDGED_H = 56 * WEEK_H, 8 * WEEK_H  # how long each is remembered; a summer's use returns next summer
 LONGEST_DRAW_H = 12  # of an alarm with no verdict
 LONGEST_WAIT_H = 26  # the step test lets go of an onset soon after
+
+
+def but_for_works(alarms: Sequence[Alarm], planned: Indices) -> Sequence[Alarm]:
+    """Those that say something of the district's habits: not those that began with planned works."""
+    if not len(planned):
+        return alarms
+    onsets = np.array([alarm.onset for alarm in alarms], np.int64)
+    is_apart = np.searchsorted(planned, onsets) == np.searchsorted(planned, onsets + LIKE_H, "right")
+    return [alarm for alarm, apart in zip(alarms, is_apart, strict=True) if apart or alarm.verdict == "confirmed"]
 
 
 def hours_to_wait(alarms: Sequence[Alarm], onset: int, flow_lps: float, now: int) -> int:

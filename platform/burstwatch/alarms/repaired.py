@@ -40,7 +40,8 @@ class WithoutBursts:
                 value[hours], filled[hours] = np.nan, week[clock.hour_of_week[hours]]
             start = min(hours.start for hours in changed)
             first, end = max(start - MEMORY_H, 0), min(max(hours.stop for hours in changed) + MEMORY_H, len(clock))
-            again = Signal.of(filled[first:end], clock.window(clock.start + first, clock.start + end))[start - first :]
+            window = clock.window(clock.start + first, clock.start + end)
+            again = Signal.of(filled[first:end], window, planned=self.measured.planned)[start - first :]
             flow = Signal(value, self._history.flow.usual.copy(), self._history.flow.level.copy())
             flow.usual[start:end], flow.level[start:end] = again.usual, again.level
             self._history, self._repaired = replace(self.measured, flow=flow), inside

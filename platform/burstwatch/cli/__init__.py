@@ -6,7 +6,18 @@ import sys
 
 import typer
 
-from burstwatch.cli import changing, database, loading, locating, reporting, running, simulating, watching
+from burstwatch.cli import (
+    changing,
+    database,
+    desk,
+    handling,
+    loading,
+    locating,
+    reporting,
+    running,
+    simulating,
+    watching,
+)
 from burstwatch.errors import BurstwatchError
 from burstwatch.progress import console, log
 
@@ -17,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (loading, changing, watching, locating, simulating, reporting, database, running):
+for commands in (loading, changing, watching, handling, locating, simulating, reporting, desk, database, running):
     app.add_typer(commands.app)
 
 

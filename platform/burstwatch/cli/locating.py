@@ -8,9 +8,9 @@ import typer
 from typer import Option
 
 from burstwatch.cli.run import on_database
-from burstwatch.cli.watching import parse_time
 from burstwatch.csvfile import write_csv
 from burstwatch.methods import DEFAULT, LOCATING
+from burstwatch.words import parse_time
 
 app = typer.Typer()
 

@@ -1,6 +1,8 @@
 """Commands that run the whole product."""
 
 import json
+import shlex
+import shutil
 import signal
 import sys
 from dataclasses import asdict
@@ -22,7 +24,7 @@ app = typer.Typer()
 @app.command()
 def demo() -> None:
     """Find, locate and cost the bursts of a simulated town. Your own sites are left alone."""
-    from burstwatch.jobs.simulate.demo import QUERY, run_demo
+    from burstwatch.jobs.simulate.demo import QUERY, SITE, run_demo
     from burstwatch.store.connection import connect
     from burstwatch.store.query import read_only
 
@@ -31,26 +33,34 @@ def demo() -> None:
         print(f'\n$ burstwatch sql "{QUERY}"')
         with read_only(db, QUERY) as rows:
             write_csv(rows, sys.stdout)
-    print(f"\n{truth}")
+    program = "burstwatch" if shutil.which("burstwatch") else shlex.quote(sys.argv[0])
+    print(
+        f"\n{truth}\n\nOr take its alarms in hand at the desk. Make a login, start the desk, and open the address:\n"
+        f"  {program} user add me --editor\n  {program} desk\n  {settings.desk_url()}/?site={SITE}"
+    )
 
 
 @app.command()
-def serve(port: Annotated[int, typer.Option(min=1, max=65535, help="Of the local Prefect server.")] = 4200) -> None:
-    """Load the inbox, run the schedules and send notifications. Prefect is local, or PREFECT_API_URL's."""
+def serve(
+    port: Annotated[int, typer.Option(min=1, max=65535, help="Of the local Prefect server.")] = 4200,
+    desk_port: Annotated[int, typer.Option(min=0, max=65535, help="Of the desk, or 0 for none.")] = settings.DESK_PORT,
+) -> None:
+    """Load the inbox, run the schedules, notify, and serve the desk. Prefect is local, or PREFECT_API_URL's."""
+    from burstwatch.desk.server import in_background
     from burstwatch.flows.server import prefect_server
     from burstwatch.jobs.load.inbox import open_inbox
     from burstwatch.jobs.operate.recipients import recipients
     from burstwatch.store.connection import connect
 
     # A mistake in the settings is better named now than an hour on.
-    for check in (settings.settle_s, settings.keep_days, settings.dask, open_inbox):
+    for check in (settings.settle_s, settings.keep_days, settings.dask, settings.desk_url, open_inbox):
         check()
     if not recipients():
         log.info("BURSTWATCH_NOTIFY names nobody, so notifications will wait in the outbox.")
     with connect():
         pass
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that the server is stopped on the way out
-    with prefect_server(port) as revive_server:
+    with prefect_server(port) as revive_server, in_background(desk_port):
         from burstwatch.flows.schedules import serve_schedules
 
         serve_schedules(revive_server)

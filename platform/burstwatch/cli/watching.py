@@ -1,37 +1,21 @@
-"""Commands that find bursts, and that record what became of them."""
+"""Commands that find bursts."""
 
 from datetime import datetime
 from typing import Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
 from burstwatch.cli.run import on_database
 from burstwatch.errors import BurstwatchError
 from burstwatch.methods import DETECTING
+from burstwatch.words import parse_time
 
 app = typer.Typer()
-alarm = typer.Typer(help="Record what the crew found.", no_args_is_help=True)
-app.add_typer(alarm, name="alarm")
 
 AnySite = Annotated[str | None, Option(metavar="NAME", help="The site. Default: every site.")]
 Until = Annotated[str | None, Option(metavar="TIME", help="See only readings before this. Default: now.")]
 METHODS = f"Use only these, and let each raise alarms: {', '.join(DETECTING)}."
-AlarmId = Annotated[int, Argument(metavar="ID")]
-Note = Annotated[str | None, Option(help="A few words to keep with the alarm.")]
-
-
-def parse_time(text: str | None, flag: str) -> datetime | None:
-    """A time with no offset is on the site's clock."""
-    if text is None:
-        return None
-    try:
-        time = datetime.fromisoformat(text.strip())
-    except ValueError:
-        time = None
-    if time is None or not 1970 < time.year < 2200:
-        raise BurstwatchError(f"{flag} {text!r} is not a time: write it as 2024-03-31 or 2024-03-31T14:00.")
-    return time
 
 
 @app.command()
@@ -75,21 +59,3 @@ def replay(
     from burstwatch.jobs.watch import scoring
 
     print(on_database(scoring.replay, site, *times, methods.replace(",", " ").split()))
-
-
-@alarm.command()
-def confirm(alarm_id: AlarmId, note: Note = None) -> None:
-    """Say that it was a burst. It becomes a row of burst_events."""
-    _judge(alarm_id, "confirmed", note)
-
-
-@alarm.command()
-def dismiss(alarm_id: AlarmId, note: Note = None) -> None:
-    """Say that it was no burst. It ends, counts as no loss, and its hours may be learned as normal."""
-    _judge(alarm_id, "dismissed", note)
-
-
-def _judge(alarm_id: int, verdict: str, note: str | None) -> None:
-    from burstwatch.jobs.watch.verdict import judge_alarm
-
-    print(on_database(judge_alarm, alarm_id, verdict, note))

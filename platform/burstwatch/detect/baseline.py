@@ -51,7 +51,7 @@ class Baseline:
         """`steady_since` is when another burst last began or stopped."""
         if onset <= history.clock.start:
             return None
-        past = history.window(onset - MEMORY_H, onset)
+        history = past = history.window(onset - MEMORY_H, onset).without_works()
         week = week_ahead(past.flow.value, past.clock)
         past = past.latest(ERRORS_H)
         if np.isnan(week).all():

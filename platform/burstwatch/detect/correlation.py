@@ -21,6 +21,7 @@ from burstwatch.locate.library import Day
 from burstwatch.locate.scans import FEWEST_SENSORS, Thresholds, best_correlation, best_split, distinct, draw, patterns
 from burstwatch.series.clock import DAY_H, MONTH_H, WEEK_H
 from burstwatch.site.file import DEFAULTS
+from burstwatch.words import counted
 
 RUNS, SPLIT_RUNS = 10_000, 1000
 SPLIT_RATE = 0.1  # the paper's; at a site's own rate too few runs would alarm to compare splits
@@ -66,7 +67,8 @@ class Correlation:
         hours = hours[-LEARNING_H:]
         parameters = {name: array.tolist() for name, array in self.thresholds(working, residuals[hours]).items()}
         parameters |= {"conditions": conditions, "refit_hour": now + min(REFIT_H, len(hours))}
-        about = f"correlation of {len(working)} pressures with simulated bursts, over {self.correlation_window_h} hours"
+        window = counted(self.correlation_window_h, "hour")
+        about = f"correlation of {len(working)} pressures with simulated bursts, over {window}"
         return Fit(parameters, about, None, history.clock.start + int(hours[0]), trained_id)
 
     def thresholds(self, names: list[str], residuals: Array) -> dict[str, Array]:

@@ -7,6 +7,7 @@ from burstwatch.detect.history import History
 from burstwatch.detect.protocol import Fit, Scores
 from burstwatch.detect.weeks import MIN_WEEKS, judge_band, latest_weeks
 from burstwatch.series.clock import WEEK_H
+from burstwatch.words import counted
 
 ALARM_HOURS = 3
 BAND = ("mean", "sigma", "top")
@@ -28,7 +29,7 @@ class Envelope:
         known = np.flatnonzero(count > 1)
         band = dict(zip(BAND, np.array([mean, sigma, top])[:, known].round(6).tolist(), strict=True))
         parameters = {"hour_of_week": known.tolist(), **band}
-        return Fit(parameters, f"mean and highest flow of each hour of the week, over {len(weeks)} weeks")
+        return Fit(parameters, f"mean and highest flow of each hour of the week, over {counted(len(weeks), 'week')}")
 
     def score(self, fit: Fit, history: History) -> Scores:
         band = np.full((len(BAND), WEEK_H), np.nan)

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from burstwatch.arrays import Array, Arrays, Mask
+from burstwatch.arrays import Array, Arrays, Indices, Mask
 from burstwatch.series.changes import homogenised
-from burstwatch.series.clock import Clock
+from burstwatch.series.clock import NO_HOURS, Clock
 from burstwatch.series.fine import FineBalance
-from burstwatch.series.usual import usual
+from burstwatch.series.usual import bridge, usual
 
 MOST_PEERS = 32  # so that the work for a district does not grow with the site
 GROUPS = ("peers", "pressures", "inlets", "weather", "within_hour", "expected", "outcomes", "highest", "flags", "steps")
@@ -27,12 +27,16 @@ class Signal:
     level: Array  # the mean of the usual working day, which moves at midnight
 
     @classmethod
-    def of(cls, value: Array, clock: Clock, changes: Sequence[int] = ()) -> "Signal":
-        """After each of the `changes`, the hours before it say nothing of what is usual."""
-        found = cls(value, *usual(value, clock))
+    def of(cls, value: Array, clock: Clock, changes: Sequence[int] = (), planned: Indices = NO_HOURS) -> "Signal":
+        """After each of the `changes`, the hours before it say nothing of what is usual. Nor do those of works."""
+        is_planned = clock.among(planned)
+        learned = np.where(is_planned, np.nan, value)
+        found = cls(value, *usual(learned, clock))
         for place in (change - clock.start for change in changes if clock.start < change < clock.end):
-            later = usual(np.where(np.arange(len(value)) < place, np.nan, value), clock)
+            later = usual(np.where(np.arange(len(value)) < place, np.nan, learned), clock)
             found.usual[place:], found.level[place:] = (series[place:] for series in later)
+        if is_planned.any():
+            bridge(found.usual, clock)
         return found
 
     def __getitem__(self, part: slice) -> "Signal":
@@ -77,6 +81,7 @@ class History:
     fine: FineBalance | None = None  # of the latest hours. A district with a tank has none
     steps: Mapping[str, Array] = field(default_factory=dict)  # (hour, step): EPR's series less their hourly means
     trained: Mapping[str, TrainedModel] = field(default_factory=dict)  # those in use, by kind
+    planned: Indices = field(default_factory=NO_HOURS.copy)  # every hour of the district's planned works, in order
 
     def __len__(self) -> int:
         return len(self.clock)
@@ -95,6 +100,7 @@ class History:
             self.flow[part],
             fine=fine,
             trained=self.trained,
+            planned=self.planned,
             **{name: cut(getattr(self, name)) for name in GROUPS},
         )
 
@@ -105,7 +111,21 @@ class History:
         else:
             value = np.where(self.clock.start + np.arange(len(self)) < changes[-1], np.nan, self.flow.value)
         fine = self.fine and self.fine.window(changes[-1], self.clock.end)
-        return replace(self, flow=Signal.of(value, self.clock), fine=fine)
+        return replace(self, flow=Signal.of(value, self.clock, planned=self.planned), fine=fine)
+
+    def without_works(self) -> "History":
+        """For learning from: the hours of planned works are unknown."""
+        if not (is_planned := self.clock.among(self.planned)).any():
+            return self
+
+        def cut(signal: Signal) -> Signal:
+            return replace(signal, value=np.where(is_planned, np.nan, signal.value))
+
+        own: dict[str, Any] = {
+            group: {name: cut(signal) for name, signal in getattr(self, group).items()}
+            for group in ("pressures", "inlets", "within_hour")
+        }
+        return replace(self, flow=cut(self.flow), fine=self.fine and self.fine.without(self.planned), **own)
 
     @property
     def full_scale(self) -> Mask:

@@ -53,7 +53,7 @@ class LogColumns:
 
 
 def find_log_columns(table: PlainTable, options: ReadOptions) -> LogColumns:
-    columns = [_column(table, index) for index in range(len(table.names))]
+    columns = [sampled_column(table, index) for index in range(len(table.names))]
     dated = [timing for column in columns if (timing := date_timing(column, columns, _may_be_time(column)))]
     if options.time_column:
         time = date_timing(find_column(table.sheet, columns, "--time-column", options.time_column), columns, True)
@@ -72,7 +72,7 @@ def find_log_columns(table: PlainTable, options: ReadOptions) -> LogColumns:
     return LogColumns(table, time, end, _roles(table, rest))
 
 
-def _column(table: PlainTable, index: int) -> Column:
+def sampled_column(table: PlainTable, index: int) -> Column:
     cells = table.rows[index]
     sample = cells.filter(pc.not_equal(cells, ""))[:SAMPLE_ROWS].to_pylist() or [""]
     return Column(index, table.names[index], Heading(table.names[index]), sample, usual_look(sample))

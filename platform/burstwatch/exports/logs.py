@@ -57,11 +57,11 @@ def _date_orders(logs: list[LogColumns], options: ReadOptions, notes: Notes) -> 
 
 def _entries(log: LogColumns, order: str, options: ReadOptions, zone: ZoneInfo, notes: Notes) -> pd.DataFrame:
     table, name = log.table, log.table.sheet.name
-    times, has_time = _moments(table, log.time, order, zone, options.clock)
+    times, has_time = moments(table, log.time, order, zone, options.clock)
     _check_dates(table, log.time, times)
     ends = np.full(len(times), NO_TIME)
     if log.end:
-        ends, end_has_time = _moments(table, log.end, order, zone, options.clock)
+        ends, end_has_time = moments(table, log.end, order, zone, options.clock)
         # Work that ended on the day it began, at an hour not given, did not end before it began.
         ends = np.where(~end_has_time & (ends != NO_TIME) & (ends > times - DAY_US), np.maximum(ends, times), ends)
         early = (ends != NO_TIME) & (ends < times)
@@ -74,7 +74,7 @@ def _entries(log: LogColumns, order: str, options: ReadOptions, zone: ZoneInfo, 
             "has_time": has_time,
             "ended_at": pd.to_datetime(ends.view("M8[us]"), utc=True),
             **{role: _text(table, log.roles[role], " ") for role in ("reference", "district", "pipe", "place")},
-            **{axis: _coordinate(table, log.roles[axis], options.decimal) for axis in "xy"},
+            **{axis: numbers_in(table, log.roles[axis], options.decimal) for axis in "xy"},
             "text": _text(table, log.roles["text"], "; "),
         }
     )
@@ -86,7 +86,7 @@ def _entries(log: LogColumns, order: str, options: ReadOptions, zone: ZoneInfo, 
     return entries[times != NO_TIME]
 
 
-def _moments(table: PlainTable, timing: Timing, order: str, zone: ZoneInfo, clock: str | None) -> tuple[Indices, Mask]:
+def moments(table: PlainTable, timing: Timing, order: str, zone: ZoneInfo, clock: str | None) -> tuple[Indices, Mask]:
     """Times in UTC, and whether each says more than the day."""
     stamps = timing.read(table.rows, order)
     dated = stamps.written != NO_TIME
@@ -136,7 +136,7 @@ def _is_blank(cell: str) -> bool:
     return len(cell) <= len("null") and is_missing(cell) and not cell[1:].isdigit()
 
 
-def _coordinate(table: PlainTable, columns: tuple[int, ...], decimal: str | None) -> np.ndarray:
+def numbers_in(table: PlainTable, columns: tuple[int, ...], decimal: str | None) -> np.ndarray:
     if not columns:
         return np.full(len(table.rows.lines), np.nan)
     cells = table.rows[columns[0]]

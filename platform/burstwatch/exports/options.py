@@ -9,7 +9,7 @@ from burstwatch.exports.units import parse_unit
 # A volume is a `total` (a meter's register) or an `increment` (one step's water); `volume` lets the values decide.
 VOLUME_KINDS = ("volume", "total", "increment")
 KINDS = ("flow", "pressure", "head", "level", *VOLUME_KINDS)
-Contents = Literal["readings", "contacts", "repairs", "transient", "weather"]  # what `--as` says a file holds
+Contents = Literal["readings", "contacts", "repairs", "transient", "weather", "works"]  # what `--as` says a file holds
 CONTENTS = get_args(Contents)
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMALS = (".", ",")

@@ -21,6 +21,7 @@ from burstwatch.observed.loggers import check, checked
 from burstwatch.observed.model import inlet_effects, model_demand_m3s
 from burstwatch.observed.sensors import HEAD_KINDS
 from burstwatch.series.clock import DAY_H, HOUR_US, MINUTE_US
+from burstwatch.words import counted
 
 BRIEF_US = 2 * HOUR_US  # an end is looked for this long after the onset
 BRIEF_STEP_US = 5 * MINUTE_US  # with steps up to this, the history is short enough to hold still
@@ -151,7 +152,8 @@ def _steps(event: Event) -> tuple[Steps, tuple[str, ...]]:
         span = None
     if span:
         steps = tabulate(gauges, span.start, span.stop, event.timezone)
-        notes.append(f"The pressures came back after {len(span) / MINUTE_US:.0f} minutes, so only those were used.")
+        lasted = counted(round(len(span) / MINUTE_US), "minute")
+        notes.append(f"The pressures came back after {lasted}, so only that time was used.")
     if steps.step_us <= BRIEF_STEP_US:
         steps = steps.during(brief.undisturbed(steps))
         steps = steps.only(np.isfinite(steps.value[~steps.after]).sum(axis=0) > 1)

@@ -27,7 +27,7 @@ from burstwatch.perceptron import (
     search_classifier,
     smallest_good,
 )
-from burstwatch.progress import log
+from burstwatch.progress import progress
 from burstwatch.series.clock import DAY_H
 
 WINDOW_H = 4  # of each hour's network
@@ -88,12 +88,13 @@ class Mlp:
             return simulate_library(day, hours, nodes, burst_sizes_lps(network), RESISTANCE_ERROR, WRONG_MODELS)
 
         def train() -> Arrays:
-            log.info("Training the %s network for %d hours from %02d:00.", self.name, length, first)
-            rng, noise = np.random.default_rng(0), usual_noise(day, hours)
-            examples = examples_from(network, event.cache.fetch("mlp_library", conditions, simulate), noise, rng)
-            if self.published:
-                return fit_published(network, examples, PASSES)
-            return fit_chooser(candidates(network), examples, noise, PASSES, search)
+            with progress("Training the perceptron", 2) as advance:
+                rng, noise = np.random.default_rng(0), usual_noise(day, hours)
+                examples = examples_from(network, event.cache.fetch("mlp_library", conditions, simulate), noise, rng)
+                advance(1)
+                if self.published:
+                    return fit_published(network, examples, PASSES)
+                return fit_chooser(candidates(network), examples, noise, PASSES, search)
 
         search = event.settings.mlp_search and not self.published
         return event.cache.fetch(f"{self.name}_weights", conditions | ({"search": True} if search else {}), train)

@@ -4,10 +4,12 @@ import gzip
 import hashlib
 import json
 from base64 import b64encode
+from collections.abc import Callable
 from importlib.resources import files
+from typing import Any
 from zoneinfo import ZoneInfo
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined, pass_context
 
 from burstwatch.report import summary, wording
 from burstwatch.report.charts import chart_numbers
@@ -15,40 +17,62 @@ from burstwatch.report.facts import Facts
 from burstwatch.report.plan import map_numbers
 from burstwatch.words import counted
 
-SCRIPTS = ("plot.js", "charts.js", "map.js", "page.js")
+SCRIPTS = ("plot.js", "charts.js", "tiles.js", "map.js", "page.js")
 
 
 def render(facts: Facts) -> str:
-    local = wording.Local(ZoneInfo(facts.timezone), facts.settings)
-    numbers = chart_numbers(facts, local) | {"map": map_numbers(facts)}
+    local, both = wording.Local(ZoneInfo(facts.timezone), facts.settings), scripts()
+    return (
+        templates("burstwatch.report")
+        .get_template("page.html")
+        .render(
+            facts=facts,
+            local=local,
+            price=facts.settings.water_price_per_m3,
+            running=[alarm for alarm in facts.alarms if alarm.is_open],
+            past=[alarm for alarm in facts.alarms if not alarm.is_open],
+            awaiting=summary.awaiting_verdict(facts),
+            standings=summary.standings(facts),
+            recent=summary.recent_losses(facts),
+            warnings=summary.warnings(facts, local),
+            RECENT_DAYS=summary.RECENT_DAYS,
+            **drawing(facts, local),
+            scripts=both,
+            digests=[b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in both],
+        )
+    )
+
+
+def drawing(facts: Facts, local: wording.Local, **more: object) -> dict[str, Any]:
+    """What a template needs to hold the charts and the map."""
+    numbers = chart_numbers(facts, local) | {"map": map_numbers(facts)} | more
     packed = gzip.compress(json.dumps(numbers, separators=(",", ":"), allow_nan=False).encode(), 6, mtime=0)
-    scripts = [
+    return {"has_map": numbers["map"] is not None, "numbers": b64encode(packed).decode()}
+
+
+def scripts() -> list[str]:
+    """The chart library, and ours."""
+    return [
         (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
         "\n".join((files("burstwatch.report") / "web" / name).read_text(encoding="utf-8") for name in SCRIPTS),
     ]
-    templates = Environment(
-        loader=PackageLoader("burstwatch.report", "web"),
+
+
+def templates(*packages: str) -> Environment:
+    """Those in the folder `web` of these packages. Times and money are written by each page's `local`."""
+    found = Environment(
+        loader=ChoiceLoader([PackageLoader(package, "web") for package in packages]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {name: getattr(wording, name) for name in ("figure", "whole", "percent", "duration")}
-    templates.filters |= {name: getattr(local, name) for name in ("time", "day", "money", "cost")}
-    templates.filters["counted"] = counted
-    return templates.get_template("page.html").render(
-        facts=facts,
-        price=facts.settings.water_price_per_m3,
-        running=[alarm for alarm in facts.alarms if alarm.is_open],
-        past=[alarm for alarm in facts.alarms if not alarm.is_open],
-        awaiting=summary.awaiting_verdict(facts),
-        standings=summary.standings(facts),
-        recent=summary.recent_losses(facts),
-        warnings=summary.warnings(facts, local),
-        RECENT_DAYS=summary.RECENT_DAYS,
-        M3_A_DAY_PER_LPS=summary.M3_A_DAY_PER_LPS,
-        has_map=numbers["map"] is not None,
-        numbers=b64encode(packed).decode(),
-        scripts=scripts,
-        digests=[b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
-    )
+    found.filters |= {name: getattr(wording, name) for name in ("figure", "whole", "percent", "duration")}
+    found.filters |= {name: _of_the_site(name) for name in ("time", "day", "money", "cost")}
+    found.filters |= {"counted": counted, "date": wording.day}
+    found.globals["M3_A_DAY_PER_LPS"] = summary.M3_A_DAY_PER_LPS
+    return found
+
+
+def _of_the_site(method: str) -> Callable[..., str]:
+    return pass_context(lambda context, value: getattr(context["local"], method)(value))

@@ -38,7 +38,8 @@ def recent_losses(facts: Facts) -> list[Row]:
 
 def awaiting_verdict(facts: Facts) -> list[ReportedAlarm]:
     """The costliest of the alarms that have just ended, of which nobody has said what the crew found."""
-    ended = [a for a in facts.alarms if a.row["status"] == "ended" and facts.read_until - a.row["ended_at"] < LATELY]
+    unexplained = (a for a in facts.alarms if a.row["status"] == "ended" and not a.row["works_id"])
+    ended = [a for a in unexplained if facts.read_until - a.row["ended_at"] < LATELY]
     return sorted(ended, key=lambda alarm: -alarm.row["lost_m3"])[:MOST_LATELY]
 
 

@@ -11,7 +11,7 @@ from burstwatch.series.hourly import hourly_last, hourly_mean
 from burstwatch.series.trace import Quality, Trace
 
 NIGHT_ENDS = 6  # o'clock; the night starts at midnight
-MIN_NIGHT_HOURS = 4
+MIN_NIGHT_HOURS, MIN_DAY_HOURS = 4, 22
 
 
 @dataclass(frozen=True)
@@ -86,3 +86,10 @@ def night_flows(balance: Array, clock: Clock) -> tuple[Indices, Array]:
     days, first, hours = np.unique(clock.day[night], return_index=True, return_counts=True)
     seen = hours >= MIN_NIGHT_HOURS
     return days[seen], np.minimum.reduceat(balance[night], first)[seen]
+
+
+def daily_means(balance: Array, clock: Clock) -> Array:
+    """For each local day of the clock. NaN unless nearly all its hours are known, since the rest would bias it."""
+    day, known = clock.day - clock.day[0], np.isfinite(balance)
+    hours = np.bincount(day, known)
+    return np.bincount(day, np.nan_to_num(balance)) / np.where(hours >= MIN_DAY_HOURS, hours, np.nan)

@@ -27,6 +27,7 @@ HOUR_US = 60 * MINUTE_US
 DAY_US = DAY_H * HOUR_US
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 SATURDAY, SUNDAY = 5, 6
+NO_HOURS: Indices = np.empty(0, np.int64)
 
 
 def to_hour(time: datetime) -> int:
@@ -72,6 +73,12 @@ class Clock:
         years = range(to_time(start - DAY_H).year, to_time(end + DAY_H).year + 1)
         holiday = np.isin(day, [date for year in years for date in holiday_days(country, year)] if country else [])
         return cls(start, hour_of_day, day, (day + EPOCH.weekday()) % 7, holiday)
+
+    def among(self, hours: Indices) -> Mask:
+        """Which of its hours are among these, which are in order."""
+        found = np.zeros(len(self), bool)
+        found[hours[slice(*np.searchsorted(hours, [self.start, self.end]))] - self.start] = True
+        return found
 
     def __len__(self) -> int:
         return len(self.day)

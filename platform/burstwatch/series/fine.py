@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from burstwatch.arrays import Array
+from burstwatch.arrays import Array, Indices
 from burstwatch.series.clock import MINUTE_US
 from burstwatch.series.trace import Quality, Trace
 
@@ -46,6 +46,10 @@ class FineBalance:
     def window(self, start: int, end: int) -> "FineBalance":
         start = max(start, self.start)
         return replace(self, start=start, sums=self.sums[start - self.start : max(end - self.start, 0)])
+
+    def without(self, hours: Indices) -> "FineBalance":
+        is_kept = ~np.isin(self.start + np.arange(len(self.sums)), hours)
+        return replace(self, sums=self.sums * is_kept[:, None, None, None])
 
     def every(self, minutes: int) -> Array:
         """L/s as (hour, step); NaN where a meter has no reading."""

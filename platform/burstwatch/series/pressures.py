@@ -29,11 +29,20 @@ class Pressures:
     of_day_type_m: Array  # how far below that the working days were, or the weekends, whichever this day is
 
     @classmethod
-    def of(cls, traces: Mapping[str, Trace], clock: Clock, per_hour: int, bursts: Sequence[range] = ()) -> "Pressures":
-        """The hours of `bursts` are no part of the usual."""
+    def of(
+        cls,
+        traces: Mapping[str, Trace],
+        clock: Clock,
+        per_hour: int,
+        bursts: Sequence[range] = (),
+        planned: Mask | None = None,
+    ) -> "Pressures":
+        """The hours of `bursts` are no part of the usual, nor are those of `planned` works, as (hour, logger)."""
         edges_us = clock.start * HOUR_US + np.arange(len(clock) * per_hour + 1) * (HOUR_US // per_hour)
         value_m = np.column_stack([trace.means(edges_us) for trace in traces.values()])
         day, by_hour = clock.day - clock.day[0], np.where(value_m > DRY_M, value_m, np.nan).reshape(len(clock), -1)
+        if planned is not None:
+            by_hour[np.tile(planned, per_hour)] = np.nan
         days, weekend = np.full((day[-1] + 1, DAY_H, by_hour.shape[1]), np.nan), np.zeros(day[-1] + 1, bool)
         days[day, clock.hour_of_day], weekend[day] = by_hour, clock.weekend
         for burst in bursts:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from burstwatch.arrays import Array, Indices, Mask
+from burstwatch.series.clock import HOUR_US
 
 
 class Quality(IntEnum):
@@ -42,6 +43,9 @@ class Trace:
 
     def measured(self) -> "Trace":
         return self[self.quality != Quality.FILLED]
+
+    def without(self, hours: Indices) -> "Trace":
+        return self[~np.isin(self.time_us // HOUR_US, hours)] if len(hours) else self
 
     def sound(self) -> "Trace":
         return self[self.quality <= Quality.AFTER_GAP]

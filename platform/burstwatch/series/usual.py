@@ -26,6 +26,14 @@ def usual(values: Array, clock: Clock) -> tuple[Array, Array]:
     return np.where(clock.holiday, np.fmax(found, as_sunday), found), level[day]
 
 
+def bridge(usual_values: Array, clock: Clock) -> None:
+    """Fill in the hours that are never learned from, such as those of a daily draw, from the rest of their day."""
+    for day in np.unique(clock.day[np.isnan(usual_values)]):
+        values = usual_values[slice(*np.searchsorted(clock.day, [day, day + 1]))]
+        if len(known := np.flatnonzero(np.isfinite(values))):
+            values[:] = np.interp(np.arange(len(values)), known, values[known])
+
+
 def week_ahead(values: Array, clock: Clock) -> Array:
     """What is usual in each hour of the week, Monday first, as of the end of `values`."""
     grid, weekday = _by_day(values, clock, 7)

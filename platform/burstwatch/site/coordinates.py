@@ -1,5 +1,6 @@
 """The coordinate system of a site's map. PROJ loads late, since most commands have no use for it."""
 
+import re
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -11,13 +12,20 @@ from burstwatch.errors import BurstwatchError
 if TYPE_CHECKING:
     from pyproj import CRS, Transformer
 
-LON_LAT = "OGC:CRS84"
+LON_LAT, WEB_MERCATOR, EARTH_RADIUS_M = "OGC:CRS84", "EPSG:3857", 6_378_137
 MARGIN_DEGREES = 3.0  # utilities use a grid well past its official edge
 
 
 def checked_crs(name: str) -> str:
     _transformer(name)
     return name
+
+
+def checked_tile_url(url: str) -> str:
+    """Its host goes into the desk's content security policy, so that holds nothing else."""
+    if not re.fullmatch(r"https?://[A-Za-z0-9.-]+(:\d+)?/[!-~]+", url) or not all(f"{{{key}}}" in url for key in "zxy"):
+        raise ValueError("give an address such as https://tiles.example.org/{z}/{x}/{y}.png")
+    return url
 
 
 def is_in_degrees(crs: str) -> bool:
@@ -30,6 +38,12 @@ def to_lon_lat(points: Array, crs: str) -> Array:
     if not (np.abs(lon_lat) <= (180, 90)).all():
         raise BurstwatchError(f"The network's coordinates are not on Earth in {crs}: correct `crs` in the site file.")
     return lon_lat
+
+
+def to_web_mercator(points: Array, crs: str) -> Array:
+    """As street tiles are drawn."""
+    lon, lat = np.radians(to_lon_lat(points, crs)).T
+    return EARTH_RADIUS_M * np.stack([lon, np.arcsinh(np.tan(lat))], axis=-1)
 
 
 def is_in_area(point: Array, crs: str) -> bool:

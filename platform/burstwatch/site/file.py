@@ -18,7 +18,7 @@ from pydantic import (
 from burstwatch.errors import BurstwatchError
 from burstwatch.series.adjustments import Adjustment
 from burstwatch.series.clock import on_clock, to_hour
-from burstwatch.site.coordinates import checked_crs
+from burstwatch.site.coordinates import checked_crs, checked_tile_url
 from burstwatch.site.members import FOREVER, Member, listed_twice
 from burstwatch.site.names import checked_country, checked_name, checked_timezone
 from burstwatch.tomlfile import FilePath, Section
@@ -73,12 +73,20 @@ def _as_members(given: Any) -> object:
 Members = Annotated[tuple[MemberSection, ...], BeforeValidator(_as_members)]
 
 
+PerConnection = Annotated[float, Field(ge=0, le=1000)]  # L/h
+UseShare = Annotated[float, Field(ge=0, le=0.6)]  # of the mean use
+HourToDay = Annotated[float, Field(ge=6, le=36)]  # a day's leakage over that of the night's hour
+
+
 class DistrictFacts(Section):
     mains_km: PositiveFloat | None = None
     connections: PositiveInt | None = None
     private_pipe_km: NonNegativeFloat | None = None  # between the streets' edges and the customers' meters
     mean_pressure_m: PositiveFloat | None = None
     night_use_lps: NonNegativeFloat | None = None
+    night_use_per_connection_lph: PerConnection | None = None
+    night_use_share: UseShare | None = None
+    hour_to_day_factor: HourToDay | None = None
     methods: Methods | None = None
 
     @property
@@ -170,6 +178,12 @@ class Settings(Section):
     epr_step_minutes: Literal[15, 30, 60] = 60
     epr_generations: Annotated[int, Field(ge=10, le=20_000)] = 200
     mlp_search: bool = False  # over the paper's nine architectures
+    night_use_per_connection_lph: PerConnection = 1.7
+    night_use_share: UseShare = 0.2
+    hour_to_day_factor: HourToDay = 24.0
+    remind_hours: Annotated[float, Field(gt=0, le=168)] = 2.0  # after which a major alarm that nobody has is sent again
+    tile_url: Annotated[str, AfterValidator(checked_tile_url)] | None = None
+    tile_credit: Name | None = None
 
     @property
     def given(self) -> dict[str, Any]:

@@ -4,14 +4,24 @@ from difflib import get_close_matches
 from zoneinfo import available_timezones
 
 from burstwatch.errors import BurstwatchError
+from burstwatch.words import printable
 
-LONGEST_NAME = 200
+LONGEST_NAME, LONGEST_TEXT = 200, 100_000
 
 
 def checked_name(name: str) -> str:
     if not name.strip() or len(name) > LONGEST_NAME or not name.isprintable():
         raise BurstwatchError(f"{name[:40]!r} will not do as a name: give 1 to {LONGEST_NAME} printable characters.")
     return name
+
+
+def checked_text(text: str | None) -> str | None:
+    """Free text, such as a note."""
+    if text and (len(text) > LONGEST_TEXT or printable(text) != text):
+        raise BurstwatchError(
+            f"{text[:40]!r} is not plain text of at most {LONGEST_TEXT:,} characters: write it again."
+        )
+    return text
 
 
 def checked_timezone(name: str) -> str:

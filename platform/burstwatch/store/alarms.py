@@ -12,14 +12,13 @@ from sqlalchemy.dialects.postgresql import insert as upsert
 
 from burstwatch.alarms.incident import Alarm, Incident, RepairTest, TrackedLeak
 from burstwatch.detect.baseline import Baseline
-from burstwatch.errors import BurstwatchError
 from burstwatch.methods import TRANSIENT
 from burstwatch.observed.places import Search
 from burstwatch.series.clock import HOUR_US, to_hour, to_time
 from burstwatch.store import tables
 from burstwatch.store.bulk import copy_in
 from burstwatch.store.cache import StoredCache
-from burstwatch.store.columns import LARGEST_ID
+from burstwatch.store.desk_tables import handling
 from burstwatch.store.leak_tables import duplicate, leak, leak_day
 from burstwatch.store.location_tables import dispatch
 from burstwatch.store.operation_tables import delivery, notification
@@ -31,7 +30,11 @@ from burstwatch.watch import Scored
 
 ALARM, LEAK, DISTRICT, LOSS = tables.alarm.c, leak.c, tables.district.c, tables.loss.c
 WAS_DELIVERED = exists().where(delivery.c.notification_id == notification.c.id, delivery.c.status == "delivered")
-KNOWN_TO_PEOPLE = ALARM.verdict.is_not(None) | exists().where(notification.c.alarm_id == ALARM.id, WAS_DELIVERED)
+IS_HANDLED = exists().where(handling.c.alarm_id == ALARM.id)
+KNOWN_TO_PEOPLE = (
+    ALARM.verdict.is_not(None) | IS_HANDLED | exists().where(notification.c.alarm_id == ALARM.id, WAS_DELIVERED)
+)
+NOT_RAISED_AGAIN = "A replay did not raise it again."
 TIMES, NUMBERS = ("raised", "onset", "stopped", "ended"), ("flow_lps", "margin_lps", "probability", "run_id")
 OF_ALARM = ("methods", "reason", "withdrawn", "retraction", "at_least", "part_of", "early_min", "mean_lps", "falls_m")
 ALARM_TIMES = ("earliest", "first_raised")
@@ -89,16 +92,17 @@ def save(db: Connection, site: Site, district: District, step: Scored, run: Run)
 def drop_withdrawn(db: Connection, site: Site, of: District | str, before: int, why: str | None = None) -> None:
     """Delete the withdrawn alarms that a job has passed without raising them again: a district's, or a method's own.
 
-    A verdict keeps one. If corrected readings are the cause, each is kept too, with that reason.
+    A verdict keeps one, and so does having been taken in hand. If corrected readings are the cause, each is kept too.
     """
     mine = (ALARM.site_id == site.id) & (ALARM.district_id == (None if isinstance(of, str) else of.id))
     if isinstance(of, str):
         mine &= ALARM.methods[1] == of
     passed = mine & ALARM.withdrawn & ALARM.retraction.is_(None) & (ALARM.raised_at < to_time(before))
-    statement = (
-        update(tables.alarm).values(retraction=why) if why else delete(tables.alarm).where(ALARM.verdict.is_(None))
-    )
-    db.execute(statement.where(passed, ALARM.in_doubt.is_(None)))
+    passed &= ALARM.in_doubt.is_(None)
+    if not why:
+        passed &= ALARM.verdict.is_(None)
+        db.execute(delete(tables.alarm).where(passed, ~IS_HANDLED))
+    db.execute(update(tables.alarm).where(passed).values(retraction=why or NOT_RAISED_AGAIN))
 
 
 def put_in_doubt(db: Connection, site: Site, why: str) -> None:
@@ -134,6 +138,8 @@ def erase(db: Connection, which: ColumnElement[bool]) -> None:
 def take_over(db: Connection, flow: Alarm, earlier: Alarm) -> None:
     """Give a flow alarm the row, and so the number and the verdict, of the earlier alarm that people know."""
     db.execute(update(tables.loss).where(LOSS.alarm_id == flow.id).values(alarm_id=earlier.id))
+    if not db.scalar(select(exists().where(handling.c.alarm_id == earlier.id))):
+        db.execute(update(handling).where(handling.c.alarm_id == flow.id).values(alarm_id=earlier.id))
     gone = db.execute(delete(tables.alarm).where(ALARM.id == flow.id).returning(ALARM.district_id, ALARM.model_id))
     db.execute(update(tables.alarm).where(ALARM.id == earlier.id).values({**gone.one()._mapping, **_alarm_row(flow)}))
     flow.id, flow.verdict, flow.judged = earlier.id, earlier.verdict, earlier.judged
@@ -165,21 +171,20 @@ def send_crew(db: Connection, site: Site, alarm: Alarm, method: str, hour: int, 
     db.execute(upsert(dispatch).on_conflict_do_nothing(), row | asdict(to) | by.origin)
 
 
-def site_of(db: Connection, alarm_id: int) -> tuple[int, str]:
-    """The id and the name of an alarm's site."""
-    query = select(tables.site.c.id, tables.site.c.name).select_from(tables.alarm.join(tables.site))
-    query = query.where(ALARM.id == alarm_id, ~ALARM.withdrawn | ALARM.verdict.is_not(None))
-    if abs(alarm_id) > LARGEST_ID or not (site := db.execute(query).one_or_none()):
-        raise BurstwatchError(f"There is no alarm {alarm_id}: `burstwatch sql 'select * from alarms'` lists them.")
-    return site.id, site.name
-
-
-def judge(db: Connection, alarm_id: int, verdict: str, note: str | None) -> None:
+def judge(db: Connection, alarm_id: int, verdict: str | None, note: str | None) -> int | None:
+    """Returns the hour of the dismissal that this takes back, if it does."""
+    dismissed_at = db.scalar(select(ALARM.judged_at).where(ALARM.id == alarm_id, ALARM.verdict == "dismissed"))
     now = select(tables.district.c.scored_until).where(tables.district.c.id == ALARM.district_id).scalar_subquery()
-    judged_at = func.coalesce(now, ALARM.raised_at)  # an alarm that a wave raised has no district
+    judged_at = func.coalesce(now, ALARM.raised_at) if verdict else None  # an alarm of a wave has no district
     this = update(tables.alarm).where((ALARM.id == alarm_id) | (ALARM.part_of == alarm_id))
     db.execute(this.where(ALARM.verdict.is_distinct_from(verdict)).values(verdict=verdict, judged_at=judged_at))
     db.execute(this.values(note=func.coalesce(note, ALARM.note)))
+    return to_hour(dismissed_at) if dismissed_at and verdict != "dismissed" else None
+
+
+def was_ended_at(db: Connection, alarm_id: int, hour: int) -> bool:
+    """Whether scoring has ended it at this hour or later."""
+    return bool(db.scalar(select(ALARM.ended_at >= to_time(hour)).where(ALARM.id == alarm_id)))
 
 
 def save_one(db: Connection, site: Site, alarm: Alarm, run: Run, **more: object) -> None:

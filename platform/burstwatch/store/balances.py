@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection, delete, update
 
 from burstwatch.arrays import Array
-from burstwatch.series.balance import night_flows
+from burstwatch.series.balance import daily_means, night_flows
 from burstwatch.series.clock import EPOCH, HOUR_US, Clock, to_time
 from burstwatch.store import tables
 from burstwatch.store.bulk import copy_in, fetch
@@ -37,7 +37,8 @@ def replace(db: Connection, district: District, clock: Clock, flow_lps: Array, r
     rows = {"district_id": district.id, "time": (clock.start + known) * HOUR_US, "flow_lps": flow_lps[known]}
     copy_in(db, balance, [rows | {"rise_lps": rise_lps[known], "full_scale": full[known]}])
     day, lowest = night_flows(flow_lps, clock)
-    copy_in(db, night, [{"district_id": district.id, "day": day, "flow_lps": lowest}])
+    mean_lps = daily_means(flow_lps, clock)[day - clock.day[0]]
+    copy_in(db, night, [{"district_id": district.id, "day": day, "flow_lps": lowest, "mean_lps": mean_lps}])
 
 
 def keep_only(db: Connection, district: District, hours: range, timezone: str) -> None:

@@ -14,20 +14,25 @@ from burstwatch.store.sites import District
 class Correction:
     ids: Sequence[int]  # only these rows are settled, since a load may add more meanwhile
     hours: range
+    retraction: str | None  # for the alarms that are not raised again, unless only readings have changed
 
 
-def note(db: Connection, district: District, hours: range) -> None:
-    db.execute(
-        insert(correction).values(district_id=district.id, since=to_time(hours.start), until=to_time(hours.stop))
-    )
+def note(db: Connection, district: District, hours: range, retraction: str | None = None) -> None:
+    span = {"since": to_time(hours.start), "until": to_time(hours.stop)}
+    db.execute(insert(correction).values(district_id=district.id, retraction=retraction, **span))
 
 
 def pending(db: Connection, districts: Sequence[District]) -> dict[int, Correction]:
     """By district id."""
     row = correction.c
-    query = select(row.district_id, func.array_agg(row.id), func.min(row.since), func.max(row.until))
+    query = select(
+        row.district_id, func.array_agg(row.id), func.min(row.since), func.max(row.until), func.max(row.retraction)
+    )
     query = query.where(row.district_id.in_([district.id for district in districts])).group_by(row.district_id)
-    return {key: Correction(ids, range(to_hour(since), to_hour(until))) for key, ids, since, until in db.execute(query)}
+    return {
+        key: Correction(ids, range(to_hour(since), to_hour(until)), why)
+        for key, ids, since, until, why in db.execute(query)
+    }
 
 
 def settle(db: Connection, done: Correction) -> None:

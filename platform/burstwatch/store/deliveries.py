@@ -7,11 +7,12 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, delete, exists, func, select, text, update
 
 from burstwatch.store import tables
+from burstwatch.store.desk_tables import handling
 from burstwatch.store.operation_tables import delivery, notification
 
 NOTE, DELIVERY, ALARM = notification.c, delivery.c, tables.alarm.c
 UNDELIVERED = NOTE.status.in_(("waiting", "failed"))
-OF_A_BURST = ("alarm", "dispatch", "escalated")
+OF_A_BURST = ("alarm", "dispatch", "escalated", "reminder")
 
 # Schema 0006 recorded only whole addresses, each under its URL's digest.
 ADDRESS = """
@@ -99,7 +100,9 @@ def discard(db: Connection, *which: ColumnElement[bool]) -> int:
 
 
 def discard_obsolete(db: Connection) -> None:
-    """The messages of alarms that have been deleted, or withdrawn for good."""
+    """The messages of alarms that have been deleted, or withdrawn for good; and reminders of those now in hand."""
+    in_hand = exists().where(handling.c.alarm_id == NOTE.alarm_id, handling.c.assignee.is_not(None))
+    discard(db, NOTE.kind == "reminder", in_hand | _of_an_alarm_that_is(ALARM.verdict.is_not(None)))
     discard(db, NOTE.kind.in_(OF_A_BURST), ~_of_an_alarm_that_is(ALARM.retraction.is_(None)))
 
 

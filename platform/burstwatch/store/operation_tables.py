@@ -10,6 +10,7 @@ correction = table(
     identity(),
     part_of("district", index=True),
     required(Instant, "since", "until"),
+    optional(Text, "retraction"),  # for the alarms that are not raised again, if no reading is the cause
 )
 
 notification = table(
@@ -22,7 +23,7 @@ notification = table(
     optional(Instant, "dispatched_at"),
     required(Text, "title", "body"),
     optional(Text, "severity"),  # of its alarm
-    required(Text, "status"),  # waiting, delivered, failed, discarded, or replayed for one that is never to be sent
+    required(Text, "status"),  # waiting, delivered, failed, discarded; or replayed or planned, if never to be sent
     required(Instant, "queued_at", server_default=func.clock_timestamp()),
     required(Integer, "attempts", server_default="0"),
     optional(Instant, "delivered_at"),

@@ -21,17 +21,18 @@ REPLAYED = """(select job = 'replay' from store.job_run where id = {row}.run_id)
     where site_id = :site_id and name = coalesce(alarms.district, name)
 ), false) as replayed"""
 UNTOLD_ALARMS = f"""
-select id, district, raised_at, onset_at, stopped_at, flow_lps, reason, at_least, earliest_onset_at, severity,
+select id, district, raised_at, onset_at, stopped_at, flow_lps, reason, at_least, earliest_onset_at, severity, works_id,
     {REPLAYED.format(row="alarms", time="raised_at")}
 from alarms
-where site = :site and withdrawn_reason is null
+where site = :site and withdrawn_reason is null and (works_id is null or ended_at is not null)
     and not exists (select from store.notification where alarm_id = alarms.id and kind = 'alarm')
 order by raised_at, district"""
 UNTOLD_DISPATCHES = f"""
 select alarm_id, alarms.district, time, pipe, x, y, radius_m, sent.probability, sent.flow_lps, alarms.severity,
-    {REPLAYED.format(row="sent", time="time")}
+    works_id, {REPLAYED.format(row="sent", time="time")}
 from dispatches sent left join alarms on alarms.id = alarm_id
 where sent.site = :site and alarms.withdrawn_reason is null
+    and (works_id is null or alarms.ended_at is not null)
     and not exists (select from store.notification where alarm_id = sent.alarm_id and dispatched_at = sent.time)
 order by time, alarms.district"""
 # Somebody has the alarm's message, and no crew has said what it was.
@@ -50,6 +51,25 @@ from alarms join store.notification first on alarm_id = alarms.id and kind = 'al
 where site = :site and ended_at is null and alarms.severity = 'major' and first.severity <> 'major'
     and not exists (select from store.notification where alarm_id = alarms.id and kind = 'escalated')
 order by alarms.id"""
+# Somebody was told so long ago that it is major, and nobody has done anything about it.
+UNTAKEN = """
+select id, district, flow_lps, at_least, severity
+from alarms
+where id = any(array(
+    select alarm_id from store.notification join store.delivery on notification_id = id
+    where site_id = :site_id and kind in ('alarm', 'escalated') and severity = 'major'
+        and delivery.delivered_at < :before
+    except
+    select alarm_id from store.notification where kind = 'reminder'
+)) and status = 'open' and severity = 'major' and assignee is null and works_id is null
+    and coalesce(snoozed_until, '-infinity') < now()
+order by id"""
+# So that they are queued again if the alarm outlasts the works.
+HELD_BACK = """
+delete from store.notification
+where site_id = :site_id and status = 'waiting' and kind in ('alarm', 'dispatch')
+    and exists (select from store.planned_alarm where alarm_id = notification.alarm_id offset 0)
+    and not exists (select from store.delivery where notification_id = id and delivery.status = 'delivered')"""
 KILLED_REPLAY = """
 select id, started_at
 from job_runs
@@ -83,6 +103,15 @@ def untold_withdrawals(db: Connection, site: Site) -> Sequence[Row[Any]]:
 
 def untold_escalations(db: Connection, site: Site) -> Sequence[Row[Any]]:
     return db.execute(text(UNTOLD_ESCALATIONS), {"site": site.name}).all()
+
+
+def untaken(db: Connection, site: Site, told_before: datetime) -> Sequence[Row[Any]]:
+    return db.execute(text(UNTAKEN), {"site_id": site.id, "before": told_before}).all()
+
+
+def hold_back_planned(db: Connection, site: Site) -> None:
+    """Take out the unsent messages of alarms that planned works have since come to explain."""
+    db.execute(text(HELD_BACK), {"site_id": site.id})
 
 
 def killed_replay(db: Connection, site: Site) -> Row[Any] | None:

@@ -16,11 +16,11 @@ BAND_METHODS = ("combined", "epr", "epr_published", "envelope")  # the first tha
 ALARMS = """
 select alarms.id, district, status, rank, onset_at, raised_at, stopped_at, ended_at, flow_lps, flow_min_lps,
     flow_max_lps, lost_m3, probability, methods, reason, note, hours_gained,
-    at_least, earliest_onset_at, withdrawn_reason
+    at_least, earliest_onset_at, withdrawn_reason, severity, assignee, snoozed_until, cause, works_id
 from alarms
 left join (select id, rank from open_alarms where site = :site) ranked using (id)
 left join (select alarm_id as id, hours_gained from alarm_outcomes where site = :site) outcomes using (id)
-where site = :site and (ended_at is null or ended_at >= :since)
+where site = :site and {which}
 order by rank, raised_at desc, id
 """
 # A try that named pipes counts before a later one that had no readings.
@@ -70,7 +70,7 @@ select district, balanced_from, balanced_until, scored_until, ili,
     state, state_reason, unwatched_since, limit_lps, watched_share
 from districts
 left join (select district, ili from leakage_index where site = :site) leakage using (district)
-where site = :site and watched
+where site = :site and watched and (cast(:only as text) is null or district = :only)
 order by district
 """
 FLOWS = """
@@ -90,7 +90,7 @@ where site = :site and district = :district and day between :start and :last
 """
 LOSSES = "select district, day, min_m3, best_m3, max_m3 from lost_volume_daily where site = :site order by day"
 LOG = """
-select log, district, time, pipe, place, x, y, text
+select log, district, time, latest_time, pipe, place, x, y, text
 from log_entries
 where site = :site and time >= :since
 order by time, id
@@ -99,16 +99,24 @@ order by time, id
 
 def alarms(db: Connection, site: str, since: datetime, most_pipes: int) -> list[ReportedAlarm]:
     """The open alarms by rank, and then those that ended since then, latest first."""
-    rows = _rows(db, ALARMS, site=site, since=since)
+    which = "(ended_at is null or ended_at >= :since)"
+    return _with_places(db, rows_of(db, ALARMS.format(which=which), site=site, since=since), most_pipes)
+
+
+def alarm(db: Connection, site: str, alarm_id: int, most_pipes: int) -> list[ReportedAlarm]:
+    return _with_places(db, rows_of(db, ALARMS.format(which="alarms.id = :id"), site=site, id=alarm_id), most_pipes)
+
+
+def _with_places(db: Connection, rows: Sequence[Row], most_pipes: int) -> list[ReportedAlarm]:
     ids = [row["id"] for row in rows]
     pipes, doubts = defaultdict(list), {}
-    for place in _rows(db, LOCATIONS, ids=ids, most=most_pipes):
+    for place in rows_of(db, LOCATIONS, ids=ids, most=most_pipes):
         doubts[place["alarm_id"]] = place["doubt"]
         if place["pipe"] is not None:
             pipes[place["alarm_id"]].append(place)
-    sent = {dispatch["alarm_id"]: dispatch for dispatch in _rows(db, DISPATCHES, ids=ids)}
+    sent = {dispatch["alarm_id"]: dispatch for dispatch in rows_of(db, DISPATCHES, ids=ids)}
     daily_lps: dict[int, dict[date, float]] = defaultdict(dict)
-    for loss in _rows(db, DAILY_FLOWS, ids=ids):
+    for loss in rows_of(db, DAILY_FLOWS, ids=ids):
         daily_lps[loss["alarm_id"]][loss["day"]] = loss["flow_lps"]
     return [
         ReportedAlarm(row, pipes[n], doubts.get(n), sent.get(n), daily_lps[n]) for n, row in zip(ids, rows, strict=True)
@@ -116,19 +124,19 @@ def alarms(db: Connection, site: str, since: datetime, most_pipes: int) -> list[
 
 
 def assets(db: Connection, site: str) -> Assets:
-    return Assets(*(_rows(db, query, site=site) for query in (LINKS, NODES, SENSORS)))
+    return Assets(*(rows_of(db, query, site=site) for query in (LINKS, NODES, SENSORS)))
 
 
 def fitness(db: Connection, site: str) -> list[Row]:
-    return _rows(db, FITNESS, site=site)
+    return rows_of(db, FITNESS, site=site)
 
 
 def pressure_watch(db: Connection, site: str) -> Row | None:
-    return next(iter(_rows(db, PRESSURE_WATCH, site=site)), None)
+    return next(iter(rows_of(db, PRESSURE_WATCH, site=site)), None)
 
 
-def districts(db: Connection, site: str) -> list[Row]:
-    return _rows(db, DISTRICTS, site=site)
+def districts(db: Connection, site: str, only: str | None = None) -> list[Row]:
+    return rows_of(db, DISTRICTS, site=site, only=only)
 
 
 def district_series(
@@ -146,14 +154,14 @@ def district_series(
 
 
 def losses(db: Connection, site: str) -> list[Row]:
-    return _rows(db, LOSSES, site=site)
+    return rows_of(db, LOSSES, site=site)
 
 
 def log(db: Connection, site: str, since: datetime) -> list[Row]:
-    return _rows(db, LOG, site=site, since=since)
+    return rows_of(db, LOG, site=site, since=since)
 
 
-def _rows(db: Connection, query: str, **parameters: object) -> list[Row]:
+def rows_of(db: Connection, query: str, **parameters: object) -> list[Row]:
     return [dict(row) for row in db.execute(text(query), parameters).mappings()]
 
 

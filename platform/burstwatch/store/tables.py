@@ -139,6 +139,7 @@ night = table(
     Column("district_id", Integer, primary_key=True),
     Column("day", Date, primary_key=True),
     required(Double, "flow_lps"),
+    required(REAL, "mean_lps", server_default="NaN"),  # of that day; NaN if too many of its hours are unknown
 )
 
 model = table(

@@ -28,6 +28,8 @@ from burstwatch.store import sites
 from burstwatch.store.sites import Sensor, Site
 from burstwatch.words import listing
 
+STORED_UNITS = {"flow": "L/s", "pressure": "m", "head": "m", "level": "m"}
+
 
 def load_readings(db: Connection, request: Request) -> Loaded:
     """Also a weather station's."""
@@ -56,13 +58,20 @@ def save_series(db: Connection, site: Site, all_series: Sequence[SensorSeries]) 
             outcome = edits.outcomes(new.value, before)
             about = earlier, series.kind, series.export_unit, series.totals
             done[sensor.id] = edit = Edit(*about, new.time_us, outcome, before[outcome == CHANGED])
-            changes.append(RowCounts(series.name, not old, len(new), edit.count(ADDED), edit.count(CHANGED)))
+            counts = len(new), edit.count(ADDED), edit.count(CHANGED)
+            changes.append(RowCounts(series.name, not old, *counts, _measures(series)))
             if len(edit.replaced) and (sensor.element or sensor.kind in HEAD_KINDS):
                 sites.note_corrected(db, site, to_instant(new.time_us[outcome == CHANGED][0]))
             if len(edit.replaced) and is_rewritten(new, before, sensor.kind):
                 rewritten.append(series.name)
     span_us = reduce(hull, (edit.span_us for edit in done.values()), range(0))
     return Loaded(changes, span_us, undo={"edits": edits.packed(done)}, changed_us=changed_us, rewritten=rewritten)
+
+
+def _measures(series: SensorSeries) -> str:
+    unit = STORED_UNITS.get(series.kind, "")
+    mean = f", {np.mean(series.values):.4g} {unit} on average" if len(series.values) and unit else ""
+    return f"{series.kind} in {series.export_unit}{mean}" if series.export_unit else f"{series.kind}{mean}"
 
 
 def known_of(sensor: Sensor) -> Known:

@@ -34,6 +34,7 @@ class RowCounts:
     read: int  # readings or entries
     added: int  # rows, of which a trace is one
     changed: int
+    measures: str = ""  # of a sensor: its kind, its unit in the file, and its mean as stored
 
 
 @dataclass
@@ -44,6 +45,7 @@ class Loaded:
     undo: dict[str, Any] = field(default_factory=dict)  # the columns of its row that `unload` goes by
     changed_us: dict[str, range] = field(default_factory=dict)  # by sensor: where its readings or their flags did
     rewritten: Sequence[str] = ()  # the sensors for which it has replaced much of the past with very different values
+    works_ids: Sequence[int] = ()
 
 
 def to_remember(*options: ReadOptions) -> dict[str, Any]:

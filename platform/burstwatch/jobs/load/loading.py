@@ -18,10 +18,11 @@ from burstwatch.jobs.load.mistakes import replacements, why_wrong
 from burstwatch.jobs.load.series import hull
 from burstwatch.jobs.load.site import require_origin
 from burstwatch.jobs.load.traces import load_traces
+from burstwatch.jobs.load.works import load_works
 from burstwatch.progress import log
 from burstwatch.series.clock import to_instant
 from burstwatch.site.names import checked_name, checked_timezone
-from burstwatch.store import loads, sites
+from burstwatch.store import loads, sites, works
 from burstwatch.store.runs import Run, recorded, rehearsed
 from burstwatch.store.sites import Site
 from burstwatch.words import counted, listing, printable
@@ -32,6 +33,7 @@ LOADERS: dict[str, Callable[[Connection, Request], Loaded]] = {
     "contacts": load_log,
     "repairs": load_log,
     "transient": load_traces,
+    "works": load_works,
 }
 
 
@@ -43,6 +45,7 @@ class Ingested:
     load_ids: list[int] = field(default_factory=list)
     changes: list[tuple[str, RowCounts]] = field(default_factory=list)  # each with its file's name
     notes: list[str] = field(default_factory=list)  # those that hold only if all the files load
+    span_us: range = range(0)  # of the files' times
 
     def __str__(self) -> str:
         changes = [change for _, change in self.changes]
@@ -51,7 +54,7 @@ class Ingested:
         if self.kind == "transient":
             what = f"{read:,} high-rate readings of {counted(len(names), 'logger')}"
             news = counted(new, "new trace") if new else "nothing new"
-        elif LOADERS[self.kind] is load_log:
+        elif LOADERS[self.kind] in (load_log, load_works):
             what, news = f"{read:,} {self.kind}", f"{new:,} new or corrected"
         else:
             what = f"{counted(read, 'reading')} of {counted(len(names), 'sensor')}"
@@ -82,6 +85,7 @@ def ingest(
             request, file = Request(path, site, kind, timezone, options, run), printable(path.resolve().name)
             loaded = LOADERS[kind](db, request)
             done.load_ids.append(_record(db, request, file, loaded, unattended))
+            done.span_us = hull(done.span_us, loaded.span_us)
             done.changes += [(file, change) for change in loaded.changes]
             for sensor, span in loaded.changed_us.items():
                 changed_us[sensor] = hull(changed_us.get(sensor, range(0)), span)
@@ -142,4 +146,7 @@ def _record(db: Connection, request: Request, file: str, loaded: Loaded, unatten
         and (last := loads.repeated(db, site, file, row["checksum"]))
     ):
         return last  # the inbox takes a file again if its job died before moving it
-    return loads.save(db, site, **row, **loaded.undo)
+    load_id = loads.save(db, site, **row, **loaded.undo)
+    if loaded.works_ids:
+        works.hold(db, loaded.works_ids, load_id)
+    return load_id

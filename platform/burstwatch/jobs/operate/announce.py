@@ -1,11 +1,14 @@
 """Putting each new alarm, dispatch and change of state into words, and into the outbox."""
 
-from datetime import datetime, timedelta
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from sqlalchemy import Connection, Row
 
-from burstwatch.store import deliveries, outbox, states
+from burstwatch.settings import desk_url
+from burstwatch.store import deliveries, handling, outbox, states
 from burstwatch.store.locks import Lock, lock_transaction
 from burstwatch.store.outbox import Message
 from burstwatch.store.sites import Site
@@ -38,11 +41,20 @@ def announce_killed_replay(db: Connection, site: Site) -> None:
 def _queue_alarms(db: Connection, site: Site, is_replay: bool) -> None:
     lock_transaction(db, Lock.OUTBOX, 0)  # so that none is on its way while we ask who has it
     deliveries.discard_obsolete(db)
-    outbox.add(db, site, [_of_withdrawal(site, alarm) for alarm in outbox.untold_withdrawals(db, site)])
-    outbox.add(db, site, [_of_alarm(site, alarm) for alarm in outbox.untold_alarms(db, site)])
-    outbox.add(db, site, [_of_dispatch(site, dispatch) for dispatch in outbox.untold_dispatches(db, site)])
+    outbox.hold_back_planned(db, site)
+
+    def add(message_of: Callable[[Site, Row[Any]], Message], rows: Sequence[Row[Any]]) -> None:
+        messages = (message_of(site, row) for row in rows)
+        outbox.add(db, site, [replace(one, body=f"{one.body}\n{desk_url()}/alarms/{one.alarm_id}") for one in messages])
+
+    add(_of_withdrawal, outbox.untold_withdrawals(db, site))
+    add(_of_alarm, outbox.untold_alarms(db, site))
+    add(_of_dispatch, outbox.untold_dispatches(db, site))
     if not is_replay:
-        outbox.add(db, site, [_of_escalation(site, alarm) for alarm in outbox.untold_escalations(db, site)])
+        add(_of_escalation, outbox.untold_escalations(db, site))
+        untaken = outbox.untaken(db, site, datetime.now(UTC) - timedelta(hours=site.settings.remind_hours))
+        add(_of_reminder, untaken)
+        handling.record(db, site, [alarm.id for alarm in untaken], "burstwatch", "reminded")
 
 
 def _queue_states(db: Connection, site: Site, is_replay: bool) -> None:
@@ -74,6 +86,14 @@ def _of_withdrawal(site: Site, alarm: Row[Any]) -> Message:
 def _of_escalation(site: Site, alarm: Row[Any]) -> Message:
     title = f"Now major in {_place(site, alarm)}: {_flow(alarm)} (alarm {alarm.id})"
     return Message("escalated", title, "The burst has grown since it was raised.", alarm.id, severity=alarm.severity)
+
+
+def _of_reminder(site: Site, alarm: Row[Any]) -> Message:
+    title = f"Nobody has taken the burst in {_place(site, alarm)}: {_flow(alarm)} (alarm {alarm.id})"
+    body = (
+        f"It is major, and still runs. This is the only reminder. Take it with: burstwatch alarm acknowledge {alarm.id}"
+    )
+    return Message("reminder", title, body, alarm.id, severity=alarm.severity)
 
 
 def _of_alarm(site: Site, alarm: Row[Any]) -> Message:
@@ -109,7 +129,7 @@ def _of_dispatch(site: Site, dispatch: Row[Any]) -> Message:
 
 
 def _status(row: Row[Any]) -> str:
-    return "replayed" if row.replayed else "waiting"
+    return "replayed" if row.replayed else "planned" if row.works_id else "waiting"
 
 
 def _place(site: Site, row: Row[Any]) -> str:

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -13,22 +14,23 @@ from burstwatch import settings
 from burstwatch.errors import BurstwatchError, NothingToDoError
 from burstwatch.jobs.load import inbox
 from burstwatch.progress import log, progress
-from burstwatch.report.facts import Facts
+from burstwatch.report.facts import Assets, Facts, ReportedAlarm
 from burstwatch.report.files import write_whole
 from burstwatch.report.geojson import layers
 from burstwatch.report.page import render
 from burstwatch.series.clock import DAY_H, EPOCH, WEEK_H, to_hour, to_time
 from burstwatch.series.quality import WEATHER_KINDS
 from burstwatch.site.coordinates import is_in_area
-from burstwatch.store import outbox, report, sites
+from burstwatch.store import networks, outbox, report, sites
 from burstwatch.store.connection import is_outage
 from burstwatch.store.runs import in_words, recorded
-from burstwatch.store.sites import Site
+from burstwatch.store.sites import Sensor, Site
 from burstwatch.store.snapshot import snapshot
 
 DISTRICT_HOURS = 400_000  # of flow in one report, shared among its districts, which bounds the file's size
 SHORTEST_H, LONGEST_H = 2 * WEEK_H, 3 * 365 * DAY_H  # of each district's flow
 NIGHTS = timedelta(days=365)  # at least
+CLOSE_UP, AFTERWARDS = timedelta(days=120), timedelta(days=14)
 MOST_PIPES = 20  # of each alarm's candidates
 MOST_FILES = 5  # of those refused
 LONGEST_STEM = 50  # characters, each of up to four bytes
@@ -95,8 +97,32 @@ def write_geojson(db: Connection, site_name: str, folder: Path) -> str:
     return f"Site {site.name}: wrote {', '.join(texts)} in {folder}."
 
 
+def close_up(
+    db: Connection, site: Site, district: str | None, alarms: Sequence[ReportedAlarm], with_map: bool = True
+) -> Facts:
+    """One district with these of its alarms, for the desk. The series end soon after the last of them has."""
+    now = datetime.now(UTC)
+    until = max((sensor.last_at for sensor in _gauges(site) if sensor.last_at), default=now)
+    until = min(until, max(((alarm.row["ended_at"] or until) + AFTERWARDS for alarm in alarms), default=until))
+    since = min([until - CLOSE_UP, *(alarm.row["onset_at"] - AFTERWARDS for alarm in alarms)])
+    today, series = until.astimezone(ZoneInfo(site.timezone)).date(), []
+    for row in report.districts(db, site.name, district) if district else ():
+        hours = range(to_hour(min(max(since, row["balanced_from"] or until), until)), to_hour(until) + 1)
+        series.append(report.district_series(db, site.name, row, hours, today - NIGHTS, today))
+    log_entries = [
+        row for row in report.log(db, site.name, since) if row["district"] in (district, None) or not district
+    ]
+    assets = report.assets(db, site.name) if with_map and networks.exists(db, site) else Assets((), (), ())
+    about = site.name, site.timezone, site.origin == "simulated", site.settings
+    return Facts(*about, now, until, today, since, alarms, series, (), log_entries, assets)
+
+
+def _gauges(site: Site) -> list[Sensor]:
+    return [sensor for sensor in site.sensors.values() if sensor.kind not in WEATHER_KINDS]
+
+
 def _read_facts(db: Connection, site: Site) -> Facts:
-    gauges = [sensor for sensor in site.sensors.values() if sensor.kind not in WEATHER_KINDS]
+    gauges = _gauges(site)
     if not (read_until := max((sensor.last_at for sensor in gauges if sensor.last_at), default=None)):
         raise NothingToDoError(f"Site {site.name!r} has no readings to report on: load some with `burstwatch ingest`.")
     zone, end = ZoneInfo(site.timezone), to_hour(read_until) + 1

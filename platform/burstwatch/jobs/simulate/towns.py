@@ -19,7 +19,7 @@ from burstwatch.series.clock import DAY_H, WEEK_H, Clock, to_hour
 from burstwatch.site.file import DistrictSection, PlainDistrict, SiteFile
 from burstwatch.site.members import Member
 from burstwatch.site.sensors import SensorEntry
-from burstwatch.store import balances, logs, networks, removal, sites
+from burstwatch.store import balances, logs, networks, removal, sites, works
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District, Site
 from burstwatch.synthesis.fitting import Inflow, can_fit
@@ -49,6 +49,7 @@ def stored_town(db: Connection, site: Site, loggers: int) -> Town:
 def stored_inflow(db: Connection, site: Site, district: District, hours: range) -> Inflow:
     flow_lps, *_ = balances.load(db, district, hours.start, hours.stop)
     clock = Clock.between(hours.start, hours.stop, site.timezone, site.settings.country)
+    flow_lps[clock.among(works.hours(db, site).of(district))] = np.nan
     return Inflow(f"District {district.name!r}", flow_lps, clock)
 
 

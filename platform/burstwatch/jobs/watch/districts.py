@@ -145,7 +145,7 @@ def _advance(
     known = {alarm.id for alarm in watch.withdrawn if not alarm.withdrawn}
     if correction:
         with db.begin():
-            done += score_again(db, site, district, watch, history, correction.hours, run)
+            done += score_again(db, site, district, watch, history, correction, run)
             corrections.settle(db, correction)
     for steps in batched(watch.advance(history, plan.end) if watch.has_work(plan.end) else (), STEPS_AT_ONCE):
         with db.begin():

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from sqlalchemy import Connection
@@ -15,7 +15,7 @@ from burstwatch.series.hourly import hourly_highest, hourly_mean
 from burstwatch.series.quality import WEATHER_KINDS
 from burstwatch.series.trace import Trace
 from burstwatch.site.members import BALANCE_ROLES, Member
-from burstwatch.store import balances
+from burstwatch.store import balances, works
 from burstwatch.store.sites import District, Site
 
 IDLE_SHARE = 0.1
@@ -37,11 +37,11 @@ class Histories:
         fine = fine_balance(self.db, self.site, district, max(fine_from, self.clock.start), self.clock.end)
         self._balance(district)
         rise_lps, full_scale = self._within[district.name]
-        lines, changes = self.site.successions(district), tuple(self.site.changes(district))
-        pressures = {name: self._sensor(line, changes) for name, line in self._pressures(district).items()}
+        lines = self.site.successions(district)
+        pressures = {name: self._sensor(line, district) for name, line in self._pressures(district).items()}
         inflows = [line for line in lines if line[0].role == "inflow"] if pressures or len(lines) > 1 else []
         inlets = [
-            (line[0].sensor, *self._sensor(line, changes)) for line in sorted(inflows, key=lambda line: line[0].sensor)
+            (line[0].sensor, *self._sensor(line, district)) for line in sorted(inflows, key=lambda line: line[0].sensor)
         ]
         weather = (sensor for sensor in self.site.sensors.values() if sensor.kind in WEATHER_KINDS)
         return History(
@@ -51,10 +51,11 @@ class Histories:
             {name: signal for name, (signal, _) in pressures.items()},
             {name: signal for name, signal, _ in inlets if len(lines) > 1},
             {sensor.kind: self._sensor([Member(sensor.name, sensor.kind)])[0] for sensor in weather},
-            {"rise": Signal.of(rise_lps, self.clock, changes)} if np.isfinite(rise_lps).any() else {},
+            {"rise": self._signal(rise_lps, district)} if np.isfinite(rise_lps).any() else {},
             highest={name: highest for name, (_, highest) in pressures.items()},
             flags={"full_scale": full_scale > 0} | ({"idle": _idle(inlets)} if pressures else {}),
             fine=fine and replace(fine, until_min=until_min),
+            planned=self._planned.of(district),
             steps=self._steps(district, inflows) if self.site.settings.epr_step_minutes < 60 else {},
         )
 
@@ -97,17 +98,25 @@ class Histories:
     def _balance(self, district: District) -> Signal:
         if district.name not in self._balances:
             rows = balances.load(self.db, district, self.clock.start, self.clock.end)
-            signal = Signal.of(rows[0], self.clock, self.site.changes(district))
-            self._balances[district.name], self._within[district.name] = signal, rows[1:]
+            self._balances[district.name], self._within[district.name] = self._signal(rows[0], district), rows[1:]
         return self._balances[district.name]
 
-    def _sensor(self, line: Sequence[Member], changes: tuple[int, ...] = ()) -> tuple[Signal, Array]:
+    def _sensor(self, line: Sequence[Member], district: District | None = None) -> tuple[Signal, Array]:
         """With each hour's highest reading."""
-        if (key := (*line, changes)) not in self._sensors:
+        if (key := (*line, district and district.id)) not in self._sensors:
             hours = range(self.clock.start, self.clock.end)
             value, highest = sensor_hours(self.db, self.site, line, hours, _mean_and_highest)
-            self._sensors[key] = Signal.of(value, self.clock, changes), highest
+            self._sensors[key] = self._signal(value, district), highest
         return self._sensors[key]
+
+    def _signal(self, value: Array, district: District | None) -> Signal:
+        if not district:
+            return Signal.of(value, self.clock)
+        return Signal.of(value, self.clock, self.site.changes(district), self._planned.of(district))
+
+    @cached_property
+    def _planned(self) -> works.PlannedHours:
+        return works.hours(self.db, self.site)
 
 
 def _idle(inlets: Sequence[tuple[str, Signal, Array]]) -> Mask:

@@ -25,7 +25,7 @@ from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H, Clock, to_hour
 from burstwatch.series.pressures import DRY_M, USUAL_DAYS, Pressures, steps_an_hour
 from burstwatch.series.trace import NO_READINGS, Quality, Trace
 from burstwatch.site.members import dates, stretches
-from burstwatch.store import alarms, networks, pressures, readings, states
+from burstwatch.store import alarms, networks, pressures, readings, states, works
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site
 
@@ -119,6 +119,7 @@ class _Watch:
     loaded: range = range(0)
 
     def __post_init__(self) -> None:
+        self.planned = works.hours(self.db, self.site)
         self.withdrawn = [alarm for alarm in self.alarms if alarm.withdrawn and alarm.falls_m]
         clock = self._clock(self.read.start, self.read.stop + 1)
         midnight = np.flatnonzero(np.diff(clock.day, prepend=clock.day[0]))
@@ -179,17 +180,21 @@ class _Watch:
         )
         models = []
         for group in np.array_split(names, -(-len(names) // MOST_LOGGERS)) if names else ():
-            window = self._pressures(group.tolist(), record, steps_an_hour([week[name] for name in group]))
+            window = self._pressures(
+                group.tolist(), record, steps_an_hour([week[name] for name in group]), to_learn=True
+            )
             if model := pressure.fit(window, self.site.settings.false_alarms_per_month):
                 models.append(model)
         pressures.save_models(self.db, self.site, hour, models, self.run)
         return models
 
-    def _pressures(self, names: Sequence[str], hours: range, per_hour: int) -> Pressures:
+    def _pressures(self, names: Sequence[str], hours: range, per_hour: int, to_learn: bool = False) -> Pressures:
         traces, clock = self._traces(hours), self._clock(max(hours.start - USUAL_H, self.read.start), hours.stop)
-        whole = Pressures.of(
-            {name: traces.get(name, NO_READINGS) for name in names}, clock, per_hour, burst_hours(self.alarms, names)
-        )
+        planned = np.column_stack([clock.among(self.planned.at(self.site, name)) for name in names])
+        read = {name: traces.get(name, NO_READINGS) for name in names}
+        if to_learn:
+            read = {name: trace.without(self.planned.at(self.site, name)) for name, trace in read.items()}
+        whole = Pressures.of(read, clock, per_hour, burst_hours(self.alarms, names), planned)
         return whole.window(hours.start, hours.stop)
 
     def _traces(self, hours: range) -> dict[str, Trace]:

@@ -14,6 +14,7 @@ from burstwatch.detect.history import History
 from burstwatch.jobs.watch.rewinding import first_watched
 from burstwatch.series.clock import to_time
 from burstwatch.store import alarms, calls, results, states
+from burstwatch.store.corrections import Correction
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District, Site
 from burstwatch.watch import Watch
@@ -25,11 +26,12 @@ def again_from(watch: Watch, changed: int) -> int:
 
 
 def score_again(
-    db: Connection, site: Site, district: District, watch: Watch, history: History, changed: range, run: Run
+    db: Connection, site: Site, district: District, watch: Watch, history: History, correction: Correction, run: Run
 ) -> Counter[str]:
     """Score again up to where the watch stands, and bring its alarms into line."""
     if not (first := first_watched(db, district)):
         return Counter()
+    changed = correction.hours
     start = max(again_from(watch, changed.start), first)
     over = [alarm for alarm in watch.alarms if alarm.ended is not None and alarm.ended <= start]
     standing = [alarm for alarm in watch.alarms if alarm not in over]
@@ -52,8 +54,9 @@ def score_again(
         losses = {alarm: hours for alarm, hours in step.losses.items() if alarm in found}
         alarms.save(db, site, district, replace(step, losses=losses), run)
     since, until = (local_time(to_time(hour), site.timezone) for hour in (changed.start, changed.stop))
+    why = correction.retraction or f"The readings from {since} to {until} were corrected, and show no burst."
     for alarm in unsupported:
-        alarm.withdraw(watch.scored_until, f"The readings from {since} to {until} were corrected, and show no burst.")
+        alarm.withdraw(watch.scored_until, why)
         alarms.save_one(db, site, alarm, run)
     watch.alarms = sorted(over + kept + found, key=lambda alarm: alarm.raised)
     return Counter(again=again.scored_until - start, alarms=new)

@@ -33,7 +33,7 @@ from burstwatch.progress import log, progress
 from burstwatch.series.clock import DAY_H, HOUR_US, to_hour, to_time
 from burstwatch.series.trace import Trace
 from burstwatch.site.members import stretches
-from burstwatch.store import alarms, hints, locations, networks, pressures, readings, sites, tracks
+from burstwatch.store import alarms, hints, locations, networks, pressures, readings, sites, tracks, works
 from burstwatch.store.cache import StoredCache
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site
@@ -205,11 +205,12 @@ class _Feed:
             end = min(wanted.stop + BLOCK_H, self.end)
             span_us = ((wanted.start - CONTEXT_H) * HOUR_US, end * HOUR_US)
             with self.db.begin():
-                spells = pressures.spells(self.db, self.site)
+                spells, planned = pressures.spells(self.db, self.site), works.hours(self.db, self.site)
                 traces = {
                     name: _corrected(readings.load_gauge(self.db, self.site, name, *span_us), name, spells)
                     for name in self.layout.gauges
                 }
+            traces = {name: trace.without(planned.at(self.site, name)) for name, trace in traces.items()}
             self.block = read_hours(self.layout, traces, wanted.start, end, self.site.timezone)
         return self.block[(self.block.start >= wanted.start) & (self.block.end <= wanted.stop)]
 

@@ -3,11 +3,8 @@
 const USUAL_SPAN_MS = 14 * DAY_MS;
 const AROUND_ALARM_MS = 5 * DAY_MS;
 
-// A long alarm shows how it began.
-const spanAround = ({ onset, raised, stopped }) => [
-  onset - AROUND_ALARM_MS,
-  Math.min(stopped ?? Infinity, raised + USUAL_SPAN_MS) + AROUND_ALARM_MS,
-];
+// One that still runs is shown up to now.
+const spanAround = ({ onset, stopped }) => [onset - AROUND_ALARM_MS, (stopped ?? Infinity) + AROUND_ALARM_MS];
 
 async function unpack() {
   const bytes = Uint8Array.from(atob(byId("numbers").textContent), (letter) => letter.charCodeAt(0));
@@ -24,7 +21,7 @@ async function start() {
   const end = lastHour(numbers) + HOUR_MS;
   const districtNamed = (name) => numbers.districts.find((district) => district.name === name);
   let alarm = null;
-  let district = districtNamed(document.querySelector("[data-district]")?.dataset.district);
+  let district = districtNamed(document.querySelector("[data-district]")?.dataset.district) ?? numbers.districts[0];
 
   function showFlow(from, to) {
     const first = hoursOf(numbers, district)[0] ?? end - DAY_MS;
@@ -70,7 +67,9 @@ async function start() {
     return show();
   }
 
-  await (numbers.alarms[0]?.open ? pickAlarm(numbers.alarms[0].id) : pickDistrict(district));
+  const first = numbers.picked ?? (numbers.alarms[0]?.open && numbers.alarms[0].id);
+  await (first ? pickAlarm(first) : pickDistrict(district));
+  if (numbers.tiles) await followWithTiles(byId("map"), numbers.tiles);
   if (numbers.losses) await drawAllLosses(numbers);
 
   document.addEventListener("click", ({ target }) => {

@@ -1,0 +1,1 @@
+"""The desk: web pages over the same jobs and views as the commands."""

@@ -1,0 +1,13 @@
+-- All that people have done with each alarm. Rows are only ever added, and go only with their site.
+create or replace view alarm_history as
+select
+    event.alarm_id,     -- The row of alarms, unless a replay has since deleted it.
+    event.time,         -- By the wall clock.
+    event.who,          -- The desk's user, the command's --by or login name, or burstwatch itself.
+    event.what,         -- acknowledged, assigned, snoozed, confirmed, dismissed, reopened or reminded.
+    event.note,         -- Their own words.
+    event.detail,       -- To whom, until when, the cause, or what the crew found.
+    site.name as site,  -- The site's name.
+    event.id            -- In the order written.
+from store.alarm_event event
+join store.site on site.id = event.site_id;
