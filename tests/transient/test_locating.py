@@ -7,6 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
+from burstwatch import methods
+from burstwatch.observed.cache import ModelCache
+from burstwatch.observed.event import Event, Gauge
+from burstwatch.series.trace import Trace
 from burstwatch.transient import encodings
 from burstwatch.transient.arrivals import by_arrivals
 from burstwatch.transient.groups import find_groups, group_of
@@ -126,3 +130,29 @@ def test_the_papers_networks_learn_the_library(matcher, encoding, hybrid):
     outputs = np.column_stack([TOWN.coordinates[library.node], library.flow_m3s])
     found = estimate(fit_patterns(inputs, outputs, training, validation, hybrid), inputs[testing])
     assert np.hypot(*(found - outputs[testing])[:, :2].T).mean() < 100  # guessing the middle misses by 480 m
+
+
+def test_traces_are_cut_at_the_front_whenever_it_comes_and_despite_a_spike():
+    wave_m = np.array([[0, 0, 0, -1, -1, -1, -1, -2], [-4, -4, -4, -4, -3, -3, -3, -3.0]])
+    early, late = np.pad(wave_m, ((0, 0), (2, 0))), np.pad(wave_m, ((0, 0), (40, 0)))
+    late[0, 5] = 30
+    expected = np.pad(np.pad(wave_m, ((0, 0), (encodings.LEAD, 0))), ((0, 0), (0, 2)), mode="edge")
+    for rise_m in (early, late):
+        assert encodings.from_front(rise_m[None], encodings.LEAD + 10)[0].tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("loggers", [LOGGERS[:1], ["N00", "N33"]])
+def test_the_registered_neural_network_finds_bursts_whose_start_the_arrivals_cannot_tell(matcher, loggers):
+    grid, nodes, cache = matcher.grid, TOWN.nodes(loggers), ModelCache()
+    library, locator = (
+        burst_library(grid, grid.node_of[nodes], 6),
+        methods.locator("transient_pressures", methods.WAVES),
+    )
+    for burst in library.split()[-1][:6]:
+        head_m = grid.steady.head_m[nodes, None] + np.pad(library.waves.rise_m[burst], ((0, 0), (200, 0)))
+        traces = [Trace.unchecked(10_000 * np.arange(len(row)), row) for row in head_m]
+        gauges = [Gauge(name, "head", name, trace) for name, trace in zip(loggers, traces, strict=True)]
+        location = locator.locate(Event(TOWN, gauges, 0, 10**7, cache=cache))
+        pipe = location.ranked[0]
+        assert library.node[burst] in (TOWN.start_node[pipe], TOWN.end_node[pipe])
+        assert "exact waves" in location.notes[-1]

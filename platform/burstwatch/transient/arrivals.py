@@ -18,15 +18,15 @@ FIRST_DROP_S = 0.5
 
 def by_arrivals(grid: Grid, loggers: Indices, front: Front) -> NodeScores:
     """The flow is Joukowsky's for the first logger's drop, so it is too low by what the wave lost on its way."""
-    log_likelihood, _ = fit_arrivals(grid, loggers, front)
+    log_likelihood = _fit_arrivals(grid, loggers, front)
     first = int(np.nanargmin(front.arrival_s))
     drop_m = -np.nanmin(front.rise_m[first, : round((front.foot_s + FIRST_DROP_S) / STEP_S)], initial=0.0)
     doubt = None if front.falls else "The first front is a rise, which no burst makes."
     return NodeScores(log_likelihood, drop_m * admittance_m2_s(grid), doubt)
 
 
-def fit_arrivals(grid: Grid, loggers: Indices, front: Front) -> tuple[Array, Array]:
-    """For each node, the log-likelihood of the arrivals at the best wave speed, and when the burst then began."""
+def _fit_arrivals(grid: Grid, loggers: Indices, front: Front) -> Array:
+    """For each node, the log-likelihood of the arrivals at the best wave speed."""
     seen = np.isfinite(front.arrival_s)
     if seen.sum() < 2:
         raise NoEvidenceError("The front reached fewer than two loggers: use --method transient, which needs one.")
@@ -37,4 +37,4 @@ def fit_arrivals(grid: Grid, loggers: Indices, front: Front) -> tuple[Array, Arr
     cost = (FREEDOM + 1) / 2 * np.log1p((began_s - start_s) ** 2 / (FREEDOM * variance)).sum(axis=1)
     cost += (np.log(SPEEDS)[:, None] / SPEED_ERROR) ** 2 / 2
     cost[:, grid.nodes.is_source] = np.inf
-    return -cost.min(axis=0), start_s[cost.argmin(axis=0), 0, np.arange(cost.shape[1])]
+    return -cost.min(axis=0)

@@ -7,10 +7,27 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import median_filter
 from scipy.special import ndtri
 
 SEGMENTS, LETTERS = 10, 20
 FLAT_M = 1e-3  # a trace that moves less has no shape
+FRONT_SHARE = 0.25  # of the wave's height, which marks its front
+LEAD = 10  # samples kept before the front
+SPIKE = 5  # samples: a change that fills under half of these is no front
+
+
+def from_front(rise_m: NDArray, samples: int) -> NDArray:
+    """This many samples, from just before the front reaches the first logger. A trace that ends sooner stays level.
+
+    The paper counts time from the burst, which no logger sees. So library and measured traces are both cut here.
+    """
+    cut = np.empty((*rise_m.shape[:2], samples), rise_m.dtype)
+    for burst, kept in zip(rise_m, cut, strict=True):
+        height_m = median_filter(np.abs(burst).max(axis=0), SPIKE, mode="constant")
+        times = np.argmax(height_m >= FRONT_SHARE * height_m.max()) - LEAD + np.arange(samples)
+        kept[:] = np.where(times < 0, 0, burst.take(times, axis=1, mode="clip"))
+    return cut
 
 
 def pressures(rise_m: NDArray) -> NDArray:

@@ -2,11 +2,12 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from burstwatch.arrays import Arrays, Indices
 from burstwatch.errors import BurstwatchError
@@ -14,15 +15,15 @@ from burstwatch.observed.event import Event, Gauge, NoEvidenceError
 from burstwatch.observed.places import Location
 from burstwatch.progress import log
 from burstwatch.series.clock import HOUR_US
-from burstwatch.transient.arrivals import by_arrivals, fit_arrivals
-from burstwatch.transient.encodings import ENCODINGS
+from burstwatch.transient.arrivals import by_arrivals
+from burstwatch.transient.encodings import ENCODINGS, from_front
 from burstwatch.transient.fronts import AFTER_S, LEAST_FRONT_M, Front, bridged, find_fronts, resample
 from burstwatch.transient.grid import STEP_S, Grid, wave_speeds_m_s
 from burstwatch.transient.hammer import VAPOUR_M
 from burstwatch.transient.library import burst_library
 from burstwatch.transient.matching import Matcher
 from burstwatch.transient.patterns import estimate, fit_patterns
-from burstwatch.transient.spots import NodeScores, on_pipes, positions, search_grid
+from burstwatch.transient.spots import NEVER_S, NodeScores, on_pipes, positions, search_grid, travel_s
 from burstwatch.transient.steady import likest_hour, steady_at
 
 NEAR_US = HOUR_US  # a front is looked for this long either side of the onset, which an alarm gives to the hour
@@ -30,6 +31,10 @@ MOST_LOGGERS = 24  # those that the front reached first
 LEAST_AFTER_S = 0.3
 FAR_FROM_MODEL_M = 25.0
 DURATIONS_S = np.array([1, 2, 5, 10, 15, 30, AFTER_S])  # that networks are trained for
+EXACT_ONLY = (
+    "This neural network was trained on the model's exact waves. With noise or a wrong wave speed it can be far more "
+    "wrong than its probabilities say: compare it with --method transient."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,31 +75,31 @@ class Transient:
             return wave.location(Matcher(wave.grid, wave.loggers).match(wave.front))
         if self.way == "arrivals":
             return wave.location(by_arrivals(wave.grid, wave.loggers, wave.front))
-        return wave.location(self._by_patterns(event, wave, self.way))
+        return replace(wave, notes=(*wave.notes, EXACT_ONLY)).location(self._by_patterns(event, wave, self.way))
 
     def _by_patterns(self, event: Event, wave: Wave, encoding: str) -> NodeScores:
         grid, front, xy = wave.grid, wave.front, positions(wave.grid)
         if np.isnan(xy).any():
             raise BurstwatchError(f"{self.name} needs every node's coordinates: add them, or use --method transient.")
-        # The paper's networks are told when the burst began. Here the arrival times say.
-        log_likelihood, began_s = fit_arrivals(grid, wave.loggers, front)
-        time_s, start_s = STEP_S * np.arange(front.rise_m.shape[1]), began_s[log_likelihood.argmax()]
-        duration_s = float(DURATIONS_S[max(np.searchsorted(DURATIONS_S, time_s[-1] - start_s + 0.5) - 1, 0)])
-        wanted_s = start_s + STEP_S * np.arange(round(duration_s / STEP_S) + 1)
-        rise_m = np.array([[np.interp(wanted_s, time_s, bridged(row), left=0.0) for row in front.rise_m]])
+        after_s = STEP_S * front.rise_m.shape[1] - front.foot_s
+        duration_s = float(DURATIONS_S[max(np.searchsorted(DURATIONS_S, after_s + 0.5) - 1, 0)])
+
+        def encoded(rise_m: NDArray) -> NDArray:
+            return ENCODINGS[encoding](from_front(rise_m, round(duration_s / STEP_S)))
 
         def fit() -> Arrays:
-            library = burst_library(grid, wave.loggers, duration_s)
+            nearest_s = travel_s(grid, wave.loggers).min(axis=0)
+            library = burst_library(grid, wave.loggers, duration_s + nearest_s[nearest_s < NEVER_S].max())
             if library.waves.warning:
                 log.info("%s", library.waves.warning)
             outputs = np.column_stack([event.network.coordinates[library.node], library.flow_m3s])
             training, validation, _ = library.split()
-            return fit_patterns(ENCODINGS[encoding](library.waves.rise_m), outputs, training, validation, self.hybrid)
+            return fit_patterns(encoded(library.waves.rise_m), outputs, training, validation, self.hybrid)
 
         state = np.round(np.concatenate([grid.wave_speed_m_s, grid.steady.head_m]), 2)
-        conditions = {"loggers": wave.loggers.tolist(), "duration_s": duration_s}
+        conditions = {"loggers": wave.loggers.tolist(), "after_front_s": duration_s}
         model = event.cache.fetch(self.name, conditions | {"state": hashlib.sha256(state.data).hexdigest()}, fit)
-        *place, flow_m3s = estimate(model, ENCODINGS[encoding](rise_m))[0]
+        *place, flow_m3s = estimate(model, encoded(np.array([[bridged(row) for row in front.rise_m]])))[0]
         # In a plane, a density of exp(-2 r / error) has a mean r of that error.
         away = np.hypot(*(xy - place).T) / max(float(model["error"]), 1e-9)
         return NodeScores(-2 * away, np.full(len(xy), max(flow_m3s, 0.0)))
