@@ -37,7 +37,7 @@ def solve_adjoints(
         iterations = splat(0.0)
         for step in range(leak.shape[1]):
             prepare(system, inputs, block, scenario, scenario, step, iterations > 0.0)
-            iterations = converge(system, block, tolerance_m)
+            iterations = converge(system, block, iterations >= 0.0, tolerance_m)
             factorise(system.plan, block.matrix)
             _flow_lost_to_resistance(system, block)
             blank = 0.0 if lane_of(iterations, 0) else np.nan

@@ -10,6 +10,7 @@ from burstwatch.hydraulics.compiling import compiled, entry_point
 from burstwatch.hydraulics.inputs import Inputs, prepare
 from burstwatch.hydraulics.lanes import (
     WIDTH,
+    Lanes,
     lane_of,
     splat,
 )
@@ -30,6 +31,13 @@ class Outputs(NamedTuple):
     iterations: Indices
 
 
+def new_outputs(grid: tuple[int, int], nodes: Indices, links: Indices, devices: Indices, outlets: Indices) -> Outputs:
+    """For this many scenarios and steps, all of them as yet unsolved."""
+    wanted = (nodes, links, devices, outlets)
+    head, flow, position, drawn = (np.full((*grid, len(elements)), np.nan) for elements in wanted)
+    return Outputs(*wanted, head, flow, position, drawn, np.zeros(grid, dtype=np.int64))
+
+
 @entry_point
 def solve_scenarios(
     system: System, inputs: Inputs, outputs: Outputs, block: Block, begin: int, stop: int, tolerance_m: float
@@ -38,14 +46,20 @@ def solve_scenarios(
         iterations = splat(0.0)
         for step in range(outputs.iterations.shape[1]):
             prepare(system, inputs, block, first, stop - 1, step, iterations > 0.0)
-            iterations = converge(system, block, tolerance_m)
-            for lane in range(min(WIDTH, stop - first)):
-                scenario, count = first + lane, int(lane_of(iterations, lane))
-                outputs.iterations[scenario, step] = count
-                _keep(block.head, outputs.nodes, lane, count > 0, outputs.head[scenario, step])
-                _keep(block.flow, outputs.links, lane, count > 0, outputs.flow[scenario, step])
-                _keep(block.position, outputs.devices, lane, count > 0, outputs.position[scenario, step])
-                _keep(block.drawn, outputs.outlets, lane, count > 0, outputs.drawn[scenario, step])
+            iterations = converge(system, block, iterations >= 0.0, tolerance_m)
+            keep(block, outputs, first, stop, step, iterations)
+
+
+@compiled
+def keep(block: Block, outputs: Outputs, first: int, stop: int, step: int, iterations: Lanes) -> None:
+    """Write one step of the scenarios from `first` on."""
+    for lane in range(min(WIDTH, stop - first)):
+        scenario, count = first + lane, int(lane_of(iterations, lane))
+        outputs.iterations[scenario, step] = count
+        _keep(block.head, outputs.nodes, lane, count > 0, outputs.head[scenario, step])
+        _keep(block.flow, outputs.links, lane, count > 0, outputs.flow[scenario, step])
+        _keep(block.position, outputs.devices, lane, count > 0, outputs.position[scenario, step])
+        _keep(block.drawn, outputs.outlets, lane, count > 0, outputs.drawn[scenario, step])
 
 
 @compiled

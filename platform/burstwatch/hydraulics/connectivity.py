@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from burstwatch.arrays import Indices, Mask
 from burstwatch.hydraulics.network import Network
@@ -18,6 +18,15 @@ def supplied(network: Network, is_open: Mask) -> Mask:
     """The nodes that these links join to a reservoir or tank."""
     part = parts(network, is_open)
     return np.isin(part, part[network.sources])
+
+
+def along_mains(network: Network, nodes: Indices) -> Indices:
+    """The order in which a walk along the links meets these nodes. Those that it never meets come last."""
+    size, ends = len(network.node_names), (network.start_node, network.end_node)
+    graph = coo_array((np.ones(len(network.link_names)), ends), (size, size)).tocsr()
+    met, rank = depth_first_order(graph, 0, directed=False, return_predecessors=False), np.full(size, size)
+    rank[met] = np.arange(len(met))
+    return np.argsort(rank[nodes], kind="stable")
 
 
 def loop_labels(network: Network, is_open: Mask) -> Indices:

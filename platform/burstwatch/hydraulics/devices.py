@@ -73,14 +73,14 @@ def first_flows(network: Network) -> Array:
     return flow_m3s
 
 
-def find_devices(network: Network, metered: Indices) -> Devices:
+def find_devices(network: Network, switched: Indices) -> Devices:
     limits_m = np.tile([-np.inf, np.inf], (len(network.node_names), 1))
     for tank in network.tanks:
         levels_m = [tank.min_level_m + HEAD_MARGIN_M, np.inf if tank.can_overflow else tank.max_level_m - HEAD_MARGIN_M]
         limits_m[tank.node] = network.elevation_m[tank.node] + np.array(levels_m)
     is_tank = network.node_kinds == "tank"
     is_device = ~np.isin(network.link_kinds, ("pipe", "tcv")) | network.check_valve
-    links = np.union1d(np.flatnonzero(is_device | is_tank[network.start_node] | is_tank[network.end_node]), metered)
+    links = np.union1d(np.flatnonzero(is_device | is_tank[network.start_node] | is_tank[network.end_node]), switched)
     kind = np.array([KINDS.index(name) for name in network.link_kinds[links]], dtype=np.int64)
     start, end = network.start_node[links], network.end_node[links]
     held = np.where(kind == PSV, start, end)

@@ -99,11 +99,7 @@ def _load(system: System, inputs: Inputs, block: Block, first: int, last: int, s
         store(block.position, k, first_position(system.devices, block, k))
 
     outlets = system.outlets
-    _fill(block.demand, inputs.demand, first, last, step)
-    for k in range(outlets.demands):
-        request = load(block.demand, outlets.node[k])
-        store(block.coefficient, k, at_least(request, 0.0))
-        store(block.demand, outlets.node[k], at_most(request, 0.0))
+    load_demands(system, inputs, block, first, last, step)
     _fill(block.coefficient[outlets.demands :], inputs.seepage, first, last, step)
     _fill(block.coefficient[outlets.shared :], inputs.leak_coefficient, first, last, step)
     for k in range(len(block.drawn)):
@@ -115,3 +111,14 @@ def _load(system: System, inputs: Inputs, block: Block, first: int, last: int, s
             for lane in range(WIDTH):
                 block.outlet_node[k, lane] = int(lane_of(nodes, lane))
                 block.datum[k, lane] = outlets.elevation_m[block.outlet_node[k, lane]]
+
+
+@compiled
+def load_demands(system: System, inputs: Inputs, block: Block, first: int, last: int, step: int) -> None:
+    outlets = system.outlets
+    _fill(block.demand, inputs.demand, first, last, step)
+    for k in range(outlets.demands):
+        request = load(block.demand, outlets.node[k])
+        store(block.coefficient, k, at_least(request, 0.0))
+        store(block.demand, outlets.node[k], at_most(request, 0.0))
+        store(block.drawn, k, 0.0)

@@ -123,6 +123,11 @@ def sqrt(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def floor(typing: Any, value: Any) -> Any:
+    return LANES(value), _lowering(_llvm("floor"))
+
+
+@intrinsic
 def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return LANES(mask, chosen, otherwise), _lowering(lambda builder, *operands: builder.select(*operands))
 

@@ -33,13 +33,13 @@ class System(NamedTuple):
 
 
 @compiled
-def converge(system: System, block: Block, tolerance_m: float) -> Lanes:
-    """Solve the block from the flows and heads in it. Gives each lane's iterations, or 0 where it failed.
+def converge(system: System, block: Block, live: LaneMask, tolerance_m: float) -> Lanes:
+    """Solve the live lanes from the flows and heads in them. Gives each lane's iterations, or 0 where it failed.
 
     A lane that has converged stands still while the others go on, so its result does not depend on theirs.
     """
     iterations, unbalanced_m3s, allowed_m = splat(0.0), splat(0.0), splat(tolerance_m)
-    live, moved_at = iterations <= 0.0, splat(-1.0)
+    moved_at = splat(-1.0)
     for iteration in range(MAX_ITERATIONS + 1):
         residual_m = _linearise(system, block) + METRES_PER_M3S * unbalanced_m3s
         if iteration > 0:

@@ -33,7 +33,7 @@ class Operations:
     """One run of EPANET, from time 0 in steps of `step_s`. Between them it takes its own steps, to every event."""
 
     def __init__(self, network: Network, sections: Sections, project: Project, step_s: int) -> None:
-        self.network, self.project, self.step_s = network, project, step_s
+        self.network, self.sections, self.project, self.step_s = network, sections, project, step_s
         self.time_s = 0
         self.balanced = True  # whether EPANET met its accuracy at this time
         self._solved = False

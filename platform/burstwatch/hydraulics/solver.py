@@ -1,13 +1,14 @@
 """The snapshot solver: steady heads and flows for many states and loads of one network at once."""
 
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from burstwatch.arrays import Array, Indices
 from burstwatch.hydraulics.along_pipes import cut_pipes
-from burstwatch.hydraulics.batch import Outputs, solve_scenarios
+from burstwatch.hydraulics.batch import Outputs, new_outputs, solve_scenarios
 from burstwatch.hydraulics.devices import find_devices, first_flows
 from burstwatch.hydraulics.elimination import plan_elimination
 from burstwatch.hydraulics.headloss import link_friction
@@ -43,7 +44,7 @@ class Solver:
             start=cut.start_node.astype(np.uint32),
             end=cut.end_node.astype(np.uint32),
             friction=link_friction(cut),
-            devices=find_devices(cut, metered=NONE),
+            devices=find_devices(cut, switched=NONE),
             outlets=Outlets(0, 0, NONE, *[np.empty(0)] * 5),
             plan=plan_elimination(cut.node_kinds == "junction", cut.start_node, cut.end_node),
         )
@@ -79,13 +80,14 @@ class Solver:
         nodes = checked_indices(sensors.nodes, len(self.network.node_names), "sensor's node")
         return nodes, checked_indices(sensors.links, len(self.network.link_names), "sensor's link")
 
-    def pose(self, state: State, loads: Loads, start: Solution | None) -> Problem:
+    def pose(self, state: State, loads: Loads, start: Solution | None, switched: Indices = NONE) -> Problem:
+        """The `switched` links are made devices, so that the kernel can open and shut them."""
         system, guess = self._system, self._cold
         is_metered = state.mode == Mode.METERED
         if is_metered.any():
-            metered = np.unique(np.nonzero(is_metered)[-1])
-            if not np.isin(metered, system.devices.link).all():
-                system = system._replace(devices=find_devices(self.cut.network, metered))
+            switched = np.union1d(switched, np.nonzero(is_metered)[-1])
+        if len(switched) and not np.isin(switched, system.devices.link).all():
+            system = system._replace(devices=find_devices(self.cut.network, switched))
         if start is not None:
             guess = start.guess
             if not start.converged.all():
@@ -93,26 +95,27 @@ class Solver:
                 guess = Guess(*(np.where(solved, warm, cold) for warm, cold in zip(guess, self._cold, strict=True)))
         return pose(self.network, self.cut, system, state, loads, guess)
 
+    def share_out(self, scenarios: int, work: Callable[[int, int], None]) -> None:
+        """Have the threads do `work(begin, stop)` on parts that together are all the scenarios."""
+        size = WIDTH * max(1, scenarios // (WIDTH * self.threads * TASKS_PER_THREAD))
+        size = max(size, scenarios * (self.threads == 1))
+        tasks = range(0, scenarios, size)
+        if len(tasks) == 1:
+            work(0, scenarios)
+        else:
+            with ThreadPoolExecutor(self.threads) as pool:
+                list(pool.map(lambda begin: work(begin, min(begin + size, scenarios)), tasks))
+
     def _run(
         self, problem: Problem, nodes: Indices, links: Indices, devices: Indices, outlets: Indices, tolerance_m: float
     ) -> Outputs:
         wanted = (nodes, links, devices, outlets)
-        head, flow, position, drawn = (np.empty((*problem.grid, len(elements))) for elements in wanted)
-        found = Outputs(*wanted, head, flow, position, drawn, np.empty(problem.grid, dtype=np.int64))
-        scenarios = problem.grid[0]
-        size = WIDTH * max(1, scenarios // (WIDTH * self.threads * TASKS_PER_THREAD))
-        size = max(size, scenarios * (self.threads == 1))
+        found = new_outputs(problem.grid, *wanted)
 
-        def work(begin: int) -> None:
-            stop = min(begin + size, scenarios)
+        def work(begin: int, stop: int) -> None:
             solve_scenarios(problem.system, problem.inputs, found, problem.new_block(), begin, stop, float(tolerance_m))
 
-        tasks = range(0, scenarios, size)
-        if len(tasks) == 1:
-            work(0)
-        else:
-            with ThreadPoolExecutor(self.threads) as pool:
-                list(pool.map(work, tasks))
+        self.share_out(problem.grid[0], work)
         return Outputs._make([*wanted, *map(problem.shaped, found[len(wanted) :])])
 
     def _solution(self, problem: Problem, found: Outputs) -> Solution:
