@@ -1,6 +1,7 @@
 """Locating bursts by their pressure waves, beside Manzi et al. (2019), and the solver's speed beside its peers.
 
-Give `paper`, `errors` or `peers` to run that part alone. The peers get an environment of their own in benchmarks/out.
+Every error is the user's: from the burst to the middle of the first pipe that `burstwatch locate --method M` names.
+Give `small`, `large` or `peers` to run that part alone. The peers get an environment of their own in benchmarks/out.
 """
 
 import os
@@ -11,38 +12,33 @@ import resource
 import subprocess
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
 
 from benchmarks.harness import HERE, output_path, print_summary, print_table, real_data
-from benchmarks.transient_trials import Errors, front_of, record
+from benchmarks.transient_trials import Errors, exact_trials, first_candidate, noisy_trial, trace_of
 from burstwatch.hydraulics.inp import read_network
-from burstwatch.observed.event import NoEvidenceError
+from burstwatch.methods import LOCATING, TRACES, TRANSIENT
+from burstwatch.observed.cache import ModelCache
 from burstwatch.observed.mains import midpoints, node_distances_m, spread
-from burstwatch.series.trace import Trace
-from burstwatch.transient.arrivals import by_arrivals
-from burstwatch.transient.encodings import ENCODINGS
-from burstwatch.transient.fronts import resample
+from burstwatch.site.file import DEFAULTS
 from burstwatch.transient.grid import WAVE_SPEED_M_S, build_grid
 from burstwatch.transient.hammer import Burst, hammer
-from burstwatch.transient.library import burst_library
-from burstwatch.transient.matching import Matcher
-from burstwatch.transient.patterns import estimate, fit_patterns
-from burstwatch.transient.spots import on_pipes, positions, search_grid
 from burstwatch.transient.steady import steady_at
 
+METHODS = [name for name, method in LOCATING.items() if TRACES in method.needs]
 COUNTS = (16, 8, 4)
-PAPER_M = {  # tables 2 and 3, with 16, 8 and 4 sensors
-    ("pressures", False): (82, None, None),
-    ("sax", False): (109, None, None),
-    ("peaks", False): (280, None, None),
-    ("pressures", True): (67, 52, 73),
-    ("sax", True): (89, 156, 133),
-    ("peaks", True): (156, 171, 172),
+PAPER = {  # by method and number of sensors: metres, and per cent of the flow (tables 1 to 3)
+    "transient_pressures": {3: (55, 25), 16: (82, 2)},
+    "transient_sax": {3: (80, 1), 16: (109, 16)},
+    "transient_peaks": {3: (83, 4), 16: (280, 9)},
+    "transient_pressures_hybrid": {16: (67, ""), 8: (52, ""), 4: (73, "")},
+    "transient_sax_hybrid": {16: (89, ""), 8: (156, ""), 4: (133, "")},
+    "transient_peaks_hybrid": {16: (156, ""), 8: (171, ""), 4: (172, "")},
 }
 ERRORS = Errors(noise_m=0.1, speed=0.1, pipe_speed=0.05, clock_s=0.05, opening_s=0.5, pipes=0.1)
 TRIALS, SEED = 80, 1  # the locator's constants were chosen on another seed
@@ -58,92 +54,67 @@ TNET3_LOGGERS = [*(f"JUNCTION-{n}" for n in (16, 20, 30, 45, 90, 23)), "416-B"]
 FOREIGN_BURSTS = 10
 
 
-def pamapur():
-    """The search grid, its 16 loggers, and which of them are kept for each count."""
-    network = read_network(real_data() / "networks/pamapur.inp")
-    nodes = {count: spread(network, network.junctions, count).nodes for count in COUNTS}
-    rows = {count: np.searchsorted(nodes[16], nodes[count]) for count in COUNTS}
-    return search_grid(steady_at(network), WAVE_SPEED_M_S), nodes[16], rows
-
-
-def score_locators(grid, loggers, bursts):
-    """Rows for the default and for arrival times. `bursts` are of (x and y, flow, heads at the loggers).
-
-    `pipe_error_m` is to the middle of the first pipe, which is the place that `locate` prints. `point_error_m` is to
-    the best point of the search grid, which compares with the paper but is shown to no user.
-    """
-    matcher, xy, middles = Matcher(grid, loggers), positions(grid), midpoints(grid.steady.network)
-    ways = {"default": matcher.match, "arrivals": lambda front: by_arrivals(grid, loggers, front)}
-    for name, locate in ways.items():
-        found, start = [], time.process_time()
-        for place, flow_m3s, head_m in bursts:
-            try:
-                verdict = locate(front) if (front := front_of(head_m)) else None
-            except NoEvidenceError:
-                verdict = None
-            if verdict:
-                misses = [xy[verdict.best] - place, middles[on_pipes(grid, verdict)[0].argmax()] - place]
-                flow_error = abs(verdict.flow_m3s[verdict.best] / flow_m3s - 1)
-                found.append([*np.hypot(*np.transpose(misses)), flow_error, verdict.doubt is not None])
-        point_m, pipe_m, flow_error, doubted = np.transpose(found)
-        yield {
-            "method": name,
-            "sensors": len(loggers),
-            "pipe_error_m": pipe_m.mean(),
-            "worst_tenth_m": np.quantile(pipe_m, 0.9),
-            "point_error_m": point_m.mean(),
-            "flow_error_%": 100 * flow_error.mean(),
-            "unlocated": len(bursts) - len(found),
-            "doubted": int(doubted.sum()),
-            "cpu_s": (time.process_time() - start) / len(bursts),
-        }
-
-
-def default_row(table):
-    """With 8 loggers, as the paper's best result has."""
-    return next(row for row in table if (row["method"], row["sensors"]) == ("default", 8))
-
-
-def paper():
-    grid, nodes, rows = pamapur()
-    library = burst_library(grid, grid.node_of[nodes])
-    training, validation, testing = library.split(SEED)
-    outputs = np.column_stack([grid.steady.network.coordinates[library.node], library.flow_m3s])
-    networks, others = [], []
-    for column, count in enumerate(COUNTS):
-        rise_m = library.waves.rise_m if count == len(nodes) else library.waves.rise_m[:, rows[count]]
-        for (encoding, hybrid), published_m in PAPER_M.items():
-            inputs = ENCODINGS[encoding](rise_m)
-            model = fit_patterns(inputs, outputs, training, validation, hybrid)
-            miss = estimate(model, inputs[testing]) - outputs[testing]
-            networks.append(
-                {"encoding": encoding, "groups": len(model["centres"]) if hybrid else "plain", "sensors": count}
-                | {"error_m": np.hypot(*miss[:, :2].T).mean(), "paper_m": published_m[column] or ""}
-                | {"flow_error_%": 100 * np.abs(miss[:, 2] / outputs[testing, 2]).mean()}
-            )
-        steady_second = ((0, 0), (100, 0))
-        bursts = [(outputs[n, :2], outputs[n, 2], np.pad(rise_m[n, :, :1000], steady_second)) for n in testing]
-        others += score_locators(grid, grid.node_of[nodes[rows[count]]], bursts)
-    print_table(f"The paper's networks on pamapur, {len(testing)} test bursts, an exact model and no noise", networks)
-    print_table("The other locators on the same bursts", others)
-    default = default_row(others)
+def score(method, network, loggers, trials, cache):
+    """The errors are means over the bursts that were located. The time includes training, where `cache` lacks it."""
+    found, start = [], time.process_time()
+    for trial in trials:
+        if answer := first_candidate(method, network, {node: trial.traces[node] for node in loggers}, cache=cache):
+            first, doubt = answer
+            miss_m = np.hypot(first.x - trial.xy[0], first.y - trial.xy[1])
+            found.append([miss_m, abs(first.flow_lps / 1000 / trial.flow_m3s - 1), doubt is not None])
+    miss_m, flow_error, doubted = np.transpose(found)
+    paper_m, paper_flow = PAPER.get(method, {}).get(len(loggers), ("", ""))
     return {
-        "mean_error_m": default["point_error_m"],
-        "mean_pipe_error_m": default["pipe_error_m"],
-        "library_gb": library.waves.rise_m.nbytes / 1e9,
+        "method": method,
+        "sensors": len(loggers),
+        "error_m": miss_m.mean(),
+        "paper_m": paper_m,
+        "worst_tenth_m": np.quantile(miss_m, 0.9),
+        "flow_error_%": 100 * flow_error.mean(),
+        "paper_%": paper_flow,
+        "unlocated": len(trials) - len(found),
+        "doubted": int(doubted.sum()),
+        "cpu_s": (time.process_time() - start) / len(trials),
     }
 
 
-def errors():
-    (grid, nodes, rows), rng = pamapur(), np.random.default_rng(SEED)
-    bursts = [record(grid.steady.network, nodes, ERRORS, rng, duration_s=8.0) for _ in range(TRIALS)]
-    table = [
-        row
-        for kept in rows.values()
-        for row in score_locators(grid, grid.node_of[nodes[kept]], [(*truth, heads[kept]) for *truth, heads in bursts])
-    ]
-    print_table(f"{TRIALS} bursts anywhere along the mains, under {ERRORS}", table)
-    return {"noisy_error_m": default_row(table)["pipe_error_m"]}
+def compare(name, network, layouts):
+    """Every method with each layout of loggers, the first of which holds the others.
+
+    Gives the default's errors by the number of loggers: under the paper's conditions, and then a real site's.
+    """
+    rng, cache, middles, defaults = np.random.default_rng(SEED), ModelCache(), midpoints(network)[network.pipes], []
+    conditions = {
+        "at junctions, with an exact model and no noise": exact_trials(network, layouts[0]),
+        f"anywhere along the mains, under {ERRORS}": [
+            noisy_trial(network, layouts[0], ERRORS, rng) for _ in range(TRIALS)
+        ],
+    }
+    for condition, trials in conditions.items():
+        table = [score(method, network, loggers, trials, cache) for loggers in layouts for method in METHODS]
+        print_table(f"{name}: {len(trials)} bursts {condition}", table)
+        away_m = cdist([trial.xy for trial in trials], middles)
+        print(
+            f"The nearest middle of a pipe is {away_m.min(axis=1).mean():.0f} m away, "
+            f"and the best one pipe to name for every burst {away_m.mean(axis=0).min():.0f} m."
+        )
+        defaults.append({row["sensors"]: row["error_m"] for row in table if row["method"] == TRANSIENT})
+    return defaults
+
+
+def small():
+    """Loggers at the entrance and at the highest and lowest points, as in the paper's section 3.1."""
+    network = read_network(HERE.parent / "networks/hillside.inp")
+    exact, noisy = compare("hillside", network, [["entrance", "top", "bottom"]])
+    return {"small_error_m": exact[3], "small_noisy_error_m": noisy[3]}
+
+
+def large():
+    """The closing figures are with 8 loggers, as the paper's best result is."""
+    network = read_network(real_data() / "networks/pamapur.inp")
+    layouts = [[network.node_names[node] for node in spread(network, network.junctions, n).nodes] for n in COUNTS]
+    exact, noisy = compare("pamapur", network, layouts)
+    return {"mean_error_m": exact[8], "noisy_error_m": noisy[8]}
 
 
 def peers_python():
@@ -191,27 +162,27 @@ def peers():
 def foreign_bursts(python, model, network):
     """Bursts that PTSNet simulates, located with the wave speed 10 % off, noise and bad clocks."""
     rng, table = np.random.default_rng(SEED), []
-    grid = search_grid(steady_at(network), WAVE_SPEED_M_S * (1 - ERRORS.speed))
-    matcher = Matcher(grid, grid.node_of[network.nodes(TNET3_LOGGERS)])
+    settings = DEFAULTS.model_copy(update={"wave_speed_m_s": WAVE_SPEED_M_S * (1 - ERRORS.speed)})
     for name in rng.choice([n for n in network.node_names if n.startswith("JUNCTION")], FOREIGN_BURSTS, replace=False):
         coefficient = rng.choice([0.002, 0.005, COEFFICIENT])
         if not (ran := run_peer(python, "PTSNet", model, name, DURATION_S, coefficient)):
             continue
-        traces = []
-        for _, head_m in ran[1][TNET3_LOGGERS].items():
+        traces = {}
+        for node, head_m in ran[1][TNET3_LOGGERS].items():
             time_s = head_m.index.to_numpy() + rng.uniform(-ERRORS.clock_s, ERRORS.clock_s)
-            trace = Trace.unchecked(np.rint(1e6 * time_s).astype(np.int64), head_m.to_numpy())
-            traces.append(replace(trace, value=rng.normal(trace.value, ERRORS.noise_m)))
-        match = matcher.match(front_of(resample(traces, 0, round(1e6 * DURATION_S))))
-        pipe, away_m = on_pipes(grid, match)[0].argmax(), node_distances_m(network, network.nodes([name]))[0]
-        miss_m = away_m[[network.start_node[pipe], network.end_node[pipe]]].min()
-        table.append({"burst": name, "coefficient": coefficient, "pipe_end_m": miss_m, "doubt": match.doubt or ""})
-    print_table("PTSNet's bursts on TNET3, with 7 loggers", table)
-    return {"foreign_within_300m": np.mean([row["pipe_end_m"] <= 300 for row in table])}
+            traces[node] = trace_of(time_s, rng.normal(head_m, ERRORS.noise_m))
+        miss_m, doubt = np.inf, "not located"
+        if answer := first_candidate(TRANSIENT, network, traces, settings=settings):
+            [pipe], doubt = network.links([answer[0].pipe]), answer[1]
+            away_m = node_distances_m(network, network.nodes([name]))[0]
+            miss_m = away_m[[network.start_node[pipe], network.end_node[pipe]]].min() + network.length_m[pipe] / 2
+        table.append({"burst": name, "coefficient": coefficient, "error_m": miss_m, "doubt": doubt or ""})
+    print_table("PTSNet's bursts on TNET3, with 7 loggers. Errors are along the mains", table)
+    return {"foreign_within_300m": np.mean([row["error_m"] <= 300 for row in table])}
 
 
 def main():
-    parts, figures = {"paper": paper, "errors": errors, "peers": peers}, {}
+    parts, figures = {"small": small, "large": large, "peers": peers}, {}
     for name in sys.argv[1:] or parts:
         figures |= parts[name]()
     print_summary(**figures, peak_gb=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
