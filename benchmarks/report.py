@@ -15,7 +15,7 @@ from benchmarks.product import burstwatch, scratch_home, sql
 from tests.support import town, with_burst
 
 DISTRICTS, WEEKS, BURSTS = 500, 7, 100
-SCREENS = {"desk": {"width": 1440, "height": 1130}, "phone": {"width": 390, "height": 844}}
+SCREENS = {"desk": {"width": 1440, "height": 1040}, "phone": {"width": 390, "height": 844}}
 PICK = """() => new Promise((done) => {
     [...document.querySelectorAll("[data-alarm]")].at(-1).click();
     requestAnimationFrame(() => setTimeout(done));

@@ -1,7 +1,8 @@
 """A whole utility: the time and memory of each job at 50 and 500 districts, and of each view and query.
 
 Replaying a year of 500 districts would take over an hour. So watching starts in the last week, and the year before is
-filled with rows like that week's: a score for each hour and method, a model for each week, and an alarm a month.
+filled with rows like that week's: a score for each hour and method, a model for each week, and an alarm a month,
+most of them confirmed. A fifth of the districts have weekly works.
 """
 
 import argparse
@@ -26,6 +27,7 @@ from burstwatch.store.schema import view_names
 END = pd.Timestamp("2025-01-06")  # a Monday
 HOUR, WEEK = pd.Timedelta(hours=1), pd.Timedelta(weeks=1)
 HOURLY_RUNS = 3
+LIVE_FROM = END - (HOURLY_RUNS + 1) * HOUR
 PAST = """
 insert into store.score
 select district_id, method, time, flow_lps, flow_lps, flow_lps + 1, flow_lps + 2, 0, model.id, run_id
@@ -43,6 +45,23 @@ from store.district, generate_series(1, %(weeks)s * 7 / 31) month,
 insert into store.loss
 select id, time, 3, 0.5 from store.alarm, generate_series(onset_at, stopped_at, '1 hour') time
 where reason = 'Made up.';
+update store.alarm set verdict = 'confirmed', judged_at = ended_at where reason = 'Made up.' and mod(id, 3) > 0;
+insert into store.handling (alarm_id, assignee, taken_at, found_at, repaired_at)
+select id, 'analyst', raised_at, raised_at + '20 h', stopped_at from store.alarm where verdict is not null;
+insert into store.alarm_event (site_id, alarm_id, who, what)
+select site_id, id, 'analyst', what from store.alarm, unnest('{acknowledged,confirmed}'::text[]) what
+where verdict is not null;
+insert into store.call
+select district_id, method, onset_at + '3 h', stopped_at
+from store.alarm, unnest('{combined,epr,envelope}'::text[]) method where reason = 'Made up.';
+insert into store.coverage (district_id, since, reason)
+select id, %(start)s - week * interval '7 days', 'Made up.' from store.district, generate_series(1, %(weeks)s - 3) week;
+insert into store.works (site_id, district_id, starts_at, ends_at, every, until, who)
+select site_id, id, first, first + '2 h', '1 week', first + '2 years', 'analyst'
+from store.district, lateral (select %(start)s - %(weeks)s * interval '7 days' + id * interval '5 h' as first) begun
+where mod(id, 5) = 1;
+insert into store.works_period (works_id, since, until)
+select id, since, since + '2 h' from store.works, generate_series(starts_at, until, '1 week') since;
 insert into store.log_entry (site_id, log, key, time, has_time, district)
 select alarm.site_id, log, alarm.id::text, raised_at + interval '1 day' * mod(alarm.id, 9), true, name
 from store.alarm join store.district on district.id = district_id, unnest('{contacts,repairs}'::text[]) log;
@@ -53,7 +72,7 @@ from generate_series(%(start)s - %(weeks)s * interval '7 days', %(start)s, '1 ho
 """
 # These have a row for each hour or day, so they are read for one sensor or district; the others are read whole.
 LONG_VIEWS = dict.fromkeys(("readings", "readings_hourly"), "sensor") | dict.fromkeys(
-    ("balances", "scores", "models", "excess_volume_daily", "night_flow"), "district"
+    ("balances", "scores", "models", "excess_volume_daily", "night_flow", "leakage_weekly"), "district"
 )
 
 
@@ -109,24 +128,28 @@ def query_times(db):
     return sorted(rows, key=lambda row: -row["wall_s"])
 
 
+def fill(home, db, districts, years):
+    """Make the site `utility` with its past. Returns what the two real jobs cost."""
+    weeks, watched_from, costs = 52 * years + 1, END - 24 * HOUR, {}
+    write_export(home / "export.csv", districts, END - weeks * WEEK, LIVE_FROM)
+    costs["load the history"] = job(home, ("ingest", home / "export.csv", "--site", "utility", "--tz", "UTC"))
+    costs["start watching"] = job(home, ("replay", "--site", "utility", "--from", watched_from.isoformat()))
+    for statement in PAST.split(";"):
+        with db.begin():
+            driver(db).execute(statement, {"start": watched_from.tz_localize("UTC"), "weeks": weeks})
+    with psycopg.connect(EmbeddedServer(home).url(SUPERUSER), autocommit=True) as admin:
+        admin.execute("vacuum analyze")  # as the server would have done over the year, and not during a job
+        admin.execute("checkpoint")
+    burstwatch("score")  # queues the made-up alarms
+    return costs
+
+
 def measure(districts, years, everything=True):
-    weeks, watched_from, live_from = 52 * years + 1, END - 24 * HOUR, END - (HOURLY_RUNS + 1) * HOUR
     with scratch_home() as home, connect() as db:
-        export, costs = home / "export.csv", {}
+        export, costs, hours = home / "export.csv", fill(home, db, districts, years), []
         ingest = ("ingest", export, "--site", "utility", "--tz", "UTC")
-        write_export(export, districts, END - weeks * WEEK, live_from)
-        costs["load the history"] = job(home, ingest)
-        costs["start watching"] = job(home, ("replay", "--site", "utility", "--from", watched_from.isoformat()))
-        for statement in PAST.split(";"):
-            with db.begin():
-                driver(db).execute(statement, {"start": watched_from.tz_localize("UTC"), "weeks": weeks})
-        with psycopg.connect(EmbeddedServer(home).url(SUPERUSER), autocommit=True) as admin:
-            admin.execute("vacuum analyze")  # as the server would have done over the year, and not during a job
-            admin.execute("checkpoint")
-        burstwatch("score")  # queues the made-up alarms
-        hours = []
         for hour in range(HOURLY_RUNS):
-            write_export(export, districts, live_from + hour * HOUR, live_from + (hour + 1) * HOUR)
+            write_export(export, districts, LIVE_FROM + hour * HOUR, LIVE_FROM + (hour + 1) * HOUR)
             hours.append((job(home, ingest), job(home, ("score",))))
         for name, runs in zip(("load an hour", "score an hour"), zip(*hours, strict=True), strict=True):
             costs[name] = {key: median(run[key] for run in runs) for key in runs[0]}

@@ -27,7 +27,7 @@ with daily as (
     join store.alarm on alarm.id = loss.alarm_id
     join store.site on site.id = alarm.site_id
     where loss.time < coalesce(alarm.stopped_at, 'infinity')
-        and shown_id = coalesce(alarm.part_of, alarm.id)
+        and (alarm.part_of is null or alarm.part_of = shown_id)
         and (alarm.verdict = 'confirmed' or (alarm.verdict is null and not alarm.withdrawn))
     group by shown_id, alarm.id, 2
     having not exists (select from store.leak where leak.alarm_id = shown_id and measures)

@@ -1,4 +1,4 @@
--- The districts ranked by the water that could be recovered: their leakage now, with any burst, above a floor.
+-- The districts ranked by the water that could be recovered: their leakage now above a floor, or their running bursts.
 create or replace view leakage_league as
 with levels as (
     select
@@ -38,15 +38,20 @@ select
     district,                    -- The district's name.
     day,                         -- The last of the seven nights that it rests on.
     night_flow_lps,              -- Their median minimum night flow.
-    now_m3_a_day as leakage_m3_a_day,  -- By the night-flow method.
+    now_m3_a_day as leakage_m3_a_day,  -- By the night-flow method, with any burst that ran in most of them.
     floor_m3_a_day,              -- What would be left after leak detection and repair.
     case when unavoidable_m3_a_day is null then 'lowest' else 'unavoidable' end
         as floor_basis,          -- unavoidable, by the IWA's formula; or lowest, the level of its best weeks (a tenth) in the last year.
-    recoverable as recoverable_m3_a_day,  -- The leakage above the floor.
+    recoverable as recoverable_m3_a_day,  -- The leakage above the floor, or the bursts if they are more, as new ones may be.
     365 * recoverable * price as recoverable_cost_a_year,  -- At the site's price of water.
     now_m3_a_day - earlier_m3_a_day as change_m3_a_day,    -- In four weeks. What was saved is negative.
     now_m3_a_day / mains_km as m3_a_day_per_km,            -- Of mains, if the site file gives their length.
-    night_use_basis              -- As in leakage_weekly.
+    night_use_basis,             -- As in leakage_weekly.
+    coalesce(burst_m3_a_day, 0) as burst_m3_a_day  -- What its running alarms lose.
 from levels
+left join (
+    select site, district, 86.4 * sum(flow_lps order by flow_lps) as burst_m3_a_day
+    from alarms where ended_at is null and works_id is null group by 1, 2
+) running using (site, district)
 cross join lateral (select coalesce(unavoidable_m3_a_day, low_m3_a_day) as floor_m3_a_day) floors
-cross join lateral (select now_m3_a_day - least(floor_m3_a_day, now_m3_a_day) as recoverable) excess;
+cross join lateral (select greatest(now_m3_a_day - least(floor_m3_a_day, now_m3_a_day), burst_m3_a_day) as recoverable) excess;

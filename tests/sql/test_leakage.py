@@ -82,3 +82,10 @@ def test_the_views_have_the_site_files_defaults(db, tmp_path):
     facts = select(db, "select night_use_lps, night_use_share, hour_to_day, price from store.leakage_facts")
     names = ("night_use_per_connection_lph", "night_use_share", "hour_to_day_factor", "water_price_per_m3")
     assert list(facts.iloc[0]) == pytest.approx([getattr(DEFAULTS, name) for name in names])
+
+
+def test_a_burst_of_two_nights_already_leads_the_league(db, tmp_path):
+    load(db, tmp_path, with_burst(flows_with((3, 3, 3), 4), "B", 4 * 168 - 50, 99, 4.0))
+    replay(db, "town")
+    first = select(db, "select * from leakage_league order by rank").iloc[0]
+    assert (first.district, first.recoverable_m3_a_day) == ("B", pytest.approx(4 * 86.4, 0.01))

@@ -13,13 +13,13 @@ from fastapi.responses import RedirectResponse
 from burstwatch.desk.guards import Database
 from burstwatch.desk.rendering import POLICY, choose_site, render
 from burstwatch.desk.uploads import is_scoring
-from burstwatch.jobs.operate.report import MOST_PIPES, close_up
+from burstwatch.jobs.operate.report import close_up
 from burstwatch.jobs.watch.verdict import CAUSES
 from burstwatch.report.facts import Facts
 from burstwatch.report.page import drawing, scripts
 from burstwatch.report.streets import in_web_mercator
 from burstwatch.report.wording import Local
-from burstwatch.store import desk, handling, report, users
+from burstwatch.store import desk, handling, users
 from burstwatch.store.sites import Site
 
 CALLS_FROM, CALLS_UNTIL = timedelta(hours=6), timedelta(days=3)  # about an alarm, as in alarm_outcomes
@@ -44,20 +44,20 @@ def queue(request: Request, db: Database, name: SiteName = None) -> Response:
 @router.get("/alarms/{alarm_id}")
 def alarm(request: Request, db: Database, alarm_id: int) -> Response:
     with db.begin():
-        if not (name := desk.site_of_alarm(db, alarm_id)):
+        if not (place := desk.place_of_alarm(db, alarm_id)):
             if other := handling.shown(db, alarm_id):
                 return RedirectResponse(f"/alarms/{other.id}", 303)
             raise HTTPException(404, f"There is no alarm {alarm_id}. A replay may have found that it was none.")
-        site = choose_site(request, db, name)
+        site = choose_site(request, db, place["site"])
         assert site
-        (found,) = report.alarm(db, site.name, alarm_id, MOST_PIPES)
-        row, facts = found.row, close_up(db, site, found.row["district"], [found])
+        facts = close_up(db, site, place["district"], [alarm_id], is_of_one=True)
+        row = facts.alarms[0].row
         listed = partial(desk.listed, db, site=site.name, id=alarm_id, district=row["district"])
         rows = {query: listed(query) for query in ("history", "found", "method_calls", "next")}
         editors = users.editors(db)
     since, until = row["onset_at"] - CALLS_FROM, (row["ended_at"] or facts.written_at) + CALLS_UNTIL
     entries = [entry for entry in facts.log if since <= entry["latest_time"] and entry["time"] <= until]
-    about = {"alarm": found, "entries": entries, "editors": editors, "causes": CAUSES}
+    about = {"alarm": facts.alarms[0], "entries": entries, "editors": editors, "causes": CAUSES}
     return _with_charts(request, "alarm.html", facts, alarm_id, **rows, **about)
 
 
@@ -73,9 +73,7 @@ def district(request: Request, db: Database, district: str, name: SiteName = Non
             raise HTTPException(404, f"There is no district {district!r}.")
         listed = partial(desk.listed, db, site=site.name, district=district)
         rows = {query: listed(query) for query in ("weekly", "district_alarms")}
-        running = [row["id"] for row in rows["district_alarms"] if not row["ended_at"]]
-        alarms = [one for alarm_id in running for one in report.alarm(db, site.name, alarm_id, MOST_PIPES)]
-        facts = close_up(db, site, district, alarms, with_map=False)
+        facts = close_up(db, site, district, [row["id"] for row in rows["district_alarms"]], is_of_one=False)
     return _with_charts(request, "district.html", facts, None, **rows)
 
 

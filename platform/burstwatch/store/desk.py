@@ -23,7 +23,7 @@ QUERIES = {
         select method, min(called_at) as called_at from method_calls
         where site = :site and district = :district and alarm_id = :id group by 1 order by 2, 1""",
     "district_alarms": """
-        select id, raised_at, ended_at, status, cause, works_id, severity, flow_lps, lost_m3 from alarms
+        select id, raised_at, status, cause, works_id, severity, flow_lps, lost_m3 from alarms
         where site = :site and district = :district order by raised_at desc limit 100""",
     "weekly": "select * from leakage_weekly where site = :site and district = :district order by week desc limit 53",
     "league": "select * from leakage_league where site = :site order by rank, district",
@@ -56,6 +56,6 @@ def sites(db: Connection) -> list[Row]:
     return rows_of(db, SITES)
 
 
-def site_of_alarm(db: Connection, alarm_id: int) -> str | None:
-    rows = rows_of(db, "select site from alarms where id = :id", id=alarm_id) if abs(alarm_id) <= LARGEST_ID else []
-    return rows[0]["site"] if rows else None
+def place_of_alarm(db: Connection, alarm_id: int) -> Row | None:
+    query = "select site, district from alarms where id = :id"
+    return next(iter(rows_of(db, query, id=alarm_id)), None) if abs(alarm_id) <= LARGEST_ID else None

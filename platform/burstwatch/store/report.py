@@ -19,7 +19,7 @@ select alarms.id, district, status, rank, onset_at, raised_at, stopped_at, ended
     at_least, earliest_onset_at, withdrawn_reason, severity, assignee, snoozed_until, cause, works_id
 from alarms
 left join (select id, rank from open_alarms where site = :site) ranked using (id)
-left join (select alarm_id as id, hours_gained from alarm_outcomes where site = :site) outcomes using (id)
+left join (select alarm_id as id, hours_gained from alarm_outcomes where site = :site {outcomes}) outcomes using (id)
 where site = :site and {which}
 order by rank, raised_at desc, id
 """
@@ -100,11 +100,13 @@ order by time, id
 def alarms(db: Connection, site: str, since: datetime, most_pipes: int) -> list[ReportedAlarm]:
     """The open alarms by rank, and then those that ended since then, latest first."""
     which = "(ended_at is null or ended_at >= :since)"
-    return _with_places(db, rows_of(db, ALARMS.format(which=which), site=site, since=since), most_pipes)
+    return _with_places(db, rows_of(db, ALARMS.format(which=which, outcomes=""), site=site, since=since), most_pipes)
 
 
-def alarm(db: Connection, site: str, alarm_id: int, most_pipes: int) -> list[ReportedAlarm]:
-    return _with_places(db, rows_of(db, ALARMS.format(which="alarms.id = :id"), site=site, id=alarm_id), most_pipes)
+def chosen_alarms(db: Connection, site: str, ids: list[int], most_pipes: int) -> list[ReportedAlarm]:
+    """Without the hours gained, which take the whole site's log to work out."""
+    query = ALARMS.format(which="alarms.id = any(:ids)", outcomes="and false")
+    return _with_places(db, rows_of(db, query, site=site, ids=ids), most_pipes)
 
 
 def _with_places(db: Connection, rows: Sequence[Row], most_pipes: int) -> list[ReportedAlarm]:

@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -14,7 +13,7 @@ from burstwatch import settings
 from burstwatch.errors import BurstwatchError, NothingToDoError
 from burstwatch.jobs.load import inbox
 from burstwatch.progress import log, progress
-from burstwatch.report.facts import Assets, Facts, ReportedAlarm
+from burstwatch.report.facts import Assets, Facts
 from burstwatch.report.files import write_whole
 from burstwatch.report.geojson import layers
 from burstwatch.report.page import render
@@ -97,14 +96,13 @@ def write_geojson(db: Connection, site_name: str, folder: Path) -> str:
     return f"Site {site.name}: wrote {', '.join(texts)} in {folder}."
 
 
-def close_up(
-    db: Connection, site: Site, district: str | None, alarms: Sequence[ReportedAlarm], with_map: bool = True
-) -> Facts:
-    """One district with these of its alarms, for the desk. The series end soon after the last of them has."""
-    now = datetime.now(UTC)
+def close_up(db: Connection, site: Site, district: str | None, alarm_ids: list[int], is_of_one: bool) -> Facts:
+    """A district with these of its alarms, for the desk. That of one alarm has the map, and ends soon after it did."""
+    now, alarms = datetime.now(UTC), report.chosen_alarms(db, site.name, alarm_ids, MOST_PIPES)
     until = max((sensor.last_at for sensor in _gauges(site) if sensor.last_at), default=now)
-    until = min(until, max(((alarm.row["ended_at"] or until) + AFTERWARDS for alarm in alarms), default=until))
-    since = min([until - CLOSE_UP, *(alarm.row["onset_at"] - AFTERWARDS for alarm in alarms)])
+    if is_of_one and (ended_at := alarms[0].row["ended_at"]):
+        until = min(until, ended_at + AFTERWARDS)
+    since = min([until - CLOSE_UP, *(one.row["onset_at"] - AFTERWARDS for one in alarms if is_of_one or one.is_open)])
     today, series = until.astimezone(ZoneInfo(site.timezone)).date(), []
     for row in report.districts(db, site.name, district) if district else ():
         hours = range(to_hour(min(max(since, row["balanced_from"] or until), until)), to_hour(until) + 1)
@@ -112,7 +110,7 @@ def close_up(
     log_entries = [
         row for row in report.log(db, site.name, since) if row["district"] in (district, None) or not district
     ]
-    assets = report.assets(db, site.name) if with_map and networks.exists(db, site) else Assets((), (), ())
+    assets = report.assets(db, site.name) if is_of_one and networks.exists(db, site) else Assets((), (), ())
     about = site.name, site.timezone, site.origin == "simulated", site.settings
     return Facts(*about, now, until, today, since, alarms, series, (), log_entries, assets)
 
