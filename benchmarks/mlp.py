@@ -1,6 +1,6 @@
 """The perceptrons against Capelo et al. (2021) on ky6, which is of their network's size, and the placing of sensors.
 
-Give `paper`, `studies`, `architectures` or `placing` to run that part alone.
+Give `paper`, `others`, `studies`, `architectures` or `placing` to run that part alone.
 """
 
 import sys
@@ -20,7 +20,8 @@ from burstwatch.locate.placement import propose
 from burstwatch.observed.mains import every_junction, forks, node_distances_m, spread
 from burstwatch.perceptron import regress, search_classifier, smallest_good
 
-FOOT_M = 0.3048  # ky6 is drawn in feet
+# Each with the metres in a unit of its map. The method was tuned on the first.
+NETWORKS = {"ky6": ("networks/ky6.inp", 0.3048), "ky4": ("networks/ky4.inp", 0.3048), "L-Town": ("ltown/L-TOWN.inp", 1)}
 HOURS = np.arange(10, 14)
 EXACT_M = 1e-4  # the solver's tolerance, which is all the noise that the paper's conditions have
 NOISE_M, RESISTANCE_ERROR = 0.01, 0.2
@@ -29,9 +30,9 @@ RANDOM_PLACINGS = 21
 
 
 @cache
-def ky6():
+def with_sensors(name="ky6"):
     """With 21 sensors from `place-sensors`."""
-    network = read_network(real_data() / "networks" / "ky6.inp")
+    network = read_network(real_data() / NETWORKS[name][0])
     return network, proposed_nodes(network, 21)
 
 
@@ -50,9 +51,9 @@ def library_of(day, simulated, sizes=6, wrong=0.0):
     )
 
 
-def trial(simulated=None, sensors=None, methods=("mlp",), sizes=6, noise_m=0.0, wrong=0.0):
+def trial(simulated=None, sensors=None, methods=("mlp",), sizes=6, noise_m=0.0, wrong=0.0, name="ky6"):
     """A row for each method. `simulated` are the junctions of the library; by default, the product's own choice."""
-    (network, placed), rng = ky6(), np.random.default_rng(1)
+    (network, placed), rng = with_sensors(name), np.random.default_rng(1)
     day, spots = Day(network, placed if sensors is None else sensors), mlp.candidates(network)
     simulated = every_junction(network, mlp.MOST_SIMULATED).nodes if simulated is None else simulated
     library, noise = library_of(day, simulated, sizes, wrong), max(noise_m, EXACT_M) ** 2 * np.eye(len(day.sensors))
@@ -76,7 +77,10 @@ def trial(simulated=None, sensors=None, methods=("mlp",), sizes=6, noise_m=0.0, 
     for method in methods:
         start = time.process_time()
         point, flow_lps = answer(method)
-        error_m, is_simulated = FOOT_M * np.abs(point - network.coordinates[test.node]), np.isin(test.node, simulated)
+        error_m, is_simulated = (
+            NETWORKS[name][1] * np.abs(point - network.coordinates[test.node]),
+            np.isin(test.node, simulated),
+        )
         yield (
             {"method": method, "simulated": len(simulated)}
             | shares("", error_m[is_simulated], (100, 500))
@@ -105,7 +109,7 @@ def shares(prefix, error_m, limits_m):
 
 
 def paper():
-    network, both = ky6()[0], ("mlp", "nearest neighbour")
+    network, both = with_sensors()[0], ("mlp", "nearest neighbour")
     kept = np.random.default_rng(0).permutation(network.junctions)[int(LEFT_OUT * len(network.junctions)) :]
     runs = {
         "the default's": trial(methods=(*both, "mlp_published")),
@@ -125,8 +129,15 @@ def paper():
     }
 
 
+def others():
+    both = ("mlp", "nearest neighbour")
+    rows = [{"network": name} | row for name in list(NETWORKS)[1:] for row in trial(methods=both, name=name)]
+    print_table("Networks that were not used in tuning", rows)
+    return {"others_untrained_100m": min(row["untrained_within_100m"] for row in rows if row["method"] == "mlp")}
+
+
 def studies():
-    network, placed = ky6()
+    network, placed = with_sensors()
     runs = {
         "14 sensors": trial(sensors=placed[:14]),
         "7 sensors": trial(sensors=placed[:7]),
@@ -139,7 +150,7 @@ def studies():
 
 
 def architectures():
-    network, placed = ky6()
+    network, placed = with_sensors()
     library = library_of(Day(network, placed), every_junction(network, mlp.MOST_SIMULATED).nodes)
     examples = sample(extended(network, library, network.junctions), mlp.EXAMPLES, np.random.default_rng(1))
     inputs = mlp.features(np.eye(len(placed)) / EXACT_M, examples.change_m, examples.noise_level)
@@ -171,7 +182,7 @@ def placing_errors(network, proposed):
 
 
 def placing():
-    (network, placed), town = ky6(), read_network(real_data() / "ltown" / "L-TOWN.inp")
+    (network, placed), town = with_sensors(), read_network(real_data() / "ltown" / "L-TOWN.inp")
     rows = [{"network": "ky6"} | placing_errors(network, placed)] + [
         {"network": name} | placing_errors(model, proposed_nodes(model, count))
         for name, model in (("ky6", network), ("L-Town", town))
@@ -182,5 +193,5 @@ def placing():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (paper, studies, architectures, placing)}
+    parts = {part.__name__: part for part in (paper, others, studies, architectures, placing)}
     print_summary(**{key: value for name in sys.argv[1:] or parts for key, value in parts[name]().items()})

@@ -33,7 +33,7 @@ def demo() -> None:
         print(f'\n$ burstwatch sql "{QUERY}"')
         with read_only(db, QUERY) as rows:
             write_csv(rows, sys.stdout)
-    program = "burstwatch" if shutil.which("burstwatch") else shlex.quote(sys.argv[0])
+    program = "burstwatch" if shutil.which("burstwatch") else f"{shlex.quote(sys.executable)} -m burstwatch"
     print(
         f"\n{truth}\n\nOr take its alarms in hand at the desk. Make a login, start the desk, and open the address:\n"
         f"  {program} user add me --editor\n  {program} desk\n  {settings.desk_url()}/?site={SITE}"
