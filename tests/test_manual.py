@@ -111,6 +111,16 @@ def test_the_page_on_changes_can_be_followed(db, cli, tmp_path, follow):
         cli("site", tmp_path / "site.toml")
 
 
+def test_the_pages_on_handling_and_leakage_can_be_followed(db, cli, tmp_path):
+    load(db, tmp_path, town(1).set_axis(["North"], axis=1))
+    (tmp_path / "works.csv").write_text(*blocks("docs/handling.md", "csv"))
+    cli("ingest", tmp_path / "works.csv", "--site", "town", "--as", "works")
+    for page, command in (("handling", "works add"), ("leakage", "sql")):
+        text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8").replace("\\\n", "")
+        assert "North" in cli(*shlex.split(re.search(rf"^burstwatch ({command} .*)", text, re.M)[1])).out
+    assert len(select(db, "select * from planned_works")) == 3
+
+
 def test_the_notebook_finds_the_burst_that_it_adds(db, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
@@ -138,7 +148,8 @@ def test_the_example_of_a_new_detector_keeps_the_contract():
 
 def test_the_table_of_methods_is_the_registrys():
     rows = [f"| `{method.name}` | {method.does} | {', '.join(method.needs)} |" for method in METHODS]
-    assert re.findall(r"^\| `.*", (ROOT / "docs/methods.md").read_text(encoding="utf-8"), re.M) == rows
+    opening = (ROOT / "docs/methods.md").read_text(encoding="utf-8").partition("\n## ")[0]
+    assert re.findall(r"^\| `.*", opening, re.M) == rows
 
 
 def commands_and_options(group):

@@ -23,6 +23,7 @@ def home(tmp_path):
 def test_serve_turns_an_export_into_a_notification_and_recovers_from_being_killed(db, hook, inbox, home, tmp_path):
     port, log, flows = free_port(), tmp_path / "log", with_burst(town(5), "A", ONSET, 48, 6.0)
     url, serve = f"http://127.0.0.1:{port}/api", ["burstwatch", "serve", "--port", str(port)]
+    serve += ["--desk-port", str(free_port())]
     env = environment(BURSTWATCH_HOME=str(home), BURSTWATCH_SETTLE_S="1")
 
     with running(serve, env, log) as (process, wait_for):
@@ -36,6 +37,8 @@ def test_serve_turns_an_export_into_a_notification_and_recovers_from_being_kille
 
         (alarm,) = select(db, "select * from alarms").itertuples()
         assert alarm.onset_at == flows.index[ONSET] and f"(alarm {alarm.id})" in hook.titles[1]
+        link = httpx.get(hook.messages[1]["message"].split()[-1], follow_redirects=True)
+        assert (link.url.port, link.url.params["next"]) == (int(serve[-1]), f"/alarms/{alarm.id}")
         assert hook.titles[0] == "Refused: town/bad.csv"
         assert (inbox / "loaded/town/export.csv").exists() and (inbox / "refused/town/bad.csv").exists()
 

@@ -12,6 +12,7 @@ def test_the_demo_finds_locates_and_costs_its_bursts_and_leaves_other_sites_alon
     load(db, tmp_path, town(1))
     story = cli("demo").out
     bursts = select(db, "select * from burst_events where source = 'simulated' order by burst")
+    assert story.endswith("http://127.0.0.1:8420/?site=burstwatch-demo\n") and " desk\n" in story
     alarms = select(db, "select * from alarms order by lost_m3 desc").drop_duplicates("district").set_index("district")
     assert list(bursts.district) == ["Centre", "Eastfield"]
     for burst in bursts.itertuples():
