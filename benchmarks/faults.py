@@ -37,9 +37,12 @@ NUMBERED = re.compile(r"(^|_)ids?$")  # a transaction that is rolled back uses u
 WALL_CLOCK = ("queued_at", "loaded_at")
 WHOLE_OR_NOT = ("readings", "loads", "sites", "sensor_health", "district_members", "balances")
 ONCE = ("unload", "rename", "delete")  # run again, these refuse
+# A district that `unload` has taken back to its first hour has no scores.
 TORN = """
 select count(*) from store.district
-where scored_until is distinct from (select max(time) + interval '1 hour' from store.score where district_id = id)"""
+where coalesce(scored_until, balanced_from) is distinct from (
+    select coalesce(max(time) + interval '1 hour', balanced_from) from store.score where district_id = id
+)"""
 
 
 @dataclass
@@ -112,7 +115,7 @@ class Rig:
             names = [column.name for column in db.execute(f"select * from {view} limit 0").description]
             kept = ", ".join(f'"{name}"' for name in names if not NUMBERED.search(name) and name not in WALL_CLOCK)
             found = [row for (row,) in db.execute(f"select row({kept})::text from {view}")]
-        return sorted(re.sub(r"(alarm|confirm) \d+", r"\1", row) for row in found)
+        return sorted(re.sub(r"(alarm |confirm |alarms/)\d+", r"\1", row) for row in found)
 
     def views(self):
         return {view: self.rows(view) for view in view_names() if view != "job_runs"}

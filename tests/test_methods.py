@@ -32,7 +32,7 @@ def test_a_method_that_cannot_run_says_what_is_lacking(db, cli, tmp_path):
     assert "correlation needs an EPANET model and three pressure sensors with nodes" in said
     said = cli("locate", "--site", "town", "--onset", "2024-01-10", "--method", "transient_sax", code=2).err
     assert "high-rate traces" in said and "FILE.inp" in said
-    assert "choose from epr, " in cli("replay", "--site", "town", "--methods", "mlp", code=2).err
+    assert "choose from epr, " in cli("replay", "--site", "town", "--methods", "likelihood", code=2).err
 
 
 def test_the_help_names_every_method_without_loading_the_science():

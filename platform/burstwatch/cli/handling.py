@@ -13,7 +13,7 @@ from burstwatch.words import parse_end, parse_time
 
 app = typer.Typer()
 alarm = typer.Typer(help="Take alarms in hand, and record what the crew found.", no_args_is_help=True)
-works = typer.Typer(help="Declare planned works and known draws, whose alarms are not sent.", no_args_is_help=True)
+works = typer.Typer(help="Declare planned works, whose alarms are not sent.", no_args_is_help=True)
 app.add_typer(alarm, name="alarm")
 app.add_typer(works, name="works")
 

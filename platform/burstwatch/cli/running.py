@@ -45,7 +45,7 @@ def serve(
     port: Annotated[int, typer.Option(min=1, max=65535, help="Of the local Prefect server.")] = 4200,
     desk_port: Annotated[int, typer.Option(min=0, max=65535, help="Of the desk, or 0 for none.")] = settings.DESK_PORT,
 ) -> None:
-    """Load the inbox, run the schedules, notify, and serve the desk. Prefect is local, or PREFECT_API_URL's."""
+    """Run the inbox, the schedules, notifications and the desk. Prefect is local, or PREFECT_API_URL's."""
     from burstwatch.desk.server import in_background
     from burstwatch.flows.server import prefect_server
     from burstwatch.jobs.load.inbox import open_inbox

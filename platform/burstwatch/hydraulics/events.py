@@ -31,7 +31,7 @@ DAY_S = 86400.0
 STILL_TANK_M3S = 1e-6 * CFS_M3S
 
 
-class Storage(NamedTuple):
+class TankLanes(NamedTuple):
     """Arrays of lanes, with a row for each tank."""
 
     volume_m3: Array
@@ -55,7 +55,7 @@ def order(devices: Devices, block: Block, k: int, due: LaneMask, mode: Lanes, se
 
 @compiled
 def obey_controls(
-    schedule: Schedule, devices: Devices, block: Block, storage: Storage, time_s: Lanes, live: LaneMask
+    schedule: Schedule, devices: Devices, block: Block, storage: TankLanes, time_s: Lanes, live: LaneMask
 ) -> None:
     """A level counts as reached when the tank is within a second's flow of it."""
     controls = schedule.controls
@@ -71,7 +71,7 @@ def obey_controls(
 
 
 @compiled
-def measure_inflows(tanks: Tanks, devices: Devices, block: Block, storage: Storage) -> None:
+def measure_inflows(tanks: Tanks, devices: Devices, block: Block, storage: TankLanes) -> None:
     for tank in range(len(tanks.node)):
         store(storage.inflow_m3s, tank, 0.0)
     for n in range(len(tanks.link_tank)):
@@ -81,7 +81,7 @@ def measure_inflows(tanks: Tanks, devices: Devices, block: Block, storage: Stora
 
 
 @compiled
-def next_step_s(schedule: Schedule, block: Block, storage: Storage, time_s: Lanes) -> Lanes:
+def next_step_s(schedule: Schedule, block: Block, storage: TankLanes, time_s: Lanes) -> Lanes:
     """The time to the next reading, change of patterns, full or empty tank, or control that changes its link."""
     clock, tanks, controls = schedule.clock, schedule.tanks, schedule.controls
     step_s = at_most((floor(time_s / clock.step_s) + 1.0) * clock.step_s - time_s, clock.hydraulic_step_s)
@@ -106,7 +106,7 @@ def next_step_s(schedule: Schedule, block: Block, storage: Storage, time_s: Lane
 
 
 @compiled
-def fill_tanks(tanks: Tanks, storage: Storage, step_s: Lanes, live: LaneMask) -> None:
+def fill_tanks(tanks: Tanks, storage: TankLanes, step_s: Lanes, live: LaneMask) -> None:
     """At the present inflows. A tank that is within a second of full is full."""
     for tank in range(len(tanks.node)):
         inflow_m3s, before_m3 = load(storage.inflow_m3s, tank), load(storage.volume_m3, tank)
@@ -120,7 +120,7 @@ def fill_tanks(tanks: Tanks, storage: Storage, step_s: Lanes, live: LaneMask) ->
 
 
 @compiled
-def set_tank_heads(tanks: Tanks, block: Block, storage: Storage) -> None:
+def set_tank_heads(tanks: Tanks, block: Block, storage: TankLanes) -> None:
     for tank in range(len(tanks.node)):
         points = tanks.points[tanks.first_point[tank] : tanks.first_point[tank + 1]]
         for lane in range(WIDTH):
@@ -135,7 +135,7 @@ def _wait_s(controls: Controls, n: int, time_s: Lanes) -> Lanes:
 
 
 @inlined
-def _reach_s(storage: Storage, tank: int, volume_m3: Lanes) -> Lanes:
+def _reach_s(storage: TankLanes, tank: int, volume_m3: Lanes) -> Lanes:
     """Until the tank holds this much; 0 or less if it never will."""
     inflow_m3s = load(storage.inflow_m3s, tank)
     reach_s = floor((volume_m3 - load(storage.volume_m3, tank)) / inflow_m3s + 0.5)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from burstwatch.arrays import Array, Indices
 from burstwatch.hydraulics.batch import Outputs, new_outputs
 from burstwatch.hydraulics.connectivity import along_mains
-from burstwatch.hydraulics.events import Storage
+from burstwatch.hydraulics.events import TankLanes
 from burstwatch.hydraulics.full_runs import run_in_epanet
 from burstwatch.hydraulics.inputs import Inputs
 from burstwatch.hydraulics.lanes import lane_array
@@ -19,9 +19,9 @@ from burstwatch.hydraulics.periods import run_scenarios
 from burstwatch.hydraulics.pilots import PILOTS, indexed, new_notes, new_record
 from burstwatch.hydraulics.problem import Problem, checked_indices
 from burstwatch.hydraulics.schedule import (
-    Clock,
     Control,
     Schedule,
+    Timetable,
     kernel_can_follow,
     pattern_factors,
     plan_clock,
@@ -105,7 +105,7 @@ def _run(
     record = new_record(new_notes(*sizes))
 
     def run(inputs: Inputs, outputs: Outputs, recording: bool, begin: int, stop: int) -> None:
-        memory = problem.new_block(), Storage(lane_array(tanks), lane_array(tanks)), new_notes(*sizes)
+        memory = problem.new_block(), TankLanes(lane_array(tanks), lane_array(tanks)), new_notes(*sizes)
         run_scenarios(system, schedule, inputs, outputs, *memory, record, recording, begin, stop, tolerance_m)
 
     inputs = problem.inputs._replace(first_flow=first_m3s[None, None])
@@ -116,7 +116,7 @@ def _run(
     solver.share_out(scenarios, lambda begin, stop: run(inputs, found, False, begin, stop))
 
 
-def _patterned_state(operations: Operations, clock: Clock) -> tuple[State, Indices]:
+def _patterned_state(operations: Operations, clock: Timetable) -> tuple[State, Indices]:
     """For each period, the state at time 0 with the patterns of reservoirs and pumps. Also the pumps that have one."""
     network, project, first = operations.network, operations.project, operations.state()
     pumps = np.array([pump.link for pump in network.pumps], dtype=np.int64)

@@ -5,7 +5,7 @@ from burstwatch.hydraulics.block import Block
 from burstwatch.hydraulics.compiling import compiled, entry_point
 from burstwatch.hydraulics.devices import first_position
 from burstwatch.hydraulics.events import (
-    Storage,
+    TankLanes,
     fill_tanks,
     measure_inflows,
     next_step_s,
@@ -16,7 +16,14 @@ from burstwatch.hydraulics.events import (
 from burstwatch.hydraulics.inputs import Inputs, load_demands, prepare
 from burstwatch.hydraulics.lanes import WIDTH, LaneMask, any_lane, load, splat, store, where
 from burstwatch.hydraulics.newton import System, converge
-from burstwatch.hydraulics.pilots import Notes, Record, follow_pilots, note_circumstances, note_start, record_changes
+from burstwatch.hydraulics.pilots import (
+    PilotNotes,
+    Record,
+    follow_pilots,
+    note_circumstances,
+    note_start,
+    record_changes,
+)
 from burstwatch.hydraulics.schedule import Schedule
 
 
@@ -27,8 +34,8 @@ def run_scenarios(
     inputs: Inputs,
     outputs: Outputs,
     block: Block,
-    storage: Storage,
-    notes: Notes,
+    storage: TankLanes,
+    notes: PilotNotes,
     record: Record,
     recording: bool,
     begin: int,

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from burstwatch.arrays import Array, Indices
 from burstwatch.hydraulics.block import Block
 from burstwatch.hydraulics.compiling import compiled, inlined
-from burstwatch.hydraulics.events import Storage
+from burstwatch.hydraulics.events import TankLanes
 from burstwatch.hydraulics.lanes import (
     WIDTH,
     LaneMask,
@@ -49,7 +49,7 @@ class Record(NamedTuple):
     first_row: Indices
 
 
-class Notes(NamedTuple):
+class PilotNotes(NamedTuple):
     """Arrays of lanes, for what a block was like before its present snapshot."""
 
     circumstances: Array
@@ -58,11 +58,11 @@ class Notes(NamedTuple):
     position: Array
 
 
-def new_notes(tanks: int, devices: int, links: int) -> Notes:
-    return Notes(*map(lane_array, (1 + 3 * tanks + 2 * devices, 2 * tanks + devices, links, devices)))
+def new_notes(tanks: int, devices: int, links: int) -> PilotNotes:
+    return PilotNotes(*map(lane_array, (1 + 3 * tanks + 2 * devices, 2 * tanks + devices, links, devices)))
 
 
-def new_record(notes: Notes) -> Record:
+def new_record(notes: PilotNotes) -> Record:
     """Memory is taken only as the rows are filled."""
     circumstances, links, devices = len(notes.circumstances), len(notes.flow), len(notes.position)
     rows, none = 1 + MOST_BYTES // (8 * (1 + circumstances + devices) + 4 * links), np.empty(0, dtype=np.int64)
@@ -80,7 +80,7 @@ def indexed(record: Record, periods: int) -> Record:
 
 @compiled
 def note_circumstances(
-    tanks: Tanks, block: Block, storage: Storage, notes: Notes, starts_period: bool, live: LaneMask
+    tanks: Tanks, block: Block, storage: TankLanes, notes: PilotNotes, starts_period: bool, live: LaneMask
 ) -> None:
     """How things stand, and what has changed since each lane's last snapshot."""
     count, noted = len(tanks.node), notes.circumstances
@@ -106,7 +106,7 @@ def _change(state: Array, row: int, value: Lanes, live: LaneMask) -> Lanes:
 
 
 @compiled
-def note_start(block: Block, notes: Notes) -> None:
+def note_start(block: Block, notes: PilotNotes) -> None:
     for link in range(len(block.flow)):
         store(notes.flow, link, load(block.flow, link))
     for k in range(len(block.position)):
@@ -114,7 +114,7 @@ def note_start(block: Block, notes: Notes) -> None:
 
 
 @compiled
-def record_changes(record: Record, block: Block, notes: Notes, period: int, iterations: Lanes) -> None:
+def record_changes(record: Record, block: Block, notes: PilotNotes, period: int, iterations: Lanes) -> None:
     """Add a row for each lane that has been solved since `note_start`."""
     for lane in range(WIDTH):
         row = record.filled[0]
@@ -130,7 +130,9 @@ def record_changes(record: Record, block: Block, notes: Notes, period: int, iter
 
 
 @compiled
-def follow_pilots(record: Record, block: Block, notes: Notes, period: int, starts_period: bool, live: LaneMask) -> None:
+def follow_pilots(
+    record: Record, block: Block, notes: PilotNotes, period: int, starts_period: bool, live: LaneMask
+) -> None:
     """The start of a period is like no other's, since the demands change. An event may be like one a period away."""
     reach, least_m, best = 0 if starts_period else 1, where(live, OTHER_EVENT_M, 0.0), splat(0.0)
     begin, stop = max(period - reach, 0), min(period + reach + 1, len(record.first_row) - 1)

@@ -46,7 +46,7 @@ class Tanks(NamedTuple):
     link_sign: Array  # 1 if the link's flow runs into the tank
 
 
-class Clock(NamedTuple):
+class Timetable(NamedTuple):
     """A period is a time through which every pattern is constant, and in which no reading is due but at its start."""
 
     edges_s: Array  # of the periods
@@ -58,7 +58,7 @@ class Clock(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    clock: Clock
+    clock: Timetable
     tanks: Tanks
     controls: Controls
     patterned: Mask  # the devices that are pumps whose speed follows a pattern
@@ -90,20 +90,22 @@ def _control(network: Network, project: Project, number: int, row: InpRow) -> Co
     return Control(code, link - 1, mode, setting, node - 1, value * (network.units.length_m if node else 1))
 
 
-def plan_clock(network: Network, project: Project, steps: int, step_s: int) -> Clock:
+def plan_clock(network: Network, project: Project, steps: int, step_s: int) -> Timetable:
     end_s, pattern_s = (steps - 1) * step_s + 1, network.pattern_step_s
     starts_s = np.union1d(
         np.arange(0, end_s, step_s), np.arange(-network.pattern_start_s % pattern_s, end_s, pattern_s)
     )
     hydraulic_s = project.seconds("gettimeparam", Time.HYDRAULIC_STEP)
-    return Clock(
+    return Timetable(
         np.append(starts_s, end_s).astype(float),
         np.where(starts_s % step_s == 0, starts_s // step_s, -1),
         *map(float, (step_s, hydraulic_s, pattern_s, network.pattern_start_s)),
     )
 
 
-def pattern_factors(network: Network, project: Project, code: Node | Link, elements: Indices, clock: Clock) -> Array:
+def pattern_factors(
+    network: Network, project: Project, code: Node | Link, elements: Indices, clock: Timetable
+) -> Array:
     """(period, element), for reservoirs or pumps. NaN where one has no pattern."""
     period = (clock.edges_s[:-1].astype(np.int64) + network.pattern_start_s) // network.pattern_step_s
     patterns = [np.array([np.nan]), *network.patterns.values()]

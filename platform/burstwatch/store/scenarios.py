@@ -1,9 +1,11 @@
 """Scenarios, their labels, and the results of trials on them."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from sqlalchemy import Connection, Row, Table, delete, func, insert, select, update
@@ -14,9 +16,11 @@ from burstwatch.store import scenario_tables, tables
 from burstwatch.store.cache import from_npz, to_npz
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District, Site
-from burstwatch.synthesis.generate import Simulation
-from burstwatch.synthesis.scenario import Scenario
-from burstwatch.synthesis.trial import Outcome
+
+if TYPE_CHECKING:  # they load the solver, which the hourly job of a site with no network does without
+    from burstwatch.synthesis.generate import Simulation
+    from burstwatch.synthesis.scenario import Scenario
+    from burstwatch.synthesis.trial import Outcome
 
 
 def save(db: Connection, site: Site, scenario: Scenario, simulation: Simulation, run: Run, tested: Site | None) -> int:
