@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from burstwatch.jobs.watch.scoring import replay, score
+from tests.locate import grid
 from tests.support import HOUR, MONDAY, load, select, town, with_burst
 
 HEADER = "district,start,end,every,until,flow_lps,text\n"
@@ -74,6 +75,19 @@ def test_a_daily_draw_leaves_the_district_watched_and_a_burst_is_sent(db, cli, t
     assert len(sent) and abs(sent.min() - (MONDAY + 720 * HOUR)) <= 2 * HOUR
 
 
+@pytest.mark.parametrize("has_meter", [True, False])
+def test_a_long_draw_on_a_network_is_no_leak_and_sends_no_crew(db, cli, tmp_path, has_meter):
+    table = grid.readings(560, 3600, [("n43", 5.0, 430, 520)])
+    grid.make_site(cli, tmp_path, table if has_meter else table.drop(columns="Q"), district=has_meter)
+    start, end = (table.index[hour].isoformat() for hour in (430, 520))
+    cli("works", "add", "--site", "grid", "--district", "Town" if has_meter else "*", "--from", start, "--to", end)
+    for hour in (500, 559):
+        cli("score", "--until", table.index[hour].isoformat())
+        assert list(select(db, "select works_id from alarms").works_id) == [1]
+        assert select(db, "select * from notifications where status = 'waiting'").empty
+    assert select(db, "select * from leaks").empty and len(select(db, "select * from model_fitness"))
+
+
 def test_repeats_keep_the_sites_clock_and_can_be_ended(db, cli, tmp_path):
     load(db, tmp_path, town(1), timezone="Europe/Rome")
     for first, every in (("2024-03-24", "week"), ("2024-01-31", "month")):
@@ -91,7 +105,7 @@ def test_repeats_keep_the_sites_clock_and_can_be_ended(db, cli, tmp_path):
 
 def test_a_table_loads_once_and_is_unloaded(db, cli, tmp_path):
     load(db, tmp_path, town(1), timezone="Europe/Rome")
-    text = "District;Start;End;Every;Flow_lps;Text\nA;13/02/2024 22:00;14/02/2024 00:00;;2,5;Flushing\n"
+    text = "District;Start;End;Every;Flow LPS;Text\nA;13/02/2024 22:00;14/02/2024 00:00;;2,5;Flushing\n"
     text += "*;01/03/2024;02/03/2024;2 weeks;;\n"
     (path := tmp_path / "works.csv").write_text(text)
     assert "2 works into site town; 2 new" in cli("ingest", path, "--site", "town", "--as", "works").out

@@ -119,6 +119,7 @@ def test_the_release_has_filled_its_views(stored):
 
 def test_an_upgrade_in_place_shows_the_same_rows(stored, upgraded):
     assert rows_of(upgraded, stored.columns) == stored.rows
+    assert select(upgraded, "select count(leakage_m3) > 0.6 * count(*) from leakage_weekly").iat[0, 0]
 
 
 def test_its_backup_restores_to_the_same_rows(stored, new_database, cli, monkeypatch):

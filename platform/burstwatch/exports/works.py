@@ -47,7 +47,7 @@ def read_works(path: Path | str, options: ReadOptions, timezone: str) -> WorksTa
 def _rows(
     table: PlainTable, options: ReadOptions, zone: ZoneInfo, notes: Notes
 ) -> Iterator[tuple[str, dict[str, Any]]]:
-    sheet, names = table.sheet, [name.lower() for name in table.names]
+    sheet, names = table.sheet, [name.lower().replace(" ", "_") for name in table.names]
     strange = [name for name in names if name not in (*NEEDED, *OPTIONAL) or names.count(name) > 1]
     if strange or not {*NEEDED} <= {*names}:
         fault = f"has the column {listing(map(quoted, strange))}" if strange else "lacks a column"

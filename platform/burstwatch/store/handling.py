@@ -11,8 +11,6 @@ from burstwatch.store.columns import LARGEST_ID
 from burstwatch.store.desk_tables import alarm_event, handling
 from burstwatch.store.sites import Site
 
-# Its row is locked, so that of two people who take it at once the second is told of the first.
-LOCK = "select from store.alarm where id = :id for no key update"
 # One that the views show within another stands for that one.
 SHOWN = """
 select id, site, district, status, severity, earliest_onset_at, ended_at, assignee, taken_at, snoozed_until, cause
@@ -32,16 +30,6 @@ select pipe from (
 ) named
 order by sent desc, time desc, pipe
 limit 1"""
-
-
-def site_of(db: Connection, alarm_id: int) -> str:
-    return str(_required(db, alarm_id).site)
-
-
-def lock(db: Connection, alarm_id: int) -> Row[Any]:
-    """The alarm as the view has it."""
-    db.execute(text(LOCK), {"id": alarm_id})
-    return _required(db, alarm_id)
 
 
 def load(db: Connection, alarm_id: int) -> dict[str, Any]:
@@ -76,7 +64,7 @@ def shown(db: Connection, alarm_id: int) -> Row[Any] | None:
     return db.execute(text(SHOWN), {"id": alarm_id}).one_or_none() if abs(alarm_id) <= LARGEST_ID else None
 
 
-def _required(db: Connection, alarm_id: int) -> Row[Any]:
+def required(db: Connection, alarm_id: int) -> Row[Any]:
     if not (row := shown(db, alarm_id)):
         raise BurstwatchError(f"There is no alarm {alarm_id}: `burstwatch sql 'select * from alarms'` lists them.")
     return row

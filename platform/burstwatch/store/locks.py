@@ -21,6 +21,7 @@ class Lock(IntEnum):
     INBOX = 62770006
     OUTBOX = 62770007
     TRAINING = 62770008  # on a site, while a model learns from its scenarios
+    HANDLING = 62770009  # so that of two people who take an alarm at once, the second is told of the first
 
 
 def lock_transaction(db: Connection, lock: Lock, key: int | str) -> None:

@@ -11,7 +11,7 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.series.clock import on_clock
 from burstwatch.site.names import checked_name, checked_text
 from burstwatch.store import handling, sites
-from burstwatch.store.locks import Lock, locked
+from burstwatch.store.locks import Lock, lock_transaction, locked
 from burstwatch.store.runs import recorded
 from burstwatch.store.sites import Site
 from burstwatch.words import listing, local_time
@@ -67,14 +67,15 @@ def act(
     if not (alarm_ids := sorted(set(alarm_ids))):
         raise BurstwatchError("No alarm is chosen: choose one or more.")
     with db.begin():
-        theirs = {name: sites.load(db, name) for name in sorted({handling.site_of(db, one) for one in alarm_ids})}
+        theirs = {name: sites.load(db, name) for name in sorted({handling.required(db, one).site for one in alarm_ids})}
     with recorded(db, "alarm", next(iter(theirs)) if len(theirs) == 1 else None) as run, ExitStack() as stack:
         if patience_s is not None:
             for site in theirs.values():
                 stack.enter_context(locked(db, Lock.WATCH, site.id, patience_s))
         with db.begin():
+            lock_transaction(db, Lock.HANDLING, 0)
             details = {}
-            for alarm in (handling.lock(db, alarm_id) for alarm_id in alarm_ids):
+            for alarm in (handling.required(db, alarm_id) for alarm_id in alarm_ids):
                 details[alarm.id] = action(theirs[alarm.site], alarm)
                 handling.record(db, theirs[alarm.site], [alarm.id], who, what, details[alarm.id], note)
         subject = f"Alarm {next(iter(details))} is" if len(details) == 1 else f"Alarms {listing(map(str, details))} are"
