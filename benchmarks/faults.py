@@ -33,6 +33,7 @@ from tests.support import export, town, with_burst
 
 WEEK = 168
 ONSET = 3 * WEEK + 30
+SCORE = ["score", "--until", "2025-01-01"]  # not now, or the states would change as the clock strikes
 NUMBERED = re.compile(r"(^|_)ids?$")  # a transaction that is rolled back uses up numbers
 WALL_CLOCK = ("queued_at", "loaded_at")
 WHOLE_OR_NOT = ("readings", "loads", "sites", "sensor_health", "district_members", "balances")
@@ -159,7 +160,7 @@ def flows_story(rig):
     files = [export(rig.folder / f"{name}.csv", part) for name, part in (("first", first), ("second", flows[:-96]))]
     rig.begin_from("template0")
     assert not command("db", "upgrade")
-    steps = [step for file in files for step in ((["inbox"], file), (["train"], None), (["score"], None))]
+    steps = [step for file in files for step in ((["inbox"], file), (["train"], None), (SCORE, None))]
     return rig.record(Story("flows", steps))
 
 
@@ -179,10 +180,10 @@ def changes_story(rig):
         ("later", flows.iloc[4 * 4 * WEEK + 400 :]),
     ):
         assert not command("ingest", export(rig.folder / f"{name}.csv", part), "--site", "town")
-    assert not command("ingest", rig.folder / "history.csv", "--site", "village") and not command("score")
+    assert not command("ingest", rig.folder / "history.csv", "--site", "village") and not command(*SCORE)
     lines = (
         "unload 2",
-        "score --site town",
+        f"{' '.join(SCORE)} --site town",
         "rename district B Hill --site town",
         "rename sensor A Inlet --site town",
         "delete sensor C --site town --yes",
@@ -198,7 +199,7 @@ def network_story(rig):
     rig.begin_from("template0")
     make_site(command, rig.folder, readings(ONSET + 30, 3600, [("n24", 6.0, ONSET, ONSET + 30)]))
     assert not command("train")
-    story = rig.record(Story("network", [(["score"], None)]))
+    story = rig.record(Story("network", [(SCORE, None)]))
     assert story.views["dispatches"] and story.views["leaks"]
     return story
 

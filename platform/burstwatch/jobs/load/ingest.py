@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.measures import KnownSensor
 from burstwatch.exports.readings import ExportedSeries, SensorSeries, read_readings
+from burstwatch.exports.units import STORE_UNITS
 from burstwatch.exports.weather import read_weather
 from burstwatch.jobs.load import edits
 from burstwatch.jobs.load.balance import update_balances
@@ -27,8 +28,6 @@ from burstwatch.site.names import checked_name
 from burstwatch.store import sites
 from burstwatch.store.sites import Sensor, Site
 from burstwatch.words import listing
-
-STORED_UNITS = {"flow": "L/s", "pressure": "m", "head": "m", "level": "m"}
 
 
 def load_readings(db: Connection, request: Request) -> Loaded:
@@ -53,7 +52,7 @@ def save_series(db: Connection, site: Site, all_series: Sequence[SensorSeries]) 
             old, new = site.sensors.get(series.name), series.trace
             earlier = known_of(old) if old else Known(series.kind, None, None)
             known = earlier.after(series.kind, series.export_unit, series.totals)
-            sensor = save_known(db, site, checked_name(series.name), known)
+            sensor = old if old and known == earlier else save_known(db, site, checked_name(series.name), known)
             changed_us[series.name], before = write(db, sensor, new, advance)
             outcome = edits.outcomes(new.value, before)
             about = earlier, series.kind, series.export_unit, series.totals
@@ -69,7 +68,7 @@ def save_series(db: Connection, site: Site, all_series: Sequence[SensorSeries]) 
 
 
 def _measures(series: SensorSeries) -> str:
-    unit = STORED_UNITS.get(series.kind, "")
+    unit = STORE_UNITS.get(series.kind, "")
     mean = f", {np.mean(series.values):.4g} {unit} on average" if len(series.values) and unit else ""
     return f"{series.kind} in {series.export_unit}{mean}" if series.export_unit else f"{series.kind}{mean}"
 
