@@ -11,8 +11,9 @@ def test_a_trial_worked_out_by_hand():
     calling[[205, 402, 502, 700, 800, 900]] = True
     calling[630] = True  # too late to catch, too soon to be false
     one_in_30_days = pytest.approx(30.44 / 30, rel=1e-3)
+    each = {"flows_lps": list(flows_lps), "found": [False, True, False, True, True, False, True, True, True]}
     assert judge(calling, onsets, flows_lps) == Outcome(
-        9, 6, smallest_lps=2.0, median_delay_h=2.0, false_per_month=one_in_30_days
+        9, 6, smallest_lps=2.0, median_delay_h=2.0, false_per_month=one_in_30_days, **each
     )
 
 
