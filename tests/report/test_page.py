@@ -137,3 +137,11 @@ def test_a_site_of_pressures_alone_has_a_page_too(db, tmp_path, opened):
     load(db, tmp_path, town(1), unit="bar")
     with opened("town") as page:
         expect(page.locator("#districts")).to_contain_text("no district")
+
+
+def test_the_chart_of_an_old_open_alarm_runs_to_the_last_reading(db, cli, opened, tmp_path):
+    load(db, tmp_path, with_burst(town(7), "A", 400, 9999, 6.0))
+    cli("replay", "--site", "town", "--methods", "combined")
+    with opened("town") as page:
+        since, until = page.evaluate("document.getElementById('flow').layout.xaxis.range")
+    assert since < "2024-01-17" and until == "2024-02-19 00:00"
