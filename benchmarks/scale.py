@@ -6,9 +6,10 @@ most of them confirmed. A fifth of the districts have weekly works.
 """
 
 import argparse
+import os
 import time
 from importlib.resources import files
-from itertools import pairwise
+from itertools import pairwise, product
 from statistics import median
 
 import numpy as np
@@ -27,6 +28,7 @@ from burstwatch.store.schema import view_names
 END = pd.Timestamp("2025-01-06")  # a Monday
 HOUR, WEEK = pd.Timedelta(hours=1), pd.Timedelta(weeks=1)
 HOURLY_RUNS = 3
+PAIRED_RUNS = 10
 LIVE_FROM = END - (HOURLY_RUNS + 1) * HOUR
 PAST = """
 insert into store.score
@@ -70,9 +72,9 @@ select job, 'utility', time, time, false
 from generate_series(%(start)s - %(weeks)s * interval '7 days', %(start)s, '1 hour') time,
     unnest('{ingest,score,refresh}'::text[]) job
 """
-# These have a row for each hour or day, so they are read for one sensor or district; the others are read whole.
+# These have a row for each hour, day or model, so they are read for one sensor or district; the others are read whole.
 LONG_VIEWS = dict.fromkeys(("readings", "readings_hourly"), "sensor") | dict.fromkeys(
-    ("balances", "scores", "models", "excess_volume_daily", "night_flow", "leakage_weekly"), "district"
+    ("balances", "scores", "models", "epr_fronts", "excess_volume_daily", "night_flow", "leakage_weekly"), "district"
 )
 
 
@@ -144,27 +146,41 @@ def fill(home, db, districts, years):
     return costs
 
 
-def measure(districts, years, everything=True):
+def load(home, districts, hour):
+    """The export of this hour, counted from LIVE_FROM."""
+    write_export(home / "export.csv", districts, LIVE_FROM + hour * HOUR, LIVE_FROM + (hour + 1) * HOUR)
+    return job(home, ("ingest", home / "export.csv", "--site", "utility", "--tz", "UTC"))
+
+
+def history_growth(districts):
+    """An hour's CPU with four years of history over that with one. They take turns, since a machine's speed drifts."""
+    with scratch_home() as young, scratch_home() as old:
+        cpu_s = {young: [], old: []}
+        for home, years in ((young, 1), (old, 4)):
+            os.environ["BURSTWATCH_HOME"] = str(home)
+            with connect() as db:
+                fill(home, db, districts, years)
+        for hour, home in product(range(PAIRED_RUNS), cpu_s):
+            os.environ["BURSTWATCH_HOME"] = str(home)
+            cpu_s[home].append(load(home, districts, hour)["cpu_s"] + job(home, ("score",))["cpu_s"])
+    return median(np.divide(cpu_s[old], cpu_s[young]))
+
+
+def measure(districts):
     with scratch_home() as home, connect() as db:
-        export, costs, hours = home / "export.csv", fill(home, db, districts, years), []
-        ingest = ("ingest", export, "--site", "utility", "--tz", "UTC")
-        for hour in range(HOURLY_RUNS):
-            write_export(export, districts, LIVE_FROM + hour * HOUR, LIVE_FROM + (hour + 1) * HOUR)
-            hours.append((job(home, ingest), job(home, ("score",))))
+        costs = fill(home, db, districts, years=1)
+        hours = [(load(home, districts, hour), job(home, ("score",))) for hour in range(HOURLY_RUNS)]
         for name, runs in zip(("load an hour", "score an hour"), zip(*hours, strict=True), strict=True):
             costs[name] = {key: median(run[key] for run in runs) for key in runs[0]}
-        queries = []
-        if everything:
-            write_export(export, districts, END - HOUR, END)
-            burstwatch(*ingest)
-            costs["train the week"] = job(home, ("train",))
-            queries = query_times(db)
-            costs["write the report"] = job(home, ("report", "--site", "utility"))
-            costs["back up"] = job(home, ("db", "backup", home / "backup.zip"))
+        load(home, districts, HOURLY_RUNS)  # the last hour of the week
+        costs["train the week"] = job(home, ("train",))
+        queries = query_times(db)
+        costs["write the report"] = job(home, ("report", "--site", "utility"))
+        costs["back up"] = job(home, ("db", "backup", home / "backup.zip"))
         with db.begin():
             size_gb = db.exec_driver_sql("select pg_database_size(current_database())").scalar_one() / 1e9
     rows = [{"job": name} | cost for name, cost in costs.items()]
-    print_table(f"{districts} districts, {years} years: {size_gb:.2f} GB. CPU time includes the server's", rows)
+    print_table(f"{districts} districts, a year: {size_gb:.2f} GB. CPU time includes the server's", rows)
     return costs, queries
 
 
@@ -172,21 +188,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--districts", type=int, default=500, help="of the larger utility; the smaller has a tenth")
     most = parser.parse_args().districts
-    measure(2, 1)  # compiles the kernels, which would else make the smaller utility seem slow
-    (few, _), (older, _), (many, queries) = measure(most // 10, 1), measure(most // 10, 4, False), measure(most, 1)
+    measure(2)  # compiles the kernels, which would else make the smaller utility seem slow
+    (few, _), (many, queries) = measure(most // 10), measure(most)
     print_table(f"The slowest of {len(queries)} views and queries at {most} districts", queries[:12])
-
-    def hourly(costs, key):
-        return costs["load an hour"][key] + costs["score an hour"][key]
-
     print_summary(
         growth=max(many[name]["wall_s"] / few[name]["wall_s"] for name in many),
         cpu_growth=max(many[name]["cpu_s"] / few[name]["cpu_s"] for name in many),
         peak_gb=max(cost["peak_gb"] for cost in many.values()),
-        hourly_s=hourly(many, "wall_s"),
+        hourly_s=many["load an hour"]["wall_s"] + many["score an hour"]["wall_s"],
         weekly_s=many["train the week"]["wall_s"],
         query_s=queries[0]["wall_s"],
-        history_growth=hourly(older, "cpu_s") / hourly(few, "cpu_s"),
+        history_growth=history_growth(most // 10),
     )
 
 
