@@ -1,6 +1,8 @@
 """The time of a replay, and of the hourly job for 500 districts, beside those of the last release."""
 
+import os
 import time
+from contextlib import ExitStack
 from statistics import median
 
 from benchmarks.added_bursts import add_bursts, bwdf_flows
@@ -9,7 +11,7 @@ from benchmarks.product import burstwatch, scratch_home
 from benchmarks.releases import RELEASES, installed
 from benchmarks.scale import END, HOUR, WEEK, server_cpu_s, write_export
 
-DISTRICTS, WEEKS, HOURS = 500, 6, 3
+DISTRICTS, WEEKS, HOURS = 500, 6, 5
 
 
 def cost(home, release, *commands):
@@ -30,25 +32,31 @@ def replay(release):
         return cost(home, release, ("replay", "--site", "whole"))
 
 
-def hourly(release):
-    with scratch_home() as home:
-        live_from, hours = END - (HOURS + 1) * HOUR, []
-        ingest = ("ingest", home / "export.csv", "--site", "utility", "--tz", "UTC")
-        write_export(home / "export.csv", DISTRICTS, END - WEEKS * WEEK, live_from)
-        burstwatch(*ingest, release=release)
-        burstwatch("replay", "--site", "utility", "--from", (END - 24 * HOUR).isoformat(), release=release)
+def hourly(*releases):
+    """They take turns, since a machine's speed drifts."""
+    live_from, hours = END - (HOURS + 1) * HOUR, [[] for _ in releases]
+    with ExitStack() as stack:
+        homes = [stack.enter_context(scratch_home()) for _ in releases]
+        export = homes[0] / "export.csv"
+        ingest = ("ingest", export, "--site", "utility", "--tz", "UTC")
+        write_export(export, DISTRICTS, END - WEEKS * WEEK, live_from)
+        for home, release in zip(homes, releases, strict=True):
+            os.environ["BURSTWATCH_HOME"] = str(home)
+            burstwatch(*ingest, release=release)
+            burstwatch("replay", "--site", "utility", "--from", (END - 24 * HOUR).isoformat(), release=release)
         for hour in range(HOURS):
-            write_export(home / "export.csv", DISTRICTS, live_from + hour * HOUR, live_from + (hour + 1) * HOUR)
-            hours.append(cost(home, release, ingest, ("score",)))
-        return {key: median(hour[key] for hour in hours) for key in hours[0]}
+            write_export(export, DISTRICTS, live_from + hour * HOUR, live_from + (hour + 1) * HOUR)
+            for home, release, its in zip(homes, releases, hours, strict=True):
+                os.environ["BURSTWATCH_HOME"] = str(home)
+                its.append(cost(home, release, ingest, ("score",)))
+    return [{key: median(hour[key] for hour in its) for key in its[0]} for its in hours]
 
 
 def main():
-    ratios = {}
-    for job in (replay, hourly):
-        old, new = job(installed(RELEASES[-1])), job(None)
-        print_table(job.__name__, [{"version": RELEASES[-1]} | old, {"version": "today"} | new])
-        ratios |= {f"{job.__name__}_{kind}": new[f"{kind}_s"] / old[f"{kind}_s"] for kind in ("cpu", "wall")}
+    ratios, release = {}, installed(RELEASES[-1])
+    for job, (old, new) in {"replay": (replay(release), replay(None)), "hourly": hourly(release, None)}.items():
+        print_table(job, [{"version": RELEASES[-1]} | old, {"version": "today"} | new])
+        ratios |= {f"{job}_{kind}": new[f"{kind}_s"] / old[f"{kind}_s"] for kind in ("cpu", "wall")}
     print_summary(**ratios)
 
 
