@@ -1,7 +1,6 @@
 """The time of a replay, and of the hourly job for 500 districts, beside those of the last release."""
 
 import os
-import time
 from contextlib import ExitStack
 from statistics import median
 
@@ -9,17 +8,9 @@ from benchmarks.added_bursts import add_bursts, bwdf_flows
 from benchmarks.harness import print_summary, print_table
 from benchmarks.product import burstwatch, scratch_home
 from benchmarks.releases import RELEASES, installed
-from benchmarks.scale import END, HOUR, WEEK, server_cpu_s, write_export
+from benchmarks.scale import END, HOUR, WEEK, cost, write_export
 
 DISTRICTS, WEEKS, HOURS = 500, 6, 5
-
-
-def cost(home, release, *commands):
-    before, began = server_cpu_s(home), time.perf_counter()
-    cpu_s = sum(burstwatch(*command, release=release).cpu_s for command in commands)
-    wall_s = time.perf_counter() - began
-    time.sleep(0.2)  # for the server to count the last connection
-    return {"wall_s": wall_s, "cpu_s": cpu_s, "server_cpu_s": server_cpu_s(home) - before}
 
 
 def replay(release):
@@ -29,7 +20,7 @@ def replay(release):
         for site, export in (("short", home / "short.csv"), ("whole", trial.export(home / "whole.csv"))):
             burstwatch("ingest", export, "--site", site, "--tz", "Europe/Rome", release=release)
         burstwatch("replay", "--site", "short", release=release)  # compiles the kernels
-        return cost(home, release, ("replay", "--site", "whole"))
+        return cost(home, ("replay", "--site", "whole"), release=release)
 
 
 def hourly(*releases):
@@ -47,8 +38,7 @@ def hourly(*releases):
         for hour in range(HOURS):
             write_export(export, DISTRICTS, live_from + hour * HOUR, live_from + (hour + 1) * HOUR)
             for home, release, its in zip(homes, releases, hours, strict=True):
-                os.environ["BURSTWATCH_HOME"] = str(home)
-                its.append(cost(home, release, ingest, ("score",)))
+                its.append(cost(home, ingest, ("score",), release=release))
     return [{key: median(hour[key] for hour in its) for key in its[0]} for its in hours]
 
 

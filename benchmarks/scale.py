@@ -104,13 +104,26 @@ def server_cpu_s(home):
     return sum(server.cpu_times()[:4])  # with the connections that have ended
 
 
-def job(home, *commands):
+def cost(home, *commands, release=None):
+    """Of these commands, run in this home."""
+    os.environ["BURSTWATCH_HOME"] = str(home)
     before, began = server_cpu_s(home), time.perf_counter()
-    costs = [burstwatch(*command) for command in commands]
+    costs = [burstwatch(*command, release=release) for command in commands]
     wall_s = time.perf_counter() - began
     time.sleep(0.2)  # for the server to count the last connection
-    cpu_s = sum(cost.cpu_s for cost in costs) + server_cpu_s(home) - before
-    return {"wall_s": wall_s, "cpu_s": cpu_s, "peak_gb": max(cost.peak_gb for cost in costs)}
+    return {
+        "wall_s": wall_s,
+        "cpu_s": sum(one.cpu_s for one in costs),
+        "server_cpu_s": server_cpu_s(home) - before,
+        "peak_gb": max(one.peak_gb for one in costs),
+    }
+
+
+def job(home, command):
+    """Its CPU time includes the server's."""
+    found = cost(home, command)
+    found["cpu_s"] += found.pop("server_cpu_s")
+    return found
 
 
 def query_times(db):
@@ -161,7 +174,6 @@ def history_growth(districts):
             with connect() as db:
                 fill(home, db, districts, years)
         for hour, home in product(range(PAIRED_RUNS), cpu_s):
-            os.environ["BURSTWATCH_HOME"] = str(home)
             cpu_s[home].append(load(home, districts, hour)["cpu_s"] + job(home, ("score",))["cpu_s"])
     return median(np.divide(cpu_s[old], cpu_s[young]))
 
@@ -179,7 +191,7 @@ def measure(districts):
         costs["back up"] = job(home, ("db", "backup", home / "backup.zip"))
         with db.begin():
             size_gb = db.exec_driver_sql("select pg_database_size(current_database())").scalar_one() / 1e9
-    rows = [{"job": name} | cost for name, cost in costs.items()]
+    rows = [{"job": name} | its for name, its in costs.items()]
     print_table(f"{districts} districts, a year: {size_gb:.2f} GB. CPU time includes the server's", rows)
     return costs, queries
 
@@ -194,7 +206,7 @@ def main():
     print_summary(
         growth=max(many[name]["wall_s"] / few[name]["wall_s"] for name in many),
         cpu_growth=max(many[name]["cpu_s"] / few[name]["cpu_s"] for name in many),
-        peak_gb=max(cost["peak_gb"] for cost in many.values()),
+        peak_gb=max(its["peak_gb"] for its in many.values()),
         hourly_s=many["load an hour"]["wall_s"] + many["score an hour"]["wall_s"],
         weekly_s=many["train the week"]["wall_s"],
         query_s=queries[0]["wall_s"],
