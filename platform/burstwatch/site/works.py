@@ -56,7 +56,8 @@ class Works:
         if not self.every or not (until := self.until):
             return [(self.starts_at, self.ends_at)]
         start, end = (one.astimezone(ZoneInfo(timezone)) for one in (self.starts_at, self.ends_at))
-        starts = takewhile(lambda one: one < until, (start + _step(self.every) * n for n in count()))
+        step = _step(self.every)
+        starts = takewhile(lambda one: one < until, (start + step * n for n in count()))
         return [(one.astimezone(UTC), (one + (end - start)).astimezone(UTC)) for one in starts]
 
 

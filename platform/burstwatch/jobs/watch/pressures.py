@@ -190,10 +190,11 @@ class _Watch:
 
     def _pressures(self, names: Sequence[str], hours: range, per_hour: int, to_learn: bool = False) -> Pressures:
         traces, clock = self._traces(hours), self._clock(max(hours.start - USUAL_H, self.read.start), hours.stop)
-        planned = np.column_stack([clock.among(self.planned.at(self.site, name)) for name in names])
+        its_works = {name: self.planned.at(self.site, name) for name in names}
+        planned = np.column_stack([clock.among(its_works[name]) for name in names])
         read = {name: traces.get(name, NO_READINGS) for name in names}
         if to_learn:
-            read = {name: trace.without(self.planned.at(self.site, name)) for name, trace in read.items()}
+            read = {name: trace.without(its_works[name]) for name, trace in read.items()}
         whole = Pressures.of(read, clock, per_hour, burst_hours(self.alarms, names), planned)
         return whole.window(hours.start, hours.stop)
 

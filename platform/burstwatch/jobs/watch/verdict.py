@@ -51,8 +51,9 @@ def confirm(
         raise BurstwatchError("A place or a time belongs to one burst: confirm these alarms one by one.")
 
     def judge(site: Site, alarm: Row[Any]) -> str | None:
-        place = _place(db, site, alarm, found)
-        times = _times(site, alarm, found, handling.load(db, alarm.id), bool(place))
+        before = handling.load(db, alarm.id)
+        place = _place(db, site, alarm, found, before)
+        times = _times(site, alarm, found, before, bool(place))
         handling.save(db, alarm.id, cause=None, snoozed_until=None, **place, **times)
         _judge(db, site, alarm, "confirmed", note)
         return _in_words(site, place | times)
@@ -104,7 +105,7 @@ def _judge(db: Connection, site: Site, alarm: Row[Any], verdict: str | None, not
             corrections.note(db, district, range(dismissed, district.scored_until), why)
 
 
-def _place(db: Connection, site: Site, alarm: Row[Any], found: Found) -> dict[str, Any]:
+def _place(db: Connection, site: Site, alarm: Row[Any], found: Found, before: dict[str, Any]) -> dict[str, Any]:
     """With a network, the pipe is checked or looked up, and set against the one that was named."""
     columns: dict[str, Any] = {"place": checked_text(found.place)} if found.place else {}
     pipe, point = found.pipe and checked_name(found.pipe), np.array([found.x, found.y], float)
@@ -123,7 +124,7 @@ def _place(db: Connection, site: Site, alarm: Row[Any], found: Found) -> dict[st
             )
         link = network.links([pipe])
         point = point if np.isfinite(point).all() else midpoints(network)[link[0]]
-        named = handling.load(db, alarm.id).get("named_pipe") or handling.named_pipe(db, alarm.id)
+        named = before.get("named_pipe") or handling.named_pipe(db, alarm.id)
         if named and named in network.link_names:
             error_m = _finite(pipe_distances_m(network, link)[0, network.links([named])[0]])
     x, y = map(_finite, point)
