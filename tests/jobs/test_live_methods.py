@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from burstwatch.detect.epr import search
+from burstwatch.methods import detectors
 from tests.locate.grid import make_site, readings
 from tests.support import HOUR, MONDAY, all_views, assert_same_views, load, select, town, with_burst
 
@@ -49,6 +50,12 @@ def test_the_site_file_chooses_who_raises_and_a_view_compares_them_all(db, cli, 
     live = all_views(db)
     cli("replay", "--site", "town", "--from", at(ONSET + 10).isoformat())
     assert_same_views(all_views(db), live)
+
+
+def test_the_view_and_the_code_agree_on_who_raises_by_default(db, cli, tmp_path):
+    load(db, tmp_path, town(4))
+    cli("replay", "--site", "town")
+    assert set(select(db, "select method from method_comparison where raises").method) == set(detectors().raising)
 
 
 def test_a_method_that_cannot_run_is_refused_when_the_file_is_applied(db, cli, tmp_path):
