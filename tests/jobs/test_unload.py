@@ -57,6 +57,13 @@ def some_trace(rng, path):
     return [path, "--as", "transient", "--kind", "pressure", "--start", f"2024-01-20T10:00:0{rng.choice([0, 0, 3, 7])}"]
 
 
+def some_works(rng, path):
+    days = rng.choice(np.arange(10, 14), 2, replace=False)
+    rows = [f"{rng.choice(['Low', '*'])},2024-01-{d},2024-01-{d},{rng.choice(['', 'week'])}\n" for d in days]
+    path.write_text("district,start,end,every\n" + "".join(rows))
+    return [path, "--as", "works"]
+
+
 MAKERS = (*[some_readings] * 5, some_totals, some_totals, some_weather, some_log, some_log, some_trace, some_trace)
 
 
@@ -80,11 +87,21 @@ def views_after(cli, new_database, monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_random_loads_and_unloads_leave_the_views_of_the_loads_that_remain(db, cli, views_after, tmp_path, seed):
+@pytest.mark.parametrize(
+    ("seed", "makers", "has_site_file"),
+    [
+        (0, MAKERS, False),
+        (1, MAKERS, True),
+        (2, [some_totals], False),
+        (3, [some_log, some_trace], False),
+        (4, [some_works, some_works, some_readings], True),
+    ],
+)
+def test_random_loads_and_unloads_leave_the_views_of_the_loads_that_remain(
+    db, cli, views_after, tmp_path, seed, makers, has_site_file
+):
     rng, remaining, first = np.random.default_rng(seed), {}, []
-    makers = MAKERS if seed % 4 < 2 else [some_totals] if seed % 4 == 2 else [some_log, some_trace]
-    if seed % 4 == 1:
+    if has_site_file:
         (tmp_path / "site.toml").write_text(SITE)
         cli(*(first := [("site", tmp_path / "site.toml")])[0])
     for step in range(24):

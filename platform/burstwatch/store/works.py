@@ -90,7 +90,11 @@ def hold(db: Connection, works_ids: Sequence[int], load_id: int) -> None:
 
 
 def release(db: Connection, site: Site, load_id: int) -> None:
-    """Delete those that only this load had."""
-    mine = WORKS.site_id == site.id
+    """Delete those that only this load had. One that it brought first now counts as added by the next to have it."""
+    mine, load = WORKS.site_id == site.id, tables.load.c
+    next_load = func.array_remove(WORKS.load_ids, load_id, type_=WORKS.load_ids.type)[1].label("id")
+    passed = select(next_load).where(mine, WORKS.who.is_(None), WORKS.load_ids[1] == load_id).subquery()
+    gained = select(passed.c.id, func.count().label("rows")).group_by(passed.c.id).subquery()
+    db.execute(update(tables.load).where(load.id == gained.c.id).values(added=load.added + gained.c.rows))
     db.execute(update(works).where(mine).values(load_ids=func.array_remove(WORKS.load_ids, load_id)))
     db.execute(delete(works).where(mine, WORKS.who.is_(None), func.cardinality(WORKS.load_ids) == 0))
