@@ -269,6 +269,13 @@ def test_a_dry_run_shows_the_changes_and_makes_none(db, cli, tmp_path):
     assert all_views(db, but=()) == before
 
 
+def test_a_dry_run_says_what_the_load_does_to_scored_hours(db, cli, tmp_path):
+    load(db, tmp_path, town(3))
+    cli("score")
+    said = cli("ingest", export(tmp_path / "next.csv", 1.1 * town(3)), "--site", "town", "--dry-run").err
+    assert "Loading this changes past hours of A," in said
+
+
 def test_the_inbox_sets_aside_another_sites_file_and_takes_a_correction(db, cli, inbox, tmp_path):
     flows = town(1, (20.0, 9.0, 14.0, 5.0, 7.0))
     load(db, tmp_path, flows[["A", "B"]])

@@ -88,7 +88,7 @@ def settle(db: Connection, site: Site, changed: dict[str, range]) -> None:
     """Bring the districts up to date with the readings that changed. `site` is as they have left it."""
     site = watch_each_flow(db, site)
     if late := [district.name for district in update_balances(db, site, changed) if district.scored_until]:
-        log.info("Past hours of %s have changed, and the next `score` scores them again.", listing(late))
+        log.info("Loading this changes past hours of %s, which the next `score` then scores again.", listing(late))
     ahead = [name for name in changed if (last := site.sensors[name].last_at) and last > datetime.now(UTC)]
     if ahead and site.origin == "measured":
         log.info("%s has readings stamped in the future: check the export's clock and zone.", ahead[0])

@@ -17,7 +17,7 @@ from burstwatch.store import loads, networks, sites, traces
 from burstwatch.store.loads import SavedRows
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site
-from burstwatch.words import listing
+from burstwatch.words import counted, listing
 
 
 def load_traces(db: Connection, request: Request) -> Loaded:
@@ -56,5 +56,5 @@ def save_traces(db: Connection, site: Site, all_series: Sequence[SensorSeries], 
             sensor = sites.save_sensor(db, site, checked_name(series.name), series.kind, element=node)
         traces.save(db, sensor, series.trace, run, saved[series.name])
     if replaced := sum(its.changed for its in saved.values()):
-        log.info("%d earlier traces of the same loggers and time are replaced.", replaced)
+        log.info("Loading this replaces %s of the same loggers and time.", counted(replaced, "earlier trace"))
     return saved
