@@ -36,4 +36,5 @@ cross join lateral (
     end as stage
 ) state
 where ended_at is null
-    or (status = 'ended' and (alarms.assignee is not null or (works_id is null and ended_at > coalesce(read_until, now()) - interval '7 days')));
+    -- The date is tested first, since works_id is slow to work out for every past alarm.
+    or (status = 'ended' and (alarms.assignee is not null or (ended_at > coalesce(read_until, now()) - interval '7 days' and works_id is null)));

@@ -92,7 +92,7 @@ LOSSES = "select district, day, min_m3, best_m3, max_m3 from lost_volume_daily w
 LOG = """
 select log, district, time, latest_time, pipe, place, x, y, text
 from log_entries
-where site = :site and time >= :since
+where site = :site and time >= :since and coalesce(district = cast(:only as text), true)
 order by time, id
 """
 
@@ -159,8 +159,9 @@ def losses(db: Connection, site: str) -> list[Row]:
     return rows_of(db, LOSSES, site=site)
 
 
-def log(db: Connection, site: str, since: datetime) -> list[Row]:
-    return rows_of(db, LOG, site=site, since=since)
+def log(db: Connection, site: str, since: datetime, only: str | None = None) -> list[Row]:
+    """For one district, also the entries that are tied to none."""
+    return rows_of(db, LOG, site=site, since=since, only=only)
 
 
 def rows_of(db: Connection, query: str, **parameters: object) -> list[Row]:

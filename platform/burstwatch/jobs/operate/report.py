@@ -107,9 +107,7 @@ def close_up(db: Connection, site: Site, district: str | None, alarm_ids: list[i
     for row in report.districts(db, site.name, district) if district else ():
         hours = range(to_hour(min(max(since, row["balanced_from"] or until), until)), to_hour(until) + 1)
         series.append(report.district_series(db, site.name, row, hours, today - NIGHTS, today))
-    log_entries = [
-        row for row in report.log(db, site.name, since) if row["district"] in (district, None) or not district
-    ]
+    log_entries = report.log(db, site.name, since, district)
     assets = report.assets(db, site.name) if is_of_one and networks.exists(db, site) else Assets((), (), ())
     about = site.name, site.timezone, site.origin == "simulated", site.settings
     return Facts(*about, now, until, today, since, alarms, series, (), log_entries, assets)
