@@ -106,7 +106,7 @@ def test_late_loggers_refine_the_alarm_and_a_corrected_trace_takes_it_back(db, l
     assert examine(db) == 0
     [place] = select(db, "select * from alarm_locations where rank = 1").itertuples()
     assert place.alarm_id == 1 and place.pipe in AT_N21
-    assert "replaced" in load("PUMP").err
+    assert "replaces 5 earlier traces" in load("PUMP").err
     examine(db)
     assert select(db, "select status from alarms").status.tolist() == ["withdrawn"]
 
