@@ -16,6 +16,7 @@ from burstwatch.detect.budget import LASTED_H
 from burstwatch.detect.history import History
 from burstwatch.detect.protocol import Leap
 from burstwatch.series.clock import WEEK_H
+from burstwatch.words import counted
 
 NOTICEABLE = 0.3  # of the baseline's margin: a smaller excess could never be seen to stop
 LIMIT_SHARE = 0.4  # of the detection limit, below which many bursts are found. Soon after an alarm it holds in full
@@ -82,7 +83,7 @@ class FlowAlarms:
             return False
         if self._waits(call.onset, leap.lps, now) or not (baseline := self._baseline(call.onset, now)):
             return False
-        reason = _reason(leap.lps, baseline, f"{leap.held_min} minutes", "it came at once")
+        reason = _reason(leap.lps, baseline, counted(leap.held_min, "minute"), "it came at once")
         self._open(Finding(method, call.onset, leap.lps, leap.lps / 4, reason, call.probability), now, baseline, now)
         self.alarms[-1].early_min = leap.early_min
         return True

@@ -134,7 +134,7 @@ class Training:
             if len(nodes) >= FEWEST_SENSORS and len(places):
                 train = partial(self._hourly_networks, name, nodes, places)
                 yield Contest(purpose(MLP), nodes, budget, train, partial(self._networks_merit, name))
-                window = f"{budget}, over {settings.correlation_window_h} hours"
+                window = f"{budget}, over {counted(settings.correlation_window_h, 'hour')}"
                 train = partial(self._thresholds, name, nodes)
                 yield Contest(
                     purpose("correlation"), nodes, window, train, partial(self._thresholds_merit, name, nodes)
