@@ -20,7 +20,7 @@ from burstwatch.report.page import drawing, scripts
 from burstwatch.report.streets import in_web_mercator
 from burstwatch.report.wording import Local
 from burstwatch.store import desk, handling, users
-from burstwatch.store.sites import Site
+from burstwatch.store.sites import last_read
 
 CALLS_FROM, CALLS_UNTIL = timedelta(hours=6), timedelta(days=3)  # about an alarm, as in alarm_outcomes
 LATELY = timedelta(days=30)
@@ -37,7 +37,7 @@ def queue(request: Request, db: Database, name: SiteName = None) -> Response:
         listed = partial(desk.listed, db, site=site.name)
         scoring = is_scoring(request, site.name)  # before the rows, which it may be about to change
         rows = {query: listed(query) for query in ("queue", "districts", "pressure_watch", "last_scoring")}
-        about = {"editors": users.editors(db), "causes": CAUSES, "read_until": _read_until(site)}
+        about = {"editors": users.editors(db), "causes": CAUSES, "read_until": last_read(site.sensors.values())}
     return render(request, "queue.html", **rows, **about, scoring=scoring)
 
 
@@ -103,7 +103,7 @@ def _listing(request: Request, db: Database, name: str | None, template: str, *q
     with db.begin():
         if not (site := choose_site(request, db, name)):
             return render(request, "empty.html")
-        since = (_read_until(site) or datetime.now(UTC)) - LATELY
+        since = (last_read(site.sensors.values()) or datetime.now(UTC)) - LATELY
         rows: dict[str, Any] = {query: desk.listed(db, query, site=site.name, since=since) for query in queries}
     return render(request, template, **rows)
 
@@ -117,7 +117,3 @@ def _with_charts(request: Request, template: str, facts: Facts, picked: int | No
     if tiles:
         response.headers["Content-Security-Policy"] = "{} {}://{}".format(POLICY, *urlsplit(tiles)[:2])
     return response
-
-
-def _read_until(site: Site) -> datetime | None:
-    return max((sensor.last_at for sensor in site.sensors.values() if sensor.last_at), default=None)

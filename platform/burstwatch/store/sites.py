@@ -136,6 +136,11 @@ class Site:
         return {name: node for name, (kind, node) in self.placed.items() if kind in HEAD_KINDS}
 
 
+def last_read(sensors: Iterable[Sensor]) -> datetime | None:
+    """The time of the latest reading that any of them has."""
+    return max((sensor.last_at for sensor in sensors if sensor.last_at), default=None)
+
+
 def names(db: Connection, origin: str | None = None) -> list[str]:
     query = select(tables.site.c.name).order_by(tables.site.c.name)
     return list(db.scalars(query.where(tables.site.c.origin == origin) if origin else query))

@@ -99,7 +99,7 @@ def write_geojson(db: Connection, site_name: str, folder: Path) -> str:
 def close_up(db: Connection, site: Site, district: str | None, alarm_ids: list[int], is_of_one: bool) -> Facts:
     """A district with these of its alarms, for the desk. That of one alarm has the map, and ends soon after it did."""
     now, alarms = datetime.now(UTC), report.chosen_alarms(db, site.name, alarm_ids, MOST_PIPES)
-    until = _read_until(site) or now
+    until = sites.last_read(_gauges(site)) or now
     if is_of_one and (ended_at := alarms[0].row["ended_at"]):
         until = min(until, ended_at + AFTERWARDS)
     since = min([until - CLOSE_UP, *(one.row["onset_at"] - AFTERWARDS for one in alarms if is_of_one or one.is_open)])
@@ -117,13 +117,9 @@ def _gauges(site: Site) -> list[Sensor]:
     return [sensor for sensor in site.sensors.values() if sensor.kind not in WEATHER_KINDS]
 
 
-def _read_until(site: Site) -> datetime | None:
-    return max((sensor.last_at for sensor in _gauges(site) if sensor.last_at), default=None)
-
-
 def _read_facts(db: Connection, site: Site) -> Facts:
     gauges = _gauges(site)
-    if not (read_until := _read_until(site)):
+    if not (read_until := sites.last_read(gauges)):
         raise NothingToDoError(f"Site {site.name!r} has no readings to report on: load some with `burstwatch ingest`.")
     zone, end = ZoneInfo(site.timezone), to_hour(read_until) + 1
     today, rows = read_until.astimezone(zone).date(), report.districts(db, site.name)

@@ -65,7 +65,8 @@ def recent_inflows(db: Connection, site: Site, town: Town) -> dict[str, Inflow]:
 
 def read_until(site: Site) -> int:
     """The end of the hour of the site's latest reading."""
-    return max((to_hour(sensor.last_at) + 1 for sensor in site.sensors.values() if sensor.last_at), default=0)
+    last = sites.last_read(site.sensors.values())
+    return to_hour(last) + 1 if last else 0
 
 
 def fitted_sensing(db: Connection, site: Site) -> Sensing:

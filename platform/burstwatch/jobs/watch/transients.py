@@ -22,7 +22,7 @@ from burstwatch.series.clock import HOUR_US, to_hour, to_instant, to_time
 from burstwatch.store import alarms, locations, networks, traces, waves
 from burstwatch.store.cache import StoredCache
 from burstwatch.store.runs import Run
-from burstwatch.store.sites import Site
+from burstwatch.store.sites import Site, last_read
 from burstwatch.store.traces import Recording
 
 LEAST_BURST_LPS = 0.5  # a smaller draw is a user's
@@ -40,7 +40,8 @@ def locate_traces(db: Connection, site: Site, run: Run, until: datetime | None) 
             for recording in due:
                 _examine(db, site, recording, run)
                 advance(1)
-    latest = max([recordings[-1].ended_at, *(sensor.last_at for sensor in site.sensors.values() if sensor.last_at)])
+    ended_at = recordings[-1].ended_at
+    latest = max(ended_at, last_read(site.sensors.values()) or ended_at)
     with db.begin():
         return _alarm_all(db, site, run, until, to_hour(min(latest, until or latest)))
 
