@@ -169,10 +169,8 @@ class Training:
     @cached_property
     def working(self) -> list[str]:
         """The nodes of the loggers that work now, and that every scenario has."""
-        end, nodes = (
-            max((to_hour(one.last_at) for one in self.site.pressures.values() if one.last_at), default=0),
-            set(),
-        )
+        last = sites.last_read(self.site.pressures.values())
+        end, nodes = to_hour(last) if last else 0, set()
         for name, node in self.site.loggers.items():
             known = np.isfinite(sensor_hours(self.db, self.site, [Member(name, "pressure")], range(end - DAY_H, end)))
             if known.mean() >= WORKING_SHARE and known[-SILENT_H:].any():
