@@ -51,7 +51,7 @@ def test_a_replay_sends_nothing_even_if_score_has_to_finish_it(db, cli, hook, tm
         load(db, tmp_path, flows, site=site)
     cli("replay", "--site", "whole")
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(scoring, "_watch_districts", _killed)
+        patch.setattr(scoring, "watch_all", _killed)
         scoring.replay(db, "killed")
     cli("score")
     assert len(select(db, "select 1 from alarms")) == 2

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from burstwatch.jobs.watch import scoring
+from burstwatch.jobs.watch import plans
 from burstwatch.jobs.watch.scoring import replay, score
 from tests.jobs.test_watch import assert_same, rows
 from tests.support import HOUR, MONDAY, load, select, town, with_burst
@@ -58,10 +58,10 @@ def test_a_replay_on_two_cores_gives_the_rows_of_one(db, tmp_path, monkeypatch):
     for site in ("town", "parallel"):
         load(db, tmp_path, flows, site=site)
     replay(db, "town")
-    on_cores = scoring.on_cores
-    monkeypatch.setattr(scoring, "WORTH_A_CORE_H", 1)
-    monkeypatch.setattr(scoring, "cores", lambda: 2)
-    monkeypatch.setattr(scoring, "on_cores", lambda count, *rest: used.append(count) or on_cores(count, *rest))
+    on_cores = plans.on_cores
+    monkeypatch.setattr(plans, "WORTH_A_CORE_H", 1)
+    monkeypatch.setattr(plans, "cores", lambda: 2)
+    monkeypatch.setattr(plans, "on_cores", lambda count, *rest: used.append(count) or on_cores(count, *rest))
     replay(db, "parallel")
     assert used == [2]
     assert_same(rows(db), rows(db, "parallel"))

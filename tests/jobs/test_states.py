@@ -90,7 +90,7 @@ def test_a_killed_replay_and_a_refused_file_are_each_told_once(db, cli, hook, in
     load(db, tmp_path, town(4))
     replay(db, "town")
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(scoring, "_watch_districts", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        patch.setattr(scoring, "watch_all", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         replay(db, "town")
     (inbox / "town/junk.csv").write_text("no,readings\nat,all\n")
     cli("inbox")

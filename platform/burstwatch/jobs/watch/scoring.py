@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
-from functools import cache, partial
 from itertools import permutations
 from typing import Any, NamedTuple
 
@@ -11,32 +10,26 @@ from sqlalchemy import Connection
 
 from burstwatch.alarms.neighbours import link
 from burstwatch.errors import BurstwatchError, NothingToDoError
-from burstwatch.jobs.balance import balanced_until_min
 from burstwatch.jobs.load.stored_strays import set_aside_stored
-from burstwatch.jobs.watch import districts, rewinding
+from burstwatch.jobs.watch import rewinding
 from burstwatch.jobs.watch.announce import announce, announce_killed_replay
-from burstwatch.jobs.watch.districts import Plan, Tally
 from burstwatch.jobs.watch.events import detectors_of, hours_read
 from burstwatch.jobs.watch.network import watch_network
+from burstwatch.jobs.watch.plans import Plans, make_plans, note_checked, watch_all
 from burstwatch.jobs.watch.pressures import watch_pressures
 from burstwatch.jobs.watch.transients import locate_traces
-from burstwatch.methods import ADDED_DETECTORS, Detectors
-from burstwatch.progress import log, progress
-from burstwatch.series.clock import DAY_H, MINUTE_US, WEEK_H, YEAR_H, Clock, on_clock, to_hour, to_time, to_us
-from burstwatch.site.members import BALANCE_ROLES
-from burstwatch.spread import Spread, batched, cores, on_cores
+from burstwatch.progress import log
+from burstwatch.series.clock import on_clock, to_hour, to_time
+from burstwatch.spread import Spread
 from burstwatch.store import alarms, checkpoints, networks, pressures, scenarios, sites, states, traces
 from burstwatch.store.connection import is_outage
 from burstwatch.store.locks import Lock, locked
 from burstwatch.store.runs import Run, in_words, recorded
 from burstwatch.store.sites import Site
-from burstwatch.watch import MIN_HISTORY_H, training_hours
 from burstwatch.words import counted, listing
 
-WORTH_A_CORE_H = 3 * YEAR_H  # of a district. Less is done sooner than a process is started
 PATIENCE_S = 300  # a long replay of one site must not hold up the hourly job of the others
 
-Plans = list[Plan]
 When = datetime | None
 Job = Callable[[Connection, str, Any], str]  # given a site's name and a time, it returns a summary
 
@@ -135,7 +128,7 @@ def _watch(
         until, back_to = (on_clock(time, site.timezone) if time else None for time in (until, back_to))
         if back_to and until and back_to >= until:
             raise BurstwatchError("--from is not before --to: swap them, or leave one out.")
-        plans, lacking = _plans(site, until, to_training)
+        plans, lacking = make_plans(site, until, to_training)
         with db.begin():  # pressure waves need no history, and pressures need no district
             by_pressure = not site.districts and site.pressures
             if lacking and not to_training and (traces.recordings(db, site, until) or by_pressure):
@@ -148,10 +141,10 @@ def _watch(
             announce(db, site, is_replay=True)
         with db.begin():
             again_h = 0 if to_training else _go_back(db, name, run, plans, back_to)
-        tally = _watch_districts(db, site, methods, names, run, plans, spread)
+        tally = watch_all(db, site, methods, names, run, plans, spread)
         with db.begin():
             if not to_training:
-                _note_checked(db, site, until, tally, run)
+                note_checked(db, site, until, tally, run)
             site = sites.load(db, name)
             tally.counts["alarms"] -= rewinding.keep_ids(db, site)
             _link_neighbours(db, site, run)
@@ -210,79 +203,3 @@ def _link_neighbours(db: Connection, site: Site, run: Run) -> None:
     if pairs:
         with alarms.editing(db, site, run) as known:
             link(known, pairs, max(district.scored_until or 0 for district in site.districts.values()))
-
-
-def _note_checked(db: Connection, site: Site, until: When, tally: Tally, run: Run) -> None:
-    """A job with no time of its own is of the site's latest reading."""
-    latest = max((district.balanced.stop for district in site.districts.values()), default=0)
-    hour = to_hour(until) if until else latest
-    for name, district in site.districts.items():
-        trouble = f"Scoring failed: {tally.failures[name]}." if name in tally.failures else None
-        if not trouble and (not district.balanced or hour - district.balanced.stop >= site.settings.late_hours):
-            meters = district.sensors(*BALANCE_ROLES, at=district.balanced.stop or hour)
-            trouble = states.silence(site, {meter: site.sensors[meter].last_at for meter in meters})
-        states.note_checked(db, district, hour, district.balanced, trouble, run)
-
-
-def _watch_districts(
-    db: Connection, site: Site, methods: Detectors, names: Sequence[str], run: Run, plans: Plans, spread: Spread
-) -> Tally:
-    """Long work goes to every core, unless it has workers already, or a detector that only this process knows."""
-    tally, size = Tally(), districts.DISTRICTS_AT_ONCE
-    with db.begin():
-        now = sites.load(db, site.name).districts
-    hours = sum(_hours_of_work(plan, now[plan.district.name].scored_until or 0) for plan in plans)
-    if spread is map and not ADDED_DETECTORS and (count := min(cores(), len(plans), int(hours / WORTH_A_CORE_H))) > 1:
-        spread, size = partial(on_cores, count), min(max(len(plans) // (2 * count), 1), size)
-    batches = list(batched(plans, size))
-    with progress(f"Watching {site.name}", len(plans)) as advance:
-        if spread is map:
-            for batch in batches:
-                tally.add(districts.watch_districts(db, site, methods, run, batch, advance))
-        else:
-            work = partial(districts.watch_on_worker, site.name, names, run)
-            for batch, done in zip(batches, spread(work, batches), strict=True):
-                tally.add(done)
-                advance(len(batch))
-    return tally
-
-
-def _hours_of_work(plan: Plan, scored_until: int) -> int:
-    """A training counts as the week that it is for."""
-    return WEEK_H * int((plan.trainings >= scored_until).sum())
-
-
-def _plans(site: Site, time: When, to_training: bool) -> tuple[Plans, str | None]:
-    """A plan for each district that has readings; and what is lacking, if none has enough to be trained."""
-    until = to_hour(time) if time else None
-    spans = {
-        name: range(district.balanced.start, min(district.balanced.stop, until or district.balanced.stop))
-        for name, district in site.districts.items()
-    }
-    if not any(spans.values()):
-        return [], (
-            f"Site {site.name!r} has no district with flow readings{' by then' if until else ''}: "
-            f"load {MIN_HISTORY_H // DAY_H} days or more from all of a district's meters."
-        )
-    start = min(span.start for span in spans.values() if span)
-    clock = Clock.between(start, max(span.stop for span in spans.values()) + 1, site.timezone)
-    plans, waiting, trainings_from = [], [], cache(partial(training_hours, clock))
-    for name, span in spans.items():
-        changes = [hour for hour in site.changes(site.districts[name]) if hour > span.start]
-        trainings = trainings_from(span.start, *changes)
-        trainings = trainings[trainings <= span.stop]
-        if span and (len(trainings) or not to_training):
-            district, end = site.districts[name], int(trainings[-1]) if to_training else span.stop
-            read_min = min(balanced_until_min(site, district), to_us(time) // MINUTE_US if time else 60 * end + 59)
-            plans.append(Plan(district, trainings, changes, end, 60 * end if to_training else max(read_min, 60 * end)))
-        if not (span and len(trainings)):
-            waiting.append(name)
-    if len(waiting) == len(spans):
-        days = max(map(len, spans.values())) / DAY_H
-        return plans, (
-            f"Site {site.name!r} has too little history, {days:.1f} days: "
-            f"load at least {MIN_HISTORY_H // DAY_H} whole days, or choose a later time."
-        )
-    if waiting:
-        log.info("Too little history as yet to watch %s.", listing(waiting))
-    return plans, None
