@@ -35,6 +35,14 @@ Roles = Annotated[
     list[str] | None,
     Option("--role", metavar="ROLE=COLUMN", help="The column for a role, such as district=DMA; may be repeated."),
 ]
+Measures = Annotated[
+    list[str] | None,
+    Option(
+        "--measure",
+        metavar="COLUMN=KIND:UNIT",
+        help="One column's kind and unit, such as pu=pressure:bar. vp= leaves that column out. May be repeated.",
+    ),
+]
 TrustTimes = Annotated[
     bool, Option("--trust-times", help="Also load times in the future, or far from the sensor's others.")
 ]
@@ -69,6 +77,7 @@ def ingest(
     sensor: Sensor = None,
     clock: Clock = None,
     roles: Roles = None,
+    measures: Measures = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Show what would change, and store nothing.")] = False,
     trust_times: TrustTimes = False,
 ) -> None:
@@ -104,6 +113,7 @@ def preview(
     sensor: Sensor = None,
     clock: Clock = None,
     roles: Roles = None,
+    measures: Measures = None,
 ) -> None:
     """Show how a file would be read. Times are as written, and no database is needed."""
     from burstwatch.exports import summary

@@ -40,10 +40,18 @@ class Channel:
     beside: Heading | None = None  # a heading such as `Flow` in the same table, which has a column for each quantity
     divider: str = ""  # the header of another column that tells apart the rows with the same time
     sums_a_column: bool = False  # it rises by the readings of a column near it
+    given: tuple[str, str] | None = None  # the kind and the unit that the user has given this column
 
     @property
     def is_anonymous(self) -> bool:
         return is_placeholder(self.heading.number or self.heading.name)
+
+    @property
+    def title(self) -> str:
+        """What tells it from the file's other columns: its name, with any quantity and unit that the file gives."""
+        heading = self.heading
+        quantity = "" if heading.context in heading.name or is_placeholder(heading.context) else f" {heading.context}"
+        return heading.name + quantity + (f" ({heading.unit_text})" if heading.unit_text else "")
 
     def answers_to(self, name: str) -> bool:
         names = (self.heading.name, self.column.text, self.column.heading.name, f"#{self.column.index + 1}")

@@ -68,9 +68,19 @@ def read_export(
         raise BurstwatchError(f"{name} has no row with both a time and a number; check the export's period{cure}.")
     channels = _chosen(tell_apart(channels), options, Path(path).name)
     return Export(
-        _with_sensor_name(channels, options, remembered, notes),
+        _with_measures(_with_sensor_name(channels, options, remembered, notes), options, remembered, Path(path).name),
         ReadOptions(date_order=proved_order, decimal=proved_decimal),
     )
+
+
+def _with_measures(channels: list[Channel], options: ReadOptions, remembered: ReadOptions, name: str) -> list[Channel]:
+    """Of earlier choices, only the leaving out holds. The site knows the others' units, and a header may change."""
+    names = dict.fromkeys(one for channel in channels for one in (channel.title, channel.heading.name))
+    for absent in (column for column in options.measure_of if column not in names):
+        raise BurstwatchError(f"{name} has no column {quoted(absent)}; give --measure one of {listing(names)}.")
+    left_out = {column: measure for column, measure in remembered.measure_of.items() if not measure[0]}
+    given = ({} if options.columns else left_out) | options.measure_of
+    return [replace(one, given=given.get(one.title) or given.get(one.heading.name)) for one in channels]
 
 
 def _date_orders(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from burstwatch.errors import BurstwatchError
 from burstwatch.exports.channels import Channel
 from burstwatch.exports.headings import OTHER, Heading, named_kind, symbol_kind
 from burstwatch.exports.options import KINDS, VOLUME_KINDS, ReadOptions
@@ -44,6 +45,8 @@ class Measure:
 
 
 def find_measure(channel: Channel, options: ReadOptions, known: KnownSensor | None, remembered: ReadOptions) -> Measure:
+    if channel.given:
+        return _given_measure(channel, *channel.given, options)
     measure = _offered_measure(channel, options, known, remembered)
     if measure.kind == OTHER or measure.unit is None:
         return measure
@@ -71,6 +74,17 @@ def find_measure(channel: Channel, options: ReadOptions, known: KnownSensor | No
             "volume, such as --unit m3, or with --kind flow if they are a rate",
         )
     return measure
+
+
+def _given_measure(channel: Channel, kind: str, unit_text: str, options: ReadOptions) -> Measure:
+    """What the user says of one column holds, whatever its header says."""
+    if not kind:
+        return Measure(OTHER, None)
+    offers = parse_unit(unit_text), channel.heading.unit, parse_unit(options.unit or "")
+    unit = next((offer for offer in offers if offer and offer.measures(kind)), None)
+    if unit is None:
+        raise BurstwatchError(f"The unit of {channel.title!r} is unknown; give it beside its kind.")
+    return Measure(unit.dimension if unit.dimension in ("flow", "volume") else kind, unit)
 
 
 def _is_serial_number(channel: Channel) -> bool:

@@ -1,6 +1,7 @@
 """What a user can say about a file that the file does not say itself."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Literal, get_args
 
 from burstwatch.errors import BurstwatchError
@@ -33,6 +34,7 @@ class ReadOptions:
     sensor: str | None = None
     clock: str | None = None
     roles: tuple[str, ...] = ()  # each as `district=DMA`, or as `district=` where no column has the role
+    measures: tuple[str, ...] = ()  # each as `pu=pressure:bar`, or as `vp=` for a column to leave out
     # This is no flag. It says whether bare numbers under a header such as `Time` are seconds, as in a high-rate trace.
     counts_seconds: ClassVar[bool] = False
 
@@ -40,7 +42,19 @@ class ReadOptions:
         given = {name.strip(): column.strip() for name, _, column in (pair.partition("=") for pair in self.roles)}
         return {**given, "time": self.time_column or None, "sensor": self.sensor_column or None}.get(role)
 
+    @cached_property
+    def measure_of(self) -> dict[str, tuple[str, str]]:
+        """The kind and the unit that `measures` gives each column. The kind of one to leave out is empty."""
+        given = {}
+        for column, _, measure in (one.rpartition("=") for one in self.measures):
+            kind, _, unit = measure.partition(":")
+            given[column.strip()] = kind.strip(), unit.strip()
+        return given
+
     def __post_init__(self) -> None:
+        object.__setattr__(self, "measures", tuple(self.measures or ()))
+        for column, (kind, unit) in self.measure_of.items():
+            _check_measure(column, kind, unit)
         object.__setattr__(self, "columns", tuple(self.columns or ()))  # JSON gives a list back
         object.__setattr__(self, "roles", (self.roles,) if isinstance(self.roles, str) else tuple(self.roles or ()))
         for pair in self.roles:
@@ -61,6 +75,17 @@ class ReadOptions:
                 raise BurstwatchError(
                     f"--encoding {self.encoding!r} is unknown; give one such as utf-8, utf-16 or cp1252."
                 ) from None
+
+
+def _check_measure(column: str, kind: str, unit: str) -> None:
+    if not column:
+        raise BurstwatchError("--measure names no column; write it as pu=pressure:bar, or as vp= to leave one out.")
+    _check_choice("--measure's kind", kind or None, KINDS)
+    if unit and not (kind and (parsed := parse_unit(unit)) and parsed.measures(kind)):
+        raise BurstwatchError(
+            f"For {column!r}, {unit!r} is no unit of {kind or 'a column that is left out'}; "
+            "give one such as L/s or m3/h for a flow, bar or m for a pressure, or m for a level."
+        )
 
 
 def _check_choice(flag: str, value: str | None, choices: tuple[str, ...]) -> None:

@@ -77,7 +77,9 @@ def read_readings(
         _, times, values = raw.pop(name)
         if kind != "volume":
             series.append(SensorSeries(name, kind, unit.name, times.view("M8[us]"), values))
-        elif _is_cumulative(channel, unit, values, options.kind, known.get(name), remembered.kind):
+        elif _is_cumulative(
+            channel, unit, values, channel.given[0] if channel.given else options.kind, known.get(name), remembered.kind
+        ):
             earlier = known[name].last_total if name in known else None
             series.append(_from_total(name, unit, times, values, earlier, notes))
         else:
@@ -104,7 +106,12 @@ def _sensors(
         name = channel.heading.name
         measure = find_measure(channel, options, known.get(name), remembered)
         if measure.kind == OTHER:
-            notes.add(name, "left out, not a sensor's flow, pressure, level or volume")
+            notes.add(
+                name,
+                "left out, as was chosen"
+                if channel.given
+                else "left out, not a sensor's flow, pressure, level or volume",
+            )
         elif measure.kind and measure.unit:
             loadable[name, measure.kind].append((channel, measure.unit))
         else:

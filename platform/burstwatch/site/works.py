@@ -58,7 +58,10 @@ class Works:
         start, end = (one.astimezone(ZoneInfo(timezone)) for one in (self.starts_at, self.ends_at))
         step = _step(self.every)
         starts = takewhile(lambda one: one < until, (start + step * n for n in count()))
-        return [(one.astimezone(UTC), (one + (end - start)).astimezone(UTC)) for one in starts]
+        periods = [(one.astimezone(UTC), (one + (end - start)).astimezone(UTC)) for one in starts]
+        # One that begins in the hour that the clocks skip would otherwise end before it began.
+        length = self.ends_at - self.starts_at
+        return [(since, until if until > since else since + length) for since, until in periods]
 
 
 def _rule(every: str) -> tuple[int, str]:
