@@ -1,6 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+ON_ALL_CORES := --numprocesses=auto --maxprocesses=4 --dist=loadgroup --no-loadscope-reorder
+
+# The tests start many processes, and each would compile the same source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-lowest test-timescaledb lint train-detector
 
@@ -8,11 +12,11 @@ demo: .venv/.product
 	$(BIN)/burstwatch demo
 
 test: .venv/.dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest $(ON_ALL_CORES) $(ARGS)
 
 # All tests, with each dependency at the lower bound that pyproject.toml declares.
 test-lowest: .venv/lowest/ready
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv/lowest/compiled .venv/lowest/bin/pytest $(ARGS)
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/lowest/compiled .venv/lowest/bin/pytest $(ON_ALL_CORES) $(ARGS)
 
 # The tests that bear on the database, on real TimescaleDB.
 test-timescaledb: .venv/.dev

@@ -1,4 +1,5 @@
 import csv
+import gc
 import io
 import os
 import shutil
@@ -24,6 +25,30 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).resolve().parents[1]
+# The workers take the folders in this order, with the unlisted ones last, so that they end together on short tests.
+SLOWEST_FIRST = ("releases", "flows", "jobs", "desk", "report", "track")
+# Nobody needs these databases to outlive a power cut, or lets them grow old.
+THROWAWAY_SETTINGS = ("fsync", "full_page_writes", "synchronous_commit", "autovacuum")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(_worker_group(item)))
+    rank = {folder: number for number, folder in enumerate(SLOWEST_FIRST)}
+    items.sort(key=lambda item: rank.get(item.path.parent.name, len(rank)))
+
+
+def _worker_group(item):
+    """Tests that share a costly fixture run on one worker, which then makes it once."""
+    if "release" in item.fixturenames:
+        return f"release {item.callspec.params['release']}"
+    return "prefect" if "prefect" in item.fixturenames else str(item.path)
+
+
+def pytest_collection_finish():
+    """The libraries are loaded by now, and each full garbage collection would go through all their objects again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")
@@ -74,13 +99,14 @@ def new_database(server):
         name, template = f"test_{uuid.uuid4().hex}", template or (made[0] if migrated else "template0")
         # TimescaleDB's scheduler may still be connected to the template.
         admin.execute("select pg_terminate_backend(pid) from pg_stat_activity where datname = %s", [template])
-        admin.execute(f"create database {name} template {template}")
+        admin.execute(f"create database {name} template {template} strategy file_copy")
         made.append(name)
         return make_conninfo(server, dbname=name)
 
     with psycopg.connect(server, autocommit=True) as admin:
-        if not os.environ.get("BURSTWATCH_TEST_DB"):  # nobody needs these databases to outlive a power cut
-            admin.execute("alter system set fsync = off")
+        if not os.environ.get("BURSTWATCH_TEST_DB"):
+            for setting in THROWAWAY_SETTINGS:
+                admin.execute(f"alter system set {setting} = off")
             admin.execute("select pg_reload_conf()")
         with connect(new(migrated=False)):
             pass

@@ -6,7 +6,7 @@ from burstwatch.flows.server import prefect_server
 from tests.flows.processes import free_port
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def prefect(new_database):
     """A real Prefect server, started as `serve` starts it. Import the flows inside the test, after this."""
     before = dict(os.environ)
