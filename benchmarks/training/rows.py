@@ -45,12 +45,11 @@ def event_rows(one: Case, ahead: Forecast, series: Series, rng: Generator) -> di
     reading = rng.integers(max(per_hour - 1, 1), size=len(hours))
     is_read = np.isfinite(ahead.flow) | (np.isfinite(series.readings).any(axis=1) & ~ahead.is_dry)
     is_within = np.isfinite(series.readings[hours, reading]) & (per_hour > 1)
-    inputs = series.reading_inputs().astype(np.float16)
     label_within = labels(one, is_read, hours + (reading + 1) / per_hour)
     return {
         "hourly": series.hourly_inputs().astype(np.float16),
-        "at_end": inputs[:, -1].copy(),
-        "within": inputs[hours, reading],
+        "at_end": series.closing_inputs().astype(np.float16),
+        "within": series.reading_inputs(hours, reading).astype(np.float16),
         "label_at_end": np.where(is_read, labels(one, is_read, hours + 1.0), NO_LABEL).astype(np.int8),
         "label_within": np.where(is_within, label_within, NO_LABEL).astype(np.int8),
     }

@@ -216,19 +216,21 @@ class Watch:
         scores = self._scores(window, [detector.name for detector in self.methods.scoring])
         lapsed = lapse(self.alarms, start) if start == self.changed else []
         losses: Losses = {alarm: {} for alarm in lapsed}
-        is_called = np.zeros(len(window), bool)
-        for name in scores.keys() & self.methods.raising:
-            is_called |= scores[name].burst_age_h != NO_BURST
+        calling: dict[int, list[str]] = {}  # the methods that call a burst, by hour
+        for name, found in scores.items():
+            for place in np.flatnonzero(found.burst_age_h[start - window.clock.start :] != NO_BURST).tolist():
+                calling.setdefault(start + place, []).append(name)
+        called = {hour for hour, names in calling.items() if any(name in self.methods.raising for name in names)}
         is_learning = self.is_young and self.changed
         unjudged = {one.raised: one for one in self.withdrawn if is_learning and not one.retraction}
-        if is_called[start - end :].any() or unjudged or not all(alarm.ended for alarm in self.alarms):
+        if called or unjudged or not all(alarm.ended for alarm in self.alarms):
             own = self._own_scores(window, scores)
             policy = self._policy(history, window, own)
             for place, hour in enumerate(range(start, end), start - window.clock.start):
                 if (former := unjudged.get(hour + 1)) and former in self.withdrawn:
                     policy.uphold(former, self.changed)
-                if policy.running.open or is_called[place]:
-                    calls = {name: call for name, found in scores.items() if (call := found.call(place, hour))}
+                if policy.running.open or hour in called:
+                    calls = {name: call for name in calling.get(hour, ()) if (call := scores[name].call(place, hour))}
                     policy.observe(hour, calls, self.methods.raising, own.call(place, hour))
             losses |= policy.running.losses
         # `rapid` sees only a burst's start, so it makes no district clear unless it is the only method.

@@ -16,4 +16,4 @@ def test_gaps_are_filled_as_a_rolling_median_of_pandas_fills_them(seed):
     values = pd.Series(np.where(rng.random(200) < 0.4, np.nan, rng.normal(size=200)))
     medians = values.dropna().rolling(3).median().reindex(values.index).ffill()
     expected = values.fillna(medians).dropna()
-    assert np.array_equal(carried(values.to_numpy())[expected.index], expected)
+    assert np.array_equal(carried(values.to_numpy(), np.nan)[expected.index], expected)

@@ -1,5 +1,6 @@
 """Would a burst have been seen? A district with no open alarm is clear only where a test says yes."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -62,42 +63,49 @@ def coverage(
 
     `youth` is YOUNG or CHANGED until the first training.
     """
-    flow, known, first = history.flow, np.isfinite(history.flow.value), start - history.clock.start
+    recent = history.window(start - DAY_H, history.clock.end)  # No test looks back further.
+    flow, known, count = recent.flow, np.isfinite(recent.flow.value), history.clock.end - start
     swing_lps = max((fit.parameters.get("swing_lps", 0.0) for fit in fits.values()), default=0.0)
-    causes = {
+    limits = {name: _limits_lps(found, fits[name], history, start) for name, found in scores.items() if not youth}
+    limits_lps = np.array([*limits.values(), np.zeros(count)])  # (method, hour), with a last row for none
+    judge = np.isfinite(limits_lps).argmax(axis=0)
+    causes: dict[str | None, Mask] = {
         MISSING: _share(known, MISSING_H) == 0,
-        "backwards": lagged_mean(np.nan_to_num(flow.value), 0, DAY_H - 1) < -1e-9,
-        "frozen": _is_frozen(flow.value, flow.usual, swing_lps) & ~history.full_scale,
+        "backwards": lagged_mean(np.where(known, flow.value, 0.0), 0, DAY_H - 1) < -1e-9,
+        "frozen": _is_frozen(flow.value, flow.usual, swing_lps) & ~recent.full_scale,
         "low": _share(flow.value < LOW_SHARE * _lowest_of_late(flow.usual), MISSING_H) == 1,
-        **{cause: np.full(len(known), youth == cause) for cause in (YOUNG, CHANGED)},
+        YOUNG: np.full(count, youth == YOUNG),
+        CHANGED: np.full(count, youth == CHANGED),
         "patchy": _share(known, RECENT_H) < RECENT_SHARE,
-        "model": np.full(len(known), not scores),
+        "model": np.full(count, not scores),
+        "unjudged": judge == len(limits),
+        None: np.ones(count, bool),
     }
-    limits = {name: _limits_lps(found, fits[name], history, first) for name, found in scores.items() if not youth}
-    last = None
-    for place in range(first, len(known)):
-        method = next((name for name, limit_lps in limits.items() if np.isfinite(limit_lps[place])), None)
-        cause = next((cause for cause, holds in causes.items() if holds[place]), None if method else "unjudged")
-        own_lps = float(limits[method][place]) if method and not cause else None
-        if (now := (cause, None if cause else method, own_lps)) != last:
+    first_cause = np.array([holds[len(holds) - count :] for holds in causes.values()]).argmax(axis=0)
+    cause_names, methods, last = list(causes), list(limits), None
+    for place, (number, row) in enumerate(zip(first_cause.tolist(), judge.tolist(), strict=True)):
+        cause = cause_names[number]
+        method, own_lps = (None, None) if cause else (methods[row], limits_lps.item(row, place))
+        if (cause, method, own_lps) != last:
             limit_lps = simulated_limit_lps(history, method) if method and own_lps == 0 else own_lps
-            yield Coverage(history.clock.start + place + 1, *now[:2], limit_lps, own_lps == 0)
-        last = now
+            yield Coverage(start + place + 1, cause, method, limit_lps, own_lps == 0)
+        last = cause, method, own_lps
 
 
-def _limits_lps(found: Scores, fit: Fit, history: History, first: int) -> Array:
-    """For each hour from the place `first` on: NaN if the method cannot judge, and 0 if it states no limit.
+def _limits_lps(found: Scores, fit: Fit, history: History, start: int) -> Array:
+    """For each hour from `start` on: NaN if the method cannot judge, and 0 if it states no limit.
 
     The default detector is tested once a day, and every few hours while it fails.
     """
+    clock = history.clock
     if not found.assessment:  # The night flow scores one hour a day.
-        return np.where(_share(found.scored, DAY_H) > 0, fit.parameters.get("detectable_lps") or 0.0, np.nan)
-    limits_lps, limit_lps = np.full(len(history), np.nan), np.nan
-    ends = history.clock.start + np.arange(len(history)) + 1
-    for place in range(max(first - ends[first] % DAY_H, 0), len(history)):
-        if ends[place] % (MISSING_H if np.isnan(limit_lps) else DAY_H) == 0:
-            limit_lps = _tested_limit_lps(found.assessment, fit, int(ends[place]), found.log_odds_threshold)
-        limits_lps[place] = limit_lps
+        is_judged = _share(found.scored, DAY_H)[start - clock.start :] > 0
+        return np.where(is_judged, fit.parameters.get("detectable_lps") or 0.0, np.nan)
+    limits_lps, limit_lps = np.full(clock.end - start, np.nan), np.nan
+    for now in range(start + 1 - (start + 1) % DAY_H, clock.end + 1, MISSING_H):
+        if now > clock.start and (now % DAY_H == 0 or math.isnan(limit_lps)):
+            limit_lps = _tested_limit_lps(found.assessment, fit, now, found.log_odds_threshold)
+            limits_lps[max(now - 1 - start, 0) :] = limit_lps
     return limits_lps
 
 
@@ -120,7 +128,7 @@ def _share(chosen: Mask, hours: int) -> Array:
 
 def _lowest_of_late(usual: Array) -> Array:
     """A district that is pumped may take nothing for hours, and not always the same ones."""
-    lowest = -trailing_max(np.nan_to_num(-usual, nan=-np.inf), DAY_H)
+    lowest = -trailing_max(np.fmax(-usual, -np.inf), DAY_H)
     return np.where((lowest > 0) & np.isfinite(lowest), lowest, np.nan)
 
 
@@ -133,5 +141,4 @@ def _is_frozen(flow_lps: Array, usual_lps: Array, swing_lps: float) -> Mask:
 
 def _range(values: Array, hours: int) -> Array:
     """The highest less the lowest of the last hours. NaN if one of them is unknown."""
-    highest, lowest = (trailing_max(np.nan_to_num(one, nan=np.inf, posinf=np.inf), hours) for one in (values, -values))
-    return np.where(np.isfinite(highest), highest + lowest, np.nan)
+    return trailing_max(values, hours) + trailing_max(-values, hours)

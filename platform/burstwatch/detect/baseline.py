@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from burstwatch.arrays import MAD_TO_SIGMA, Array
+from burstwatch.compiled import compiled
 from burstwatch.detect.forecast import METER_SHARE, Forecast
 from burstwatch.series.clock import DAY_H, WEEK_H
 
@@ -15,7 +15,7 @@ PAST_H = 4 * WEEK_H  # before the onset, which give the usual week and its error
 LEVEL_H = 36  # before the onset, which set the baseline's level
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Excess:
     """Flow above a baseline in a run of hours, NaN where unknown, with each hour's standard error."""
 
@@ -25,13 +25,13 @@ class Excess:
     def __getitem__(self, part: slice) -> "Excess":
         return Excess(self.lps[part], self.sigma_lps[part])
 
-    @cached_property
+    @property
     def weight(self) -> Array:
         return np.isfinite(self.lps) / self.sigma_lps**2
 
     def mean(self) -> float:
         """Weighted towards the quiet hours, when a leak shows best. NaN if none is known."""
-        return _weighted_mean(self.lps, self.sigma_lps)
+        return weighted_mean(self.lps, self.sigma_lps)
 
     def median(self) -> float:
         """The same, but a few odd hours do not move it. 0 if none is known."""
@@ -43,11 +43,24 @@ class Excess:
         return float(max(self.weight.sum(), 1e-18) ** -0.5)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _weighted_mean(values: Array, sigmas: Array) -> float:
-    is_known = np.isfinite(values)
-    weights = 1 / sigmas[is_known] ** 2
-    return (weights * values[is_known]).sum() / weights.sum()
+@compiled
+def weighted_mean(values: Array, sigmas: Array) -> float:
+    """Of the known values, by the inverse of their variance."""
+    total = weights = 0.0
+    for place in range(len(values)):
+        if np.isfinite(values[place]):
+            weight = 1 / sigmas[place] ** 2
+            total += weight * values[place]
+            weights += weight
+    return total / weights
+
+
+@compiled
+def known_count(values: Array) -> int:
+    count = 0
+    for value in values:
+        count += np.isfinite(value)
+    return count
 
 
 @dataclass(frozen=True)

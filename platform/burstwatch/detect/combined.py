@@ -91,7 +91,7 @@ class Combined:
                 calls[hour - start] = call
         expected = history.flow.value - np.where(ahead.is_dry, 0.0, ahead.error)
         top = expected + ANOMALY_SIGMAS * ahead.sigma
-        is_anomaly = np.pad(assessment.log_odds > threshold - 1, (assessment.start - start, 0))
+        is_anomaly = np.append(np.zeros(assessment.start - start, bool), assessment.log_odds > threshold - 1)
         scores = with_calls(history.flow.value, expected, top, is_anomaly, calls, start)
         return replace(scores, assessment=assessment, log_odds_threshold=threshold)
 

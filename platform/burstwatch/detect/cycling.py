@@ -39,14 +39,18 @@ def averaged_if_cycling(history: History, now: int) -> History:
 def _is_cycling(flow_lps: Array) -> bool:
     """A variance-ratio test. What the tank takes in one hour it gives back soon after, while changes in use last."""
     changes_lps = flow_lps - delayed(flow_lps, DAY_H)
-    day_sums_lps = np.convolve(changes_lps, np.ones(DAY_H), "valid") if len(changes_lps) > DAY_H else np.zeros(0)
+    sizes_lps = np.abs(changes_lps[np.isfinite(changes_lps)])
+    if len(sizes_lps) < DAY_H:
+        return False
+    rough_lps = ROUGH_SHARE * np.abs(flow_lps[np.isfinite(flow_lps)]).mean()
+    if sizes_lps.mean() <= rough_lps:  # as in most districts
+        return False
+    day_sums_lps = np.convolve(changes_lps, np.ones(DAY_H), "valid")
     if np.isfinite(day_sums_lps).sum() < DAY_H:
         return False
-    sizes_lps = np.abs(changes_lps)
-    hourly_lps = np.nanmean(np.minimum(sizes_lps, np.nanquantile(sizes_lps, 0.9)))  # without the wild readings
+    hourly_lps = np.minimum(sizes_lps, np.quantile(sizes_lps, 0.9)).mean()  # without the wild readings
     daily_lps = np.nanmedian(np.abs(day_sums_lps))
-    is_rough = hourly_lps > ROUGH_SHARE * np.nanmean(np.abs(flow_lps))
-    return bool(is_rough and daily_lps < CANCELLING * np.sqrt(DAY_H) * hourly_lps)
+    return bool(hourly_lps > rough_lps and daily_lps < CANCELLING * np.sqrt(DAY_H) * hourly_lps)
 
 
 def _averaged(flow_lps: Array) -> Array:

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from burstwatch.detect.baseline import Excess
+from burstwatch.arrays import Array
+from burstwatch.compiled import compiled
+from burstwatch.detect.baseline import Excess, known_count, weighted_mean
 from burstwatch.series.clock import DAY_H
 
 LEFT_SHARE = 1 / 3  # of a leak's flow. With less left, it has gone.
@@ -22,25 +22,33 @@ class Fall:
     @classmethod
     def of(cls, excess: Excess, lps: float, margin_lps: float, open_h: int) -> "Fall":
         """The longer a leak runs, the more dips it meets. A drift moves the flow by the margin in a day at most."""
-        last_days = excess[-BEFORE_H:]
-        # A fall far below the baseline is not of the leak's size. It is a holiday or a shut-off, which hides the leak.
-        lowest_lps = -lps - margin_lps
-        is_little = len(excess.lps) > BEFORE_H and _is_read(last_days) and last_days.mean() < LEFT_SHARE * lps
-        spans = excess[-DAY_H // 2 :], last_days, excess[:-BEFORE_H]
-        has_faded = is_little and not any(span.mean() < lowest_lps for span in spans)
-        open_days = max(open_h / DAY_H, 1)
-        held_h = round(DAY_H * open_days**HOLD_EXPONENT)
-        after, before = excess[-held_h:], excess[-held_h - BEFORE_H : -held_h]
-        before_lps, left_lps = before.mean() if _is_read(before) else lps, after.mean()
-        halves = after[: held_h // 2], after[held_h // 2 :]
-        has_held = (
-            len(before.lps) > 0
-            and _is_read(after)
-            and not any(half.mean() > max(before_lps, lps) - lps / 2 for half in halves)
-        )
-        is_sudden = before_lps - left_lps > max((1 - LEFT_SHARE) * lps, FALL_DAYS * margin_lps)
-        return cls(has_held, has_held and is_sudden and lowest_lps < left_lps < LEFT_SHARE * lps, has_faded)
+        held_h = round(DAY_H * max(open_h / DAY_H, 1) ** HOLD_EXPONENT)
+        return cls(*_fall(excess.lps, excess.sigma_lps, float(lps), float(margin_lps), held_h))
 
 
-def _is_read(excess: Excess) -> bool:
-    return bool(np.count_nonzero(np.isfinite(excess.lps)) > len(excess.lps) / 4)
+@compiled
+def _fall(excess: Array, sigma: Array, lps: float, margin_lps: float, held_h: int) -> tuple[bool, bool, bool]:
+    def mean(start: int, stop: int) -> float:
+        return weighted_mean(excess[start:stop], sigma[start:stop])
+
+    def is_read(start: int, stop: int) -> bool:
+        return known_count(excess[start:stop]) > (stop - start) / 4
+
+    end = len(excess)
+    last_days, last_hours = max(end - BEFORE_H, 0), max(end - DAY_H // 2, 0)
+    # A fall far below the baseline is not of the leak's size. It is a holiday or a shut-off, which hides the leak.
+    lowest_lps = -lps - margin_lps
+    last_days_lps = mean(last_days, end)
+    is_little = end > BEFORE_H and is_read(last_days, end) and last_days_lps < LEFT_SHARE * lps
+    is_hidden = mean(last_hours, end) < lowest_lps or last_days_lps < lowest_lps or mean(0, last_days) < lowest_lps
+
+    fell = max(end - held_h, 0)
+    before, halfway = max(fell - BEFORE_H, 0), fell + held_h // 2
+    before_lps = mean(before, fell) if is_read(before, fell) else lps
+    left_lps = mean(fell, end)
+    highest_lps = max(before_lps, lps) - lps / 2
+    has_come_back = mean(fell, halfway) > highest_lps or mean(halfway, end) > highest_lps
+    has_held = fell > 0 and is_read(fell, end) and not has_come_back
+    is_sudden = before_lps - left_lps > max((1 - LEFT_SHARE) * lps, FALL_DAYS * margin_lps)
+    is_certain = has_held and is_sudden and lowest_lps < left_lps < LEFT_SHARE * lps
+    return has_held, is_certain, is_little and not is_hidden

@@ -1,22 +1,28 @@
 """What the network is shown of a district. Every input is free of units, and rests on the past alone."""
 
-from dataclasses import dataclass, fields, replace
+import math
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from burstwatch.arrays import Array
+from burstwatch.arrays import Array, Indices
+from burstwatch.compiled import compiled
 from burstwatch.detect.forecast import OUTLIER, Forecast
 from burstwatch.detect.history import History
+from burstwatch.detect.network import Floats
 from burstwatch.detect.step import AGES, StepTest, find_steps
 from burstwatch.series.balance import NIGHT_ENDS
 from burstwatch.series.clock import DAY_H, WEEK_H
-from burstwatch.series.lags import carried, delayed, lagged_mean, running_means, span_means, trailing_max
+from burstwatch.series.lags import carried, delayed, lagged_mean, running_means, trailing_max, trailing_means
 
 AGE_BANDS_H = (0, 2, 5, 10, 19, AGES)  # The network says in which of these spans of hours ago a burst began.
 JUMP_FROM_H = (2, 4)  # A jump is measured from the mean excess of these hours ago, which are before a burst's first.
 MEANS_H = (6, 12, 24)  # A pump's flow shows a leak only in its mean over some hours.
 TREND_WEEKS = (1, 2, 4, 7)
+RECORD_DAYS = 28  # A jump is compared with the highest ones at that time of so many days.
+LARGEST_INPUT = 8.0
 
 
 @dataclass(frozen=True)
@@ -39,9 +45,12 @@ class Series:
     known_after: Array  # (hour, input): those that need the hour's end, and that a burst's first day does not move
 
     @classmethod
-    def of(cls, history: History, ahead: Forecast, readings_lps: Array) -> "Series":
-        """`readings_lps` is the balance at its meters' own step, as (hour, reading)."""
-        clock, flow, usual = ahead.clock, ahead.flow, ahead.usual
+    def of(cls, history: History, ahead: Forecast, readings_lps: Array, first: int = 0) -> "Series":
+        """For the hours from the place `first` on. The earlier ones are only their past.
+
+        `readings_lps` is the balance at its meters' own step, as (hour, reading).
+        """
+        clock, flow, usual, wanted = ahead.clock, ahead.flow, ahead.usual, slice(first, None)
         noise = running_means(ahead.sigma, DAY_H, 0)
         learned = np.where(clock.among(history.planned), np.nan, flow)
         deseasoned = learned - usual + ahead.level
@@ -56,46 +65,45 @@ class Series:
         # On a district's first weekend the usual flow is still a working day's, so its jumps are no records.
         is_first_weekend = clock.weekend & np.isnan(references[-1])
         is_telling = np.isfinite(learned) & ~ahead.is_guessed & ~is_first_weekend
-        records = _records(*np.where(is_telling, [_jump(learned - usual), sudden], np.nan))
-        falls = np.array([np.zeros(len(clock))] * 2 + [-_jump(peer.excess) for peer in history.peers.values()])
+        rise = np.fmax(np.fmax(_jump(learned - usual), sudden), 0)
+        records = _records(np.where(is_telling, rise, 0.0), first)
+        falls = np.zeros((2 + len(history.peers), len(clock) - first))
+        for row, peer in enumerate(history.peers.values()):
+            falls[row] = -_jump(peer.excess)[wanted]
+        falls[np.isnan(falls)] = 0.0
 
         use = usual + 0.9 * trailing_max(-usual, DAY_H)
-        angle = 2 * np.pi * clock.hour_of_day / DAY_H
-        is_clock_change = np.diff(clock.hour_of_day, prepend=clock.hour_of_day[0] - 1) % DAY_H != 1
-        rest_day = running_means(np.where(clock.weekday == clock.rest_weekday, usual, np.nan), 1, 0, clock.hour_of_day)
-        known_before = [
-            *(np.sin(angle), np.cos(angle), clock.weekend, clock.holiday, ahead.is_guessed),
-            lagged_mean(1.0 * is_clock_change, 0, 3 * DAY_H) > 0,
-            lagged_mean(1.0 * np.isfinite(history.flow.value), 1, 2 * WEEK_H),
-            *(np.log(ahead.sigma / noise), np.log(25 * noise / ahead.mean) / 2, np.arcsinh(usual / ahead.mean - 1)),
-            np.arcsinh(np.diff(usual, prepend=usual[0]) / noise) / 2,
-            np.arcsinh((rest_day - usual) / noise) / 2,
-            *np.arcsinh(records.T / ahead.mean),
-        ]
-        known_after = [ahead.is_dry, *ahead.peers.T, *_trends(ahead, noise)]
+        mean_noises = [_usual_size(trailing_means(learned - references[2], span_h), noise) for span_h in MEANS_H]
+        known_after = [ahead.is_dry[wanted], *ahead.peers[wanted].T, *_trends(ahead, noise, wanted)]
         return cls(
-            *(ahead.error, ahead.sigma, ahead.signature, ahead.mean),
-            use=use / (lagged_mean(use, 0, DAY_H - 1) + noise / 10),
-            excess=flow[:, None] - np.column_stack(references),
-            readings=_over_usual(readings_lps, usual),
+            error=ahead.error[wanted],
+            sigma=ahead.sigma[wanted],
+            signature=ahead.signatures[ahead.signature_row[wanted]],
+            mean=ahead.mean[wanted],
+            use=(use / (lagged_mean(use, 0, DAY_H - 1) + noise / 10))[wanted],
+            excess=_columns([flow[wanted] - reference[wanted] for reference in references]),
+            readings=_over_usual(readings_lps, usual, wanted),
             records=records,
-            sudden=sudden,
-            opposite=np.sort(np.nan_to_num(falls), axis=0)[-2:].T,
-            noise=noise,
-            mean_noise=np.column_stack([_usual_size(means, noise) for means in _means(learned - references[2])]),
-            known_before=np.column_stack(known_before),
-            known_after=np.column_stack(known_after),
+            sudden=sudden[wanted],
+            opposite=_columns(np.sort(falls, axis=0)[-2:]),
+            noise=noise[wanted],
+            mean_noise=_columns([one[wanted] for one in mean_noises]),
+            known_before=_columns(_known_before(history, ahead, noise, records, wanted)),
+            known_after=_columns(known_after),
         )
 
-    def __getitem__(self, hours: slice) -> "Series":
-        return Series(*(getattr(self, field.name)[hours] for field in fields(self)))
+    def with_burst(self, lps: float, end: int) -> "Series":
+        """The day before the place `end` with a burst in it, after the hours that its inputs look back on.
 
-    def with_burst(self, lps: float) -> "Series":
-        """As they would be, had a burst run through the last day. The forecast is linear, so it is simply added."""
-        added, surprise = np.zeros((2, len(self.error)))
-        added[-DAY_H:], surprise[-DAY_H:] = lps, lps * np.diagonal(self.signature[-DAY_H:])
-        moved = {name: getattr(self, name) + added[:, None] for name in ("excess", "readings")}
-        return replace(self, error=self.error + surprise, **moved)
+        The forecast is linear, so the burst is simply added.
+        """
+        hours = slice(max(end - DAY_H - AGES, 0), end)
+        cut = {name: getattr(self, name)[hours] for name in FIELDS}
+        surprise_lps = lps * cut["signature"][-DAY_H:].diagonal()
+        for name, added_lps in (("error", surprise_lps), ("excess", lps), ("readings", lps)):
+            cut[name] = cut[name].copy()
+            cut[name][-DAY_H:] += added_lps
+        return Series(**cut)
 
     @cached_property
     def steps(self) -> StepTest:
@@ -104,59 +112,172 @@ class Series:
     @cached_property
     def leaps(self) -> Array:
         """(hour, reading): how far each reading's excess lies above that of the hours before."""
-        return self.readings - lagged_mean(carried(self.excess[:, 0], 0.0), *JUMP_FROM_H)[:, None]
+        return self.readings - self._before[:, None]
 
-    def hourly_inputs(self) -> Array:
-        """(hour, input): for the network's memory, at the end of each hour."""
-        steps, jump, hours = self.steps, _jump(self.excess[:, 0]), np.arange(len(self.error))
-        by_band = np.add.reduceat(steps.rise_by_age, AGE_BANDS_H[:-1], axis=1)
-        as_use = np.add.reduceat(steps.use_by_age, AGE_BANDS_H[:-1:2], axis=1)
-        evidence = np.log(np.column_stack([by_band, as_use, steps.fall_by_size.mean(axis=1)]) + 1e-4)
-        age_h = steps.rise_by_age.argmax(axis=1)
-        size_lps = steps.rise_lps[hours, age_h]
+    @cached_property
+    def _before(self) -> Array:
+        return _excess_before(self.excess[:, 0].copy())
+
+    def hourly_inputs(self, first: int = 0) -> Floats:
+        """(hour, input): for the network's memory, at the end of each hour from the place `first` on."""
+        steps = self.steps
+        evidence = steps.rise_by_age.T, steps.rise_lps.T, steps.fall_by_size.T, steps.use_by_age.T
+        by_hour = self.error, self.sigma, self.mean, self.sudden, self.noise, self._before
+        tables = self.excess, self.records, self.opposite, self.mean_noise, self.known_before, self.known_after
+        return _hourly_inputs(evidence, by_hour, tables, first)
+
+    def reading_inputs(self, hours: Indices, readings: Indices) -> Floats:
+        """(row, input): for the network's decision at the end of each of these readings, of these hours."""
+        by_hour = self.sigma, self.mean, self.noise
+        return _reading_inputs(self.leaps, by_hour, self.records, self.known_before, hours, readings)
+
+    def closing_inputs(self, first: int = 0) -> Floats:
+        """The same for the last reading of each hour from the place `first` on."""
+        hours = np.arange(first, len(self.error))
+        return self.reading_inputs(hours, np.full(len(hours), self.readings.shape[1] - 1))
+
+
+FIELDS = [field.name for field in fields(Series)]
+
+
+@compiled
+def _hourly_inputs(
+    steps: tuple[Array, ...], by_hour: tuple[Array, ...], tables: tuple[Array, ...], first: int
+) -> Floats:
+    rise_by_age, rise_lps, fall_by_size, use_by_age = steps  # Hours are their last axis.
+    errors, sigmas, means, suddens, noises, before = by_hour
+    excesses, records, opposite, mean_noises, known_before, known_after = tables
+    over_day_before = excesses[:, 2].copy()
+    recent = [trailing_means(over_day_before, span_h) for span_h in MEANS_H]
+    own_count = 37
+    inputs = np.empty((len(errors) - first, own_count + known_before.shape[1] + known_after.shape[1]), np.float32)
+    evidence = np.empty(9)  # of a step in each band of ages, of more use in each pair of bands, and of a fall
+    for hour in range(first, len(errors)):
+        error, sigma, mean, sudden, noise = errors[hour], sigmas[hour], means[hour], suddens[hour], noises[hour]
+        excess, record, mean_noise, row = excesses[hour], records[hour], mean_noises[hour], inputs[hour - first]
+
+        evidence.fill(0.0)
+        band = likeliest_age = 0
+        for age in range(AGES):
+            band += age == AGE_BANDS_H[band + 1]
+            evidence[band] += rise_by_age[age, hour]
+            evidence[5 + band // 2] += use_by_age[age, hour]
+            if rise_by_age[age, hour] > rise_by_age[likeliest_age, hour]:
+                likeliest_age = age
+        for size in range(len(fall_by_size)):
+            evidence[8] += fall_by_size[size, hour] / len(fall_by_size)
+        for kind in range(len(evidence)):
+            evidence[kind] = np.log(evidence[kind] + 1e-4)
+
+        jump = excess[0] - before[hour]
         # A transfer is a fall in another district that is as large as the rise in this one.
-        mismatch = np.abs(self.opposite - jump[:, None]).min(axis=1) / (np.abs(jump) + self.noise)
-        in_noise = np.column_stack([self.excess, self.sudden]) / self.noise[:, None]
-        in_sigmas = np.column_stack([self.error, self.excess[:, 1]]) / self.sigma[:, None]
-        in_means = 8 * np.column_stack([self.error, self.excess[:, 2]]) / self.mean[:, None]
-        means = _means(self.excess[:, 2]).T / self.mean_noise
-        columns = [
-            *np.arcsinh(np.hstack([means / 2, in_noise / 2, in_sigmas, in_means, evidence / 2]).T),
-            *np.arcsinh((evidence[:, : len(by_band.T) : 2] - evidence[:, len(by_band.T) : -1]).T),
-            *np.arcsinh(jump / (self.records.T + self.noise)),
-            *(np.log(10 * size_lps / self.mean), np.log1p(age_h) / 2, np.minimum(mismatch, 1)),
-            *(np.isnan(self.error), np.isnan(self.sudden), np.arcsinh(self.excess[:, 0] / self.mean)),
-        ]
-        return _finite(
-            np.column_stack(
-                [*columns, np.log(self.mean_noise / self.noise[:, None]), self.known_before, self.known_after]
-            )
-        )
+        mismatch = min(abs(opposite[hour, 0] - jump), abs(opposite[hour, 1] - jump)) / (abs(jump) + noise)
+        for span in range(3):
+            row[span] = asinh(recent[span][hour] / mean_noise[span] / 2)
+        for reference in range(5):
+            row[3 + reference] = asinh(excess[reference] / noise / 2)
+        row[8] = asinh(sudden / noise / 2)
+        row[9] = asinh(error / sigma)
+        row[10] = asinh(excess[1] / sigma)
+        row[11] = asinh(8 * error / mean)
+        row[12] = asinh(8 * excess[2] / mean)
+        for kind in range(9):
+            row[13 + kind] = asinh(evidence[kind] / 2)
+        for one in range(3):
+            row[22 + one] = asinh(evidence[2 * one] - evidence[5 + one])  # a step, as against more use
+            row[25 + one] = asinh(jump / (record[one] + noise))
+            row[34 + one] = np.log(mean_noise[one] / noise)
+        row[28] = np.log(10 * rise_lps[likeliest_age, hour] / mean)
+        row[29] = np.log(1.0 + likeliest_age) / 2
+        row[30] = 1.0 if mismatch > 1 else mismatch
+        row[31] = np.isnan(error)
+        row[32] = np.isnan(sudden)
+        row[33] = asinh(excess[0] / mean)
+        _copy_into(row[own_count:], known_before[hour])
+        _copy_into(row[own_count + known_before.shape[1] :], known_after[hour])
+    return _bounded(inputs)
 
-    def reading_inputs(self) -> Array:
-        """(hour, reading, input): for the network's decision, at the end of each reading."""
-        hours, count = self.readings.shape
-        leap = self.leaps.ravel()
-        held = [-trailing_max(-np.where(np.isnan(leap), 0, leap), readings) for readings in (2, 4)]
-        leaps = np.column_stack([leap, delayed(leap, 1), *held]).reshape(hours, count, -1)
-        scales = np.column_stack([self.mean, 4 * self.sigma, self.records + self.noise[:, None]])
-        share_read = np.arange(1, count + 1) / count
-        scaled = np.arcsinh(leaps[..., None] / scales[:, None, None]).reshape(hours, count, -1)
-        of_reading = np.column_stack([share_read, share_read == 1, np.full(count, np.log(count))])
-        parts = [scaled, np.isnan(leaps[..., :1]), of_reading, self.known_before[:, None]]
-        return _finite(
-            np.concatenate([np.broadcast_to(part, (hours, count, part.shape[-1])) for part in parts], axis=-1)
-        )
+
+@compiled
+def _reading_inputs(
+    leaps: Array, by_hour: tuple[Array, ...], records: Array, known_before: Array, hours: Indices, readings: Indices
+) -> Floats:
+    sigma, mean, noise = by_hour
+    count, leap, own_count = leaps.shape[1], leaps.ravel(), 24
+    inputs = np.empty((len(hours), own_count + known_before.shape[1]), np.float32)
+    for place in range(len(hours)):
+        hour, reading, row = hours[place], readings[place], inputs[place]
+        now = hour * count + reading
+        held_for_two = held_for_four = np.inf
+        for ago in range(min(4, now + 1)):
+            held_for_four = min(held_for_four, 0.0 if np.isnan(leap[now - ago]) else leap[now - ago])
+            held_for_two = held_for_four if ago < 2 else held_for_two
+        sizes = leap[now], leap[now - 1] if now else np.nan, held_for_two, held_for_four
+        for size in range(4):
+            row[5 * size] = asinh(sizes[size] / mean[hour])
+            row[5 * size + 1] = asinh(sizes[size] / (4 * sigma[hour]))
+            for record in range(3):
+                row[5 * size + 2 + record] = asinh(sizes[size] / (records[hour, record] + noise[hour]))
+        row[20] = np.isnan(leap[now])
+        row[21] = (reading + 1) / count
+        row[22] = reading + 1 == count
+        row[23] = np.log(count)
+        _copy_into(row[own_count:], known_before[hour])
+    return _bounded(inputs)
+
+
+@compiled
+def asinh(x: float) -> float:
+    """By its definition, which takes a third of the time of the C library's."""
+    return math.copysign(math.log(abs(x) + math.sqrt(x * x + 1)), x)
+
+
+@compiled
+def _copy_into(row: Floats, values: Array) -> None:
+    for place in range(len(values)):
+        row[place] = values[place]
+
+
+@compiled
+def _bounded(inputs: Floats) -> Floats:
+    """With 0 in place of what is not known."""
+    each = inputs.ravel()
+    for place in range(len(each)):
+        each[place] = 0.0 if np.isnan(each[place]) else min(max(each[place], -LARGEST_INPUT), LARGEST_INPUT)
+    return inputs
+
+
+def _columns(columns: Any) -> Array:
+    """(hour, column), in the one layout that the loops are compiled for."""
+    return np.array(columns, np.float64).T.copy()
+
+
+def _known_before(history: History, ahead: Forecast, noise: Array, records: Array, wanted: slice) -> list[Any]:
+    clock = ahead.clock
+    angle = 2 * np.pi * clock.hour_of_day[wanted] / DAY_H
+    is_clock_change = np.zeros(len(clock))
+    is_clock_change[1:] = (clock.hour_of_day[1:] - clock.hour_of_day[:-1]) % DAY_H != 1
+    on_rest_days = np.where(clock.weekday == clock.rest_weekday, ahead.usual, np.nan)
+    rest_day = running_means(on_rest_days, 1, 0, clock.hour_of_day)[wanted]
+    hour_before = delayed(ahead.usual, 1, ahead.usual[0])[wanted]
+    usual, mean, noise = ahead.usual[wanted], ahead.mean[wanted], noise[wanted]
+    return [
+        *(np.sin(angle), np.cos(angle), clock.weekend[wanted], clock.holiday[wanted], ahead.is_guessed[wanted]),
+        lagged_mean(is_clock_change, 0, 3 * DAY_H)[wanted] > 0,
+        lagged_mean(1.0 * np.isfinite(history.flow.value), 1, 2 * WEEK_H)[wanted],
+        *(np.log(ahead.sigma[wanted] / noise), np.log(25 * noise / mean) / 2, np.arcsinh(usual / mean - 1)),
+        np.arcsinh((usual - hour_before) / noise) / 2,
+        np.arcsinh((rest_day - usual) / noise) / 2,
+        *np.arcsinh(records.T / mean),
+    ]
+
+
+def _excess_before(excess: Array) -> Array:
+    return lagged_mean(carried(excess, 0.0), *JUMP_FROM_H)
 
 
 def _jump(excess: Array) -> Array:
-    return excess - lagged_mean(carried(excess, 0.0), *JUMP_FROM_H)
-
-
-def _means(excess: Array) -> Array:
-    """(span, hour): over each of `MEANS_H`."""
-    now, evenly = np.arange(len(excess)) + 1, np.ones(len(excess))
-    return np.array([span_means(excess, evenly, now - span_h, now) for span_h in MEANS_H])
+    return excess - _excess_before(excess)
 
 
 def _usual_size(values: Array, noise: Array) -> Array:
@@ -165,34 +286,46 @@ def _usual_size(values: Array, noise: Array) -> Array:
     return np.fmax(delayed(running_means(size, 3 * WEEK_H, 0), DAY_H), noise / 20)
 
 
-def _records(jump: Array, sudden: Array) -> Array:
-    """(hour, 3): the highest jump at about this time of day in four weeks, the next highest, and at any time in one."""
-    rise = np.maximum(np.nan_to_num(np.fmax(jump, sudden)), 0)
-    about_then = trailing_max(rise, 3)
-    on_earlier_days = np.sort([delayed(about_then, days * DAY_H - 1, 0.0) for days in range(1, 29)], axis=0)
-    return np.column_stack([*on_earlier_days[-2:], delayed(trailing_max(rise, WEEK_H), DAY_H, 0.0)])
+def _records(rise: Array, first: int) -> Array:
+    """(hour, 3), from the place `first` on: the highest rises before each hour.
+
+    They are the second highest and the highest at about this time of day in four weeks, and the highest in one week.
+    """
+    records = _two_highest(trailing_max(rise, 3), first)
+    records[:, 2] = delayed(trailing_max(rise, WEEK_H), DAY_H, 0.0)[first:]
+    return records
 
 
-def _trends(ahead: Forecast, noise: Array) -> list[Array]:
+@compiled
+def _two_highest(about_then: Array, first: int) -> Array:
+    records = np.zeros((len(about_then) - first, 3))
+    for hour in range(first, len(about_then)):
+        highest = second = 0.0
+        for days in range(1, min(RECORD_DAYS, (hour + 1) // DAY_H) + 1):
+            earlier = about_then[hour + 1 - days * DAY_H]
+            second = max(second, min(highest, earlier))
+            highest = max(highest, earlier)
+        records[hour - first, 0], records[hour - first, 1] = second, highest
+    return records
+
+
+def _trends(ahead: Forecast, noise: Array, wanted: slice) -> list[Array]:
     """How far the last three nights, and the last three days, have risen in some weeks."""
-    now = np.arange(len(noise)) + 1
-    hour, trends = ahead.clock.hour_of_day, []
+    hour, flow, trends = ahead.clock.hour_of_day, ahead.flow - ahead.lasting, []
     for chosen in ((hour >= 1) & (hour < NIGHT_ENDS - 1), hour > NIGHT_ENDS):
-        recent = carried(span_means(ahead.flow - ahead.lasting, chosen.astype(float), now - 3 * DAY_H, now))
+        recent = carried(trailing_means(np.where(chosen, flow, np.nan), 3 * DAY_H), np.nan)
         before = running_means(recent, 3 * DAY_H, 0)
         rises = [recent - delayed(before, weeks * WEEK_H) for weeks in TREND_WEEKS]
-        wander = running_means(np.abs(rises[0]), 6 * WEEK_H, 1) + noise / 10
-        trends += [np.arcsinh(rise / wander / 2) for rise in rises] + [np.log(25 * wander / ahead.mean) / 2]
+        wander = (running_means(np.abs(rises[0]), 6 * WEEK_H, 1) + noise / 10)[wanted]
+        trends += [np.arcsinh(rise[wanted] / wander / 2) for rise in rises]
+        trends.append(np.log(25 * wander / ahead.mean[wanted]) / 2)
     return trends
 
 
-def _over_usual(readings_lps: Array, usual: Array) -> Array:
+def _over_usual(readings_lps: Array, usual: Array, wanted: slice) -> Array:
     """Within an hour, the usual flow slopes as it did on the day before."""
     count = readings_lps.shape[1]
     hours_from_middle = (np.arange(count) + 0.5) / count - 0.5
-    slope = np.nan_to_num(delayed(usual, DAY_H - 1) - delayed(usual, DAY_H + 1)) / 2
-    return readings_lps - usual[:, None] - np.outer(slope, hours_from_middle)
-
-
-def _finite(inputs: Array) -> Array:
-    return np.where(np.isnan(inputs), 0, inputs).astype(np.float32).clip(-8, 8)
+    slope = (delayed(usual, DAY_H - 1) - delayed(usual, DAY_H + 1))[wanted] / 2
+    slope[np.isnan(slope)] = 0.0
+    return np.ascontiguousarray(readings_lps[wanted] - usual[wanted, None] - slope[:, None] * hours_from_middle)

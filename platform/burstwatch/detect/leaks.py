@@ -1,5 +1,6 @@
 """What has become of a rise in flow: how large it is, whether it has gone, and what caused it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,15 +8,17 @@ import numpy as np
 
 from burstwatch.arrays import Array
 from burstwatch.causes import BURST, OTHER_CAUSES, SEASON
+from burstwatch.compiled import compiled
 from burstwatch.detect import network
 from burstwatch.detect.assessment import Assessment
-from burstwatch.detect.baseline import Baseline, Excess
+from burstwatch.detect.baseline import Baseline, Excess, known_count
 from burstwatch.detect.falls import LEFT_SHARE, Fall
+from burstwatch.detect.inputs import asinh
 from burstwatch.detect.step import SHARES
 from burstwatch.series.clock import DAY_H, WEEK_H
-from burstwatch.series.lags import span_means
 
 CAUSES = (BURST, *OTHER_CAUSES)  # of a rise. Here a burst stands for any leak.
+LEAK_COLUMN, SEASON_COLUMN = CAUSES.index(BURST), CAUSES.index(SEASON)
 RUNNING, GONE = 0, 1
 SIZING_H = 2 * DAY_H  # A step is measured for so long. Later it could not be told from the season, so it stays.
 JUDGED_H = WEEK_H  # Its cause is judged for so long after it was raised. Later days say no more about its start.
@@ -25,10 +28,12 @@ FALL_SIGN = 3.0  # The step test favours a fall once the logarithm of its Bayes 
 OTHERS_SHARE = 0.1  # of the other open alarms' flows. They may be out by so much, which could pass for a fall.
 GROWN = 1.5  # A recent leak whose excess has become so many times its flow has grown, though no rise was called.
 STILL_GROWING = -1.0  # While a further rise has these log odds, a growing leak's flow follows the excess upwards.
+INPUT_COUNT, ONSET_INPUTS = 50, slice(41, 46)  # of the perceptron that reviews an alarm
+FOREVER = 2**62
 SPANS_H = np.array([(1, 0), (3, 0), (6, 0), (12, 0), (24, 0), (48, 0), (48, 24), (96, 48), (168, 96)])  # hours ago
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Rise:
     """An alarm, as the detector is shown it."""
 
@@ -43,10 +48,10 @@ class Rise:
 
     @property
     def hours(self) -> range:
-        return range(self.onset, self.stopped or 2**62)
+        return range(self.onset, self.stopped or FOREVER)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class RiseReview:
     """What the detector finds of an open alarm at the end of an hour."""
 
@@ -65,19 +70,19 @@ class RiseReview:
     @property
     def leak(self) -> float:
         """The probability that it is or was a leak."""
-        return float(self.probabilities[:, CAUSES.index(BURST)].sum())
+        return self.running_leak + self.probabilities.item(GONE, LEAK_COLUMN)
 
     @property
     def running_leak(self) -> float:
-        return float(self.probabilities[RUNNING, CAUSES.index(BURST)])
+        return self.probabilities.item(RUNNING, LEAK_COLUMN)
 
     @property
     def running_season(self) -> float:
-        return float(self.probabilities[RUNNING, CAUSES.index(SEASON)])
+        return self.probabilities.item(RUNNING, SEASON_COLUMN)
 
     @property
     def gone(self) -> float:
-        return float(self.probabilities[GONE].sum())
+        return float(sum(self.probabilities[GONE].tolist()))
 
     @property
     def is_gone(self) -> bool:
@@ -98,54 +103,142 @@ class RiseReview:
 def own_excess(assessment: Assessment, leak: Rise, others: Sequence[Rise], start: int, end: int) -> Excess:
     """The flow above the leak's baseline, with the other leaks as they were when that baseline was taken."""
     excess = leak.baseline.excess(assessment.ahead, start, end)
-    hours = np.arange(end - len(excess.lps), end)
+    start = end - len(excess.lps)
+    in_baseline_lps = 0.0
     for other in others:
-        was_in_baseline = other.onset < leak.onset and leak.since < other.hours.stop
-        is_running = other.hours.stop > start and (other.onset <= hours) & (hours < other.hours.stop)
-        excess.lps[:] -= other.lps * (1.0 * is_running - was_in_baseline)
+        stop = other.stopped or FOREVER
+        if other.onset < leak.onset and leak.since < stop:
+            in_baseline_lps += other.lps
+        if stop > start:
+            excess.lps[max(other.onset - start, 0) : stop - start] -= other.lps
+    if in_baseline_lps:
+        excess.lps += in_baseline_lps
     return excess
 
 
 def step_lps(excess: Excess) -> float:
     """The size of greatest likelihood for a step at the first hour, which may have ended at any later one."""
-    weight, total = np.cumsum(excess.weight), np.cumsum(excess.weight * np.nan_to_num(excess.lps))
-    if not len(total) or total.max() <= 0:
-        return 0.0
-    last = np.argmax(total / np.sqrt(weight + 1e-18))
-    return float(total[last] / weight[last])
+    return _step_lps(excess.lps, excess.sigma_lps)
 
 
-def fall_evidence(assessment: Assessment, lps: float, place: int) -> Array:
-    """The logarithms of the Bayes factors for a recent fall by half of `lps`, by `lps`, and by twice that."""
-    by_size = np.log(assessment.series.steps.fall_by_size[place] + 1e-4)
-    return np.interp(np.log(lps / assessment.series.mean[place] * np.array([0.5, 1, 2])), np.log(SHARES), by_size)
+@compiled
+def _step_lps(excess: Array, sigma: Array) -> float:
+    weight = total = best_score = best_lps = 0.0
+    for place in range(len(excess)):
+        if np.isfinite(excess[place]):
+            weight += 1 / sigma[place] ** 2
+            total += excess[place] / sigma[place] ** 2
+            score = total / math.sqrt(weight + 1e-18)
+            if score > best_score:
+                best_score, best_lps = score, total / weight
+    return best_lps
 
 
-def _onset_inputs(assessment: Assessment, leak: Rise, lps: float, now: int) -> Array:
-    """Whether another district fell by as much, and the evidence for one step and for more use. Zero once it is old."""
-    onset, series = leak.onset - assessment.start, assessment.series
-    if now - leak.onset > JUDGED_H or onset < 0:
-        return np.zeros(5)
-    end = min(now - assessment.start, onset + DAY_H)
-    their_falls = series.opposite[onset : min(onset + 2, end)].max(axis=0) / lps
-    by_age = series.steps.rise_by_age[end - 1], series.steps.use_by_age[end - 1]
-    about_then = slice(max(end - onset - 2, 0), end - onset + 1)
-    evidence = np.log(np.array([by_age[0][about_then].sum(), by_age[0].sum(), by_age[1].sum()]) + 1e-4)
-    return np.append(np.arcsinh(2 * their_falls), np.arcsinh([evidence[0] / 4, *(evidence[0] - evidence[1:])]))
+@compiled
+def _fall_evidence(fall_by_size: Array, place: int, share: float) -> float:
+    """The logarithm of the Bayes factor for a recent fall by this share of the mean flow, between the sizes tried."""
+    position = math.log(share / SHARES[0]) / math.log(SHARES[1] / SHARES[0]) if share > SHARES[0] else 0.0
+    position = min(position, len(SHARES) - 1.0)
+    size = min(int(position), len(SHARES) - 2)
+    below, above = math.log(fall_by_size[size, place] + 1e-4), math.log(fall_by_size[size + 1, place] + 1e-4)
+    return below + (position - size) * (above - below)
 
 
-def _like_use(excess_lps: Array, expected_lps: Array, leak_lps: float) -> Array:
+@compiled
+def _fill_left(inputs: Array, excess: Array, sigma: Array, lps: float, usual: Array, level: Array) -> None:
+    """The share of the leak's flow that is left in each span: by all hours, by the quiet ones and by the busy ones."""
+    count = len(excess)
+    totals, weights = np.zeros((count + 1, 3)), np.zeros((count + 1, 3))  # of the last so many hours
+    for ago in range(count):
+        place = count - 1 - ago
+        is_read, is_busy = not np.isnan(excess[place]), usual[place] > level[place]
+        share = min(max(excess[place] / lps, -6.0), 6.0) if is_read else 0.0
+        precision = is_read / sigma[place] ** 2
+        by_kind = precision, precision * (not is_busy), 1.0 * (is_read and is_busy)
+        for kind in range(3):
+            totals[ago + 1, kind] = totals[ago, kind] + by_kind[kind] * share
+            weights[ago + 1, kind] = weights[ago, kind] + by_kind[kind]
+    for kind in range(3):
+        for span in range(len(SPANS_H)):
+            farthest, nearest = min(SPANS_H[span, 0], count), min(SPANS_H[span, 1], count)
+            weight = weights[farthest, kind] - weights[nearest, kind]
+            left = (totals[farthest, kind] - totals[nearest, kind]) / weight if weight > 0 else 0.5
+            inputs[kind * len(SPANS_H) + span] = asinh(2 * left - 1)
+
+
+@compiled
+def _fill_onset(inputs: Array, onset: int, end: int, lps: float, opposite: Array, steps: tuple[Array, Array]) -> None:
+    """Whether another district fell by as much, and the evidence for one step and for more use, by the place `end`."""
+    rise_by_age, use_by_age = steps
+    for rank in range(2):
+        their_fall_lps = max(opposite[onset, rank], opposite[min(onset + 1, end - 1), rank])
+        inputs[rank] = asinh(2 * their_fall_lps / lps)
+    about_then = any_rise = any_use = 1e-4
+    for age in range(len(rise_by_age)):
+        any_rise += rise_by_age[age, end - 1]
+        any_use += use_by_age[age, end - 1]
+        if abs(age - (end - 1 - onset)) <= 1:
+            about_then += rise_by_age[age, end - 1]
+    inputs[2] = asinh(math.log(about_then) / 4)
+    inputs[3] = asinh(math.log(about_then) - math.log(any_rise))
+    inputs[4] = asinh(math.log(about_then) - math.log(any_use))
+
+
+@compiled
+def _like_use(excess_lps: Array, flow_lps: Array, leak_lps: float) -> tuple[float, float]:
     """How the excess goes with the expected flow. More use is in proportion to it, and a leak is not.
 
-    Returns their correlation, and what their regression line leaves of the leak's flow where none is expected.
+    Returns twice their correlation, and what their regression line leaves of the leak's flow where none is expected.
     """
-    is_read = np.isfinite(excess_lps)
-    if is_read.sum() < DAY_H / 2:
-        return np.zeros(2)
-    excess_lps, expected_lps = excess_lps[is_read], expected_lps[is_read]
-    (of_excess, shared), (_, of_expected) = np.cov(excess_lps, expected_lps) + 1e-12 * np.eye(2)
-    steady_lps = excess_lps.mean() - shared / of_expected * expected_lps.mean()
-    return np.array([2 * shared / np.sqrt(of_excess * of_expected), np.arcsinh(np.clip(steady_lps / leak_lps, -6, 6))])
+    count = known_count(excess_lps)
+    if count < DAY_H / 2:
+        return 0.0, 0.0
+    mean_excess = mean_expected = 0.0
+    for place in range(len(excess_lps)):
+        if np.isfinite(excess_lps[place]):
+            mean_excess += excess_lps[place] * (1 / count)
+            mean_expected += (flow_lps[place] - excess_lps[place]) * (1 / count)
+    of_excess = of_expected = 1e-12 * (count - 1)
+    shared = 0.0
+    for place in range(len(excess_lps)):
+        if np.isfinite(excess_lps[place]):
+            excess, expected = excess_lps[place] - mean_excess, flow_lps[place] - excess_lps[place] - mean_expected
+            of_excess += excess * excess
+            of_expected += expected * expected
+            shared += excess * expected
+    steady_share = (mean_excess - shared / of_expected * mean_expected) / leak_lps
+    return 2 * shared / math.sqrt(of_excess * of_expected), asinh(min(max(steady_share, -6.0), 6.0))
+
+
+@compiled
+def _inputs(
+    week: tuple[Array, ...],
+    lps: float,
+    scales: tuple[float, ...],
+    fall_by_size: Array,
+    place: int,
+    state: tuple[int, ...],
+) -> Array:
+    """All but those of the onset. `week` has the excess and its sigma, the flow, the usual flow and its level.
+
+    `state` has three ages in hours, and then three counts.
+    """
+    excess, sigma, flow, usual, level = week
+    mean_lps, margin_lps, noise_lps = scales
+    inputs = np.zeros(INPUT_COUNT)
+    _fill_left(inputs, excess, sigma, lps, usual, level)
+    for power in range(3):  # of a fall by half the leak's flow, by that flow, and by twice that
+        inputs[27 + power] = asinh(_fall_evidence(fall_by_size, place, lps / mean_lps * 2.0 ** (power - 1)) / 2)
+    in_scales = mean_lps / 5, margin_lps, sigma[-1], noise_lps
+    for scale in range(4):
+        inputs[30 + scale] = np.log(lps / in_scales[scale]) / 2
+    for one in range(3):
+        inputs[34 + one] = np.log(1.0 + state[one]) / 2
+        inputs[37 + one] = state[3 + one]
+    inputs[40] = known_count(excess[-DAY_H:]) / DAY_H
+    inputs[46], inputs[47] = _like_use(excess[-SIZING_H:], flow[-SIZING_H:], lps)
+    inputs[48], inputs[49] = _like_use(excess, flow, lps)
+    return inputs
 
 
 def review_inputs(assessment: Assessment, leak: Rise, others: Sequence[Rise], now: int) -> tuple[Array, RiseReview]:
@@ -163,40 +256,39 @@ def review_inputs(assessment: Assessment, leak: Rise, others: Sequence[Rise], no
     elif is_newest and leak.is_recent and excess[-SIZING_H:].mean() > GROWN * lps + 2 * baseline.margin_lps:
         lps, is_measured, has_grown = excess[-DAY_H:].mean(), True, True
 
-    # The share of the leak's flow that is left in each span: by all hours, by the quiet ones and by the busy ones.
-    share, end = np.clip(excess.lps / lps, -6, 6), len(excess.lps)
-    first = now - end - assessment.ahead.clock.start
-    is_busy = assessment.ahead.usual[first : first + end] > assessment.ahead.level[first : first + end]
-    starts, ends = end - SPANS_H[:, 0], end - SPANS_H[:, 1]
-    weights = excess.weight, excess.weight * ~is_busy, is_busy.astype(float)
-    left = np.concatenate([span_means(share, weight, starts, ends) for weight in weights])
+    ahead, series, running = assessment.ahead, assessment.series, [other for other in others if not other.stopped]
+    hours = slice(now - len(excess.lps) - ahead.clock.start, now - ahead.clock.start)
+    week = excess.lps, excess.sigma_lps, ahead.flow[hours], ahead.usual[hours], ahead.level[hours]
+    scales = series.mean.item(place), float(baseline.margin_lps), series.noise.item(place)
+    ages_h = int(now - leak.onset), int(leak.raised - leak.onset), int(now - leak.raised)
+    counts = int(leak.is_growing), int(not is_newest), len(running)
+    inputs = _inputs(week, float(lps), scales, series.steps.fall_by_size.T, place, (*ages_h, *counts))
+    onset = leak.onset - assessment.start
+    if now - leak.onset <= JUDGED_H and onset >= 0:
+        steps = series.steps.rise_by_age.T, series.steps.use_by_age.T
+        _fill_onset(inputs[ONSET_INPUTS], onset, min(place + 1, onset + DAY_H), float(lps), series.opposite, steps)
 
-    mean_lps = assessment.series.mean[place]
-    falls = fall_evidence(assessment, lps, place)
-    scales = np.array([mean_lps / 5, baseline.margin_lps, excess.sigma_lps[-1], assessment.series.noise[place]])
-    context = [
-        *np.log1p([now - leak.onset, leak.raised - leak.onset, now - leak.raised]) / 2,
-        *(leak.is_growing, not is_newest, sum(not other.stopped for other in others)),
-        np.isfinite(excess.lps[-DAY_H:]).sum() / DAY_H,
-    ]
-    inputs = [np.arcsinh(2 * np.nan_to_num(left - 0.5)), np.arcsinh(falls / 2), np.log(lps / scales) / 2, context]
-    inputs.append(_onset_inputs(assessment, leak, lps, now))
-    flow_lps = assessment.ahead.flow[first : first + end]
-    inputs += [_like_use(excess.lps[-span:], flow_lps[-span:] - excess.lps[-span:], lps) for span in (SIZING_H, WEEK_H)]
-    margin_lps = baseline.margin_lps + OTHERS_SHARE * sum(other.lps for other in others if not other.stopped)
+    margin_lps = baseline.margin_lps + OTHERS_SHARE * sum(other.lps for other in running)
     fall = Fall.of(excess, lps, margin_lps, now - leak.raised)
-    return np.concatenate(inputs), RiseReview(np.zeros((2, len(CAUSES))), lps, is_measured, has_grown, excess, fall)
+    return inputs, RiseReview(np.zeros((2, len(CAUSES))), lps, is_measured, has_grown, excess, fall)
+
+
+def is_due(assessment: Assessment, raised: int, lps: float, now: int) -> bool:
+    """Whether the hour that ends `now` may tell something of a leak: it has a reading and a supply, and there is
+    a sign of a change, or the leak's turn has come."""
+    place, series = now - 1 - assessment.start, assessment.series
+    if math.isnan(series.error.item(place)):
+        return False
+    if now - raised <= SIZING_H or (now - raised) % REVIEW_EVERY_H == 0:
+        return True
+    return _fall_evidence(series.steps.fall_by_size.T, place, lps / series.mean.item(place)) > FALL_SIGN
 
 
 def review(assessment: Assessment, leak: Rise, others: Sequence[Rise], now: int) -> RiseReview | None:
-    """None if the hour that ends `now` has nothing to tell: it has no reading, or no supply, or no sign of a change."""
-    place = now - 1 - assessment.start
-    is_due = now - leak.raised <= SIZING_H or (now - leak.raised) % REVIEW_EVERY_H == 0
-    if np.isnan(assessment.series.error[place]) or not (
-        is_due or fall_evidence(assessment, leak.lps, place)[1] > FALL_SIGN
-    ):
+    """None if the hour that ends `now` has nothing to tell."""
+    if not is_due(assessment, leak.raised, leak.lps, now):
         return None
     inputs, found = review_inputs(assessment, leak, others, now)
-    memory = assessment.memory[place, :1]
-    found.probabilities[:] = network.decide("leaks", memory, inputs[None]).reshape(2, -1)
+    memory = assessment.memory[now - 1 - assessment.start, :1]
+    found.probabilities = network.decide("leaks", memory, inputs[None]).reshape(2, -1)
     return found

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import expit, logit
 
 from burstwatch.arrays import Array, Arrays, Mask
 from burstwatch.detect.history import History
+from burstwatch.detect.network import expit, logit
 from burstwatch.detect.protocol import FOUND_SHARE
 
 KIND = "limits"

@@ -7,7 +7,6 @@ allowing for how the loggers ordinarily move together. The threshold comes from 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from burstwatch.arrays import Array, Arrays, Indices, Mask
 from burstwatch.series.clock import DAY_H, MONTH_H, WEEK_H
@@ -170,7 +169,8 @@ def _scale(matches: Array, hour: Indices) -> Array:
         return np.full((DAY_H, matches.shape[1]), np.inf)
     size, member = size[known], 1.0 * (hour[known] == np.arange(DAY_H)[:, None])
     size = np.minimum(size, np.quantile(size, TAIL, axis=0))
-    overall, member = size.mean(axis=0), uniform_filter1d(member, 3, axis=0, mode="wrap")
+    overall = size.mean(axis=0)
+    member = (np.roll(member, 1, axis=0) + member + np.roll(member, -1, axis=0)) / 3  # with the hours on both sides
     prior = ALL_HOURS * len(size) / DAY_H
     by_hour = (member @ size + prior * overall) / (member.sum(axis=1)[:, None] + prior) + 1e-9
     return by_hour * np.quantile(size / by_hour[hour[known]], USUAL, axis=0) + LEAST_SCALE

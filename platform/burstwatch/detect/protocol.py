@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from burstwatch.arrays import Array, Indices, Mask
+from burstwatch.compiled import compiled
 from burstwatch.detect.assessment import Assessment
 from burstwatch.detect.baseline import Baseline
 from burstwatch.detect.history import History
@@ -130,10 +131,20 @@ def judge(observed: Array, expected: Array, band_top: Array, anomaly: Array, thr
     """Levels against the two lines, calling a burst once `hours` scored hours in a row are at level ALARM."""
     threshold = np.maximum(threshold, anomaly)
     level = (observed > anomaly).astype(np.int64) + (observed > threshold)
-    scored = np.flatnonzero(np.isfinite(observed) & np.isfinite(expected))
-    place = np.arange(len(scored))
-    run_start = np.maximum.accumulate(np.where(level[scored] == Level.ALARM, 0, place + 1))
-    lasting = place - run_start + 1 >= hours
-    age_h = np.full(len(observed), NO_BURST)
-    age_h[scored[lasting]] = scored[lasting] - scored[run_start[lasting]]
+    age_h = _run_ages(level == Level.ALARM.value, np.isfinite(observed) & np.isfinite(expected), hours)
     return Scores(observed, expected, band_top, threshold, level, age_h)
+
+
+@compiled
+def _run_ages(is_high: Mask, is_scored: Mask, least: int) -> Indices:
+    """The hours since each run of high scores began, once it has `least` of them. Else NO_BURST."""
+    age_h = np.full(len(is_high), NO_BURST)
+    began = length = 0
+    for hour in range(len(is_high)):
+        if is_scored[hour]:
+            length = length + 1 if is_high[hour] else 0
+            if length == 1:
+                began = hour
+            if length >= least:
+                age_h[hour] = hour - began
+    return age_h

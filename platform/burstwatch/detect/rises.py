@@ -4,18 +4,19 @@ from collections.abc import Iterator
 from functools import cache, partial
 
 import numpy as np
-from scipy.ndimage import median_filter
-from scipy.special import expit, logit
+from numpy.lib.stride_tricks import sliding_window_view
 
-from burstwatch.arrays import Array
+from burstwatch.arrays import Array, Mask
 from burstwatch.detect.assessment import BURSTS, CONTEXT_H, Assessment
 from burstwatch.detect.forecast import Forecast
 from burstwatch.detect.inputs import AGE_BANDS_H, JUMP_FROM_H, TREND_WEEKS
+from burstwatch.detect.network import expit, logit
 from burstwatch.detect.protocol import Call, Leap
 from burstwatch.detect.stakes import is_record_step, log_stakes
 from burstwatch.detect.step import AGES
 from burstwatch.series.balance import night_flows
 from burstwatch.series.clock import DAY_H, WEEK_H
+from burstwatch.series.lags import row_medians
 
 GROWTH_DATED_EVERY_H = DAY_H  # A growing leak's onset rests on the nights, so it is worked out once a day.
 SMOOTHED_NIGHTS = 5  # A running median of so many nights removes the odd ones.
@@ -31,18 +32,17 @@ def rises(
     probabilities = assessment.probabilities
     is_read = np.isfinite(assessment.series.error)
     stakes = log_stakes(assessment.series, brief_lps)  # (hour, reading)
-    # Where the usual flow is guessed, as after a long gap, the network cannot tell when a rise began.
-    is_guessed = assessment.ahead.is_guessed[start - assessment.ahead.clock.start :, None]
-    just_begun = np.where(is_guessed, probabilities[..., BURSTS].sum(axis=-1), probabilities[..., BURSTS.start])
-    needed = np.where(stakes > 0, min(threshold, SURE_LOG_ODDS), threshold)
-    leaps = (logit(just_begun) + stakes > needed) & (assessment.series.leaps > 0)
+    first = max(since - CONTEXT_H - start, 0)
+    leaps = _called_leaps(assessment, first, stakes, threshold)
     is_called = leaps.any(axis=1) | (is_read & (assessment.log_odds + np.minimum(stakes[:, -1], 0) > threshold))
-    is_called[: max(since - CONTEXT_H - start, 0)] = False
+    is_called[:first] = False
+    if not is_called.any():
+        return
     onset_of_growth = cache(partial(growth_onset, assessment.ahead))
     is_step = is_record_step(assessment.series)
     burst_called, burst_onset, last_called = -AGES, 0, -AGES
     for place in np.flatnonzero(is_called).tolist():
-        hour, by_band, growing = start + place, probabilities[place, -1, BURSTS], probabilities[place, -1, BURSTS.stop]
+        hour, by_band, growing = start + place, probabilities[place, BURSTS], probabilities[place, BURSTS.stop]
         # Only a burst that began after the last one was first called is a new one.
         after_h = place - burst_called - assessment.spread_h * (place - burst_called < AGES)
         new_bands = int(np.searchsorted(AGE_BANDS_H[1:], after_h, "right"))
@@ -67,13 +67,28 @@ def rises(
         yield hour, call
 
 
+def _called_leaps(assessment: Assessment, first: int, stakes: Array, threshold: float) -> Mask:
+    """(hour, reading): the readings from the place `first` on at which a burst is called that has just begun."""
+    is_called = assessment.series.leaps > 0
+    is_called[:first] = False
+    places, readings = is_called.nonzero()
+    by_band = assessment.probabilities_at(places, readings)[:, BURSTS]
+    # Where the usual flow is guessed, as after a long gap, the network cannot tell when a rise began.
+    is_guessed = assessment.ahead.is_guessed[assessment.start - assessment.ahead.clock.start + places]
+    just_begun = np.where(is_guessed, by_band.sum(axis=1), by_band[:, 0])
+    stakes = stakes[places, readings]
+    needed = np.where(stakes > 0, min(threshold, SURE_LOG_ODDS), threshold)
+    is_called[places, readings] = logit(just_begun) + stakes > needed
+    return is_called
+
+
 def _leap(assessment: Assessment, place: int, reading: int) -> Call:
     """It began with the first of the readings, in this hour or the last, that are over a third as high."""
     count = assessment.series.leaps.shape[1]
     newest_first = assessment.series.leaps[max(place - 1, 0) : place + 1].ravel()[::-1][count - 1 - reading :]
     held = int(np.argmin(np.append(newest_first > newest_first[0] / 3, False)))
     leap = Leap(float(newest_first[0]), 60 - (reading + 1) * 60 // count, held * 60 // count)
-    probability = float(assessment.probabilities[place, reading, BURSTS].sum())
+    probability = float(assessment.probabilities_at(np.array([place]), np.array([reading]))[0, BURSTS].sum())
     return Call(assessment.start + place - (held > reading + 1), probability, why="it came at once", leap=leap)
 
 
@@ -85,7 +100,8 @@ def growth_onset(ahead: Forecast, now: int, earliest: int = 0) -> int:
     days, nights_lps = night_flows(flow, clock)
     if len(days) < 4:
         return max(now - AGES, clock.start)
-    level_lps = median_filter(nights_lps, SMOOTHED_NIGHTS, mode="mirror")
+    mirrored_lps = np.pad(nights_lps, SMOOTHED_NIGHTS // 2, "reflect")
+    level_lps = row_medians(sliding_window_view(mirrored_lps, SMOOTHED_NIGHTS).copy())
     knee = days[np.argmax((level_lps[-1] - level_lps[:-2]) / np.sqrt(days[-1] - days[:-2] + SMOOTHED_NIGHTS))]
     return max(now - DAY_H * int(clock.day[-1] - knee), clock.start)
 

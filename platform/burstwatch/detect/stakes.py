@@ -5,7 +5,6 @@ lower odds than other rises, unless the district has lately made one like it. Th
 """
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from burstwatch.arrays import Array, Mask
 from burstwatch.detect.forecast import OUTLIER
@@ -46,13 +45,14 @@ def brief_leaps_lps(series: Series) -> Array:
     """Each hour's highest leap if it was soon over, and else 0. The last hours' values may yet change."""
     above_lps = _above_lps(series)
     highest = above_lps.max(axis=1)
-    lasting = maximum_filter1d(_held_lps(above_lps, BRIEF_MIN).max(axis=1), 2 * KNOWN_BRIEF_H - 1)
+    held_lps = np.append(_held_lps(above_lps, BRIEF_MIN).max(axis=1), np.zeros(KNOWN_BRIEF_H - 1))
+    lasting = trailing_max(held_lps, 2 * KNOWN_BRIEF_H - 1)[KNOWN_BRIEF_H - 1 :]  # in the hours on both sides
     return np.where((lasting < highest / 2) & (highest < WILD_SHARE * series.mean), highest, 0.0)
 
 
 def _above_lps(series: Series) -> Array:
     """(hour, reading): above both the usual flow and the hours before, so the end of a dip is no leap."""
-    return np.nan_to_num(np.minimum(series.leaps, series.readings)).clip(0)
+    return np.fmax(np.minimum(series.leaps, series.readings), 0)
 
 
 def _held_lps(above_lps: Array, minutes: int) -> Array:

@@ -61,8 +61,11 @@ def sudden_rise(inflows: Sequence[Trace], outflows: Sequence[Trace], start: int,
 
 def at_full_scale(inflows: Sequence[Trace], start: int, end: int) -> Mask:
     """The hours in which an inflow meter stood at its full scale, so that the balance is only the least it can be."""
-    hours = [trace.time_us[trace.quality == Quality.FULL_SCALE] // HOUR_US for trace in inflows]
-    return np.isin(np.arange(start, end), np.concatenate(hours))
+    found = np.zeros(end - start, bool)
+    for trace in inflows:
+        hours = trace.time_us[trace.quality == Quality.FULL_SCALE] // HOUR_US
+        found[hours[(hours >= start) & (hours < end)] - start] = True
+    return found
 
 
 def signed_flows(

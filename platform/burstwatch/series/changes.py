@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
 from burstwatch.arrays import Array
 from burstwatch.series.clock import DAY_H, WEEK_H, Clock
@@ -28,7 +27,8 @@ def homogenised(values: Array, clock: Clock, changes: Sequence[int]) -> Array:
             values[:place] = np.nan
             continue
         scale = np.clip(np.abs(new).mean() / max(np.abs(old).mean(), 1e-6), *SCALES)
-        shift = convolve1d(new - scale * old, [0.25, 0.5, 0.25], mode="wrap")  # one weekend's noise is no habit
+        shift = new - scale * old
+        shift = (np.roll(shift, 1) + 2 * shift + np.roll(shift, -1)) / 4  # one weekend's noise is no habit
         values[:place] = scale * values[:place] + shift[clock.hour_of_week[:place]]
     return values
 

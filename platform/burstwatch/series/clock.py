@@ -6,11 +6,9 @@ so a clock change is only a matter of which local hour an index falls in.
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 
 from burstwatch.arrays import Indices, Mask
 from burstwatch.series.holidays import WEDNESDAY, Calendar, calendar_of, weekday_of
@@ -65,15 +63,18 @@ class Clock:
     weekday: Indices  # Monday is 0
     calendar: Calendar
     kind: np.ndarray  # the calendar's `DAY` record for each hour
+    like_weekday: Indices  # A holiday counts as the main day of rest, and a weekend day that is worked as a Wednesday.
+    hour_of_week: Indices  # from Monday's first, with each day as the weekday that it is like
 
     @classmethod
     def between(cls, start: int, end: int, timezone: str, country: str | None = None) -> "Clock":
         """The calendar is that of `country`, or else of the time zone."""
-        instants = pd.DatetimeIndex(np.arange(start, end).astype("datetime64[h]").astype("datetime64[s]"), tz=UTC)
-        local = instants.tz_convert(timezone).tz_localize(None).to_numpy().astype("datetime64[h]").astype(np.int64)
-        day, hour_of_day = np.divmod(local, DAY_H)
+        day, hour_of_day = np.divmod(_local_hours(start, end, ZoneInfo(timezone)), DAY_H)
         calendar = calendar_of(timezone, country)
-        return cls(start, hour_of_day, day, weekday_of(day), calendar, calendar.days(day))
+        weekday, kind = weekday_of(day), calendar.days(day)
+        like_weekday = np.where(kind["working"] & kind["weekend_day"], WEDNESDAY, weekday)
+        like_weekday = np.where(kind["holiday"], kind["rest_weekday"], like_weekday)
+        return cls(start, hour_of_day, day, weekday, calendar, kind, like_weekday, like_weekday * DAY_H + hour_of_day)
 
     def among(self, hours: Indices) -> Mask:
         """Which of its hours are among these, which are in order."""
@@ -111,31 +112,36 @@ class Clock:
         """Which of the seven weekdays make the weekend, as of the last hour."""
         return self.calendar.weekend_on(self.day[-1])
 
-    @cached_property
-    def like_weekday(self) -> Indices:
-        """A holiday counts as the main day of rest, and a weekend day that is worked as a Wednesday."""
-        is_worked_weekend = self.working & self.kind["weekend_day"]
-        return np.select([self.holiday, is_worked_weekend], [self.rest_weekday, WEDNESDAY], self.weekday)
-
     @property
     def exceptional(self) -> Mask:
         """The holidays, and the weekend days that are worked. They say nothing of what is usual on their weekday."""
         return self.holiday | (self.like_weekday != self.weekday)
 
-    @cached_property
-    def hour_of_week(self) -> Indices:
-        """From Monday's first, with each day as the weekday that it is like."""
-        return self.like_weekday * DAY_H + self.hour_of_day
-
     def window(self, start: int, end: int) -> "Clock":
         if start < self.start or end > self.end:
             raise IndexError(f"hours {start} to {end} lie outside {self.start} to {self.end}")
         part = slice(start - self.start, end - self.start)
-        return Clock(start, self.hour_of_day[part], self.day[part], self.weekday[part], self.calendar, self.kind[part])
+        times = self.hour_of_day[part], self.day[part], self.weekday[part]
+        return Clock(start, *times, self.calendar, self.kind[part], self.like_weekday[part], self.hour_of_week[part])
+
+
+def _local_hours(start: int, end: int, zone: ZoneInfo) -> Indices:
+    """The hour since 1970 that the zone's clocks show at the start of each of these. No day has two clock changes."""
+
+    def offset_h(hour: int) -> int:
+        return (to_time(hour).astimezone(zone).utcoffset() or timedelta()) // timedelta(hours=1)
+
+    daily_h = np.array([offset_h(hour) for hour in range(start, max(end, start) + DAY_H, DAY_H)], np.int64)
+    hourly_h = np.repeat(daily_h, DAY_H)
+    for first in (DAY_H * np.flatnonzero(daily_h[1:] != daily_h[:-1])).tolist():
+        hourly_h[first : first + DAY_H] = [offset_h(start + first + hour) for hour in range(DAY_H)]
+    return np.arange(start, end) + hourly_h[: max(end - start, 0)]
 
 
 def seconds_of_week(time_us: Indices, timezone: str) -> Indices:
     """Since Monday began on the site's clock."""
+    import pandas as pd  # late, since scoring flows does without it
+
     local = pd.to_datetime(time_us, unit="us", utc=True).tz_convert(timezone).tz_localize(None)
     seconds = local.to_numpy().astype("datetime64[s]").astype(np.int64)
     return (seconds + EPOCH.weekday() * DAY_H * 3600) % (WEEK_H * 3600)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from burstwatch.arrays import Array, Indices
+from burstwatch.compiled import compiled
 from burstwatch.series.balance import signed_flows
 from burstwatch.series.clock import MINUTE_US
 from burstwatch.series.trace import Quality, Trace
@@ -14,7 +15,7 @@ FINEST_MIN = 5
 STEPS_MIN = (5, 10, 15, 20, 30, 60)
 SLOTS = 60 // FINEST_MIN
 # Whether a leap is a spike is known only later, so an inflow's leap is kept. An outflow's would be a fault at best.
-INFLOW_KEPT = (Quality.GOOD, Quality.AFTER_GAP, Quality.SPIKE)
+IS_INFLOW_KEPT = np.isin(range(len(Quality)), (Quality.GOOD, Quality.AFTER_GAP, Quality.SPIKE))  # by quality
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class FineBalance:
     @classmethod
     def of(cls, inflows: Sequence[Trace], outflows: Sequence[Trace], start: int, end: int) -> "FineBalance":
         kept = [
-            (sign, trace[np.isin(trace.quality, INFLOW_KEPT)] if sign > 0 else trace.sound())
+            (sign, trace[IS_INFLOW_KEPT[trace.quality]] if sign > 0 else trace.sound())
             for sign, trace in signed_flows(inflows, outflows)
         ]
         sums = np.empty((end - start, len(kept), 2, SLOTS))
@@ -40,6 +41,8 @@ class FineBalance:
     @classmethod
     def joined(cls, parts: Sequence["FineBalance"]) -> "FineBalance":
         """Of successive hours. A part with fewer meters is filled up with ones that read 0."""
+        if len(parts) == 1:
+            return parts[0]
         sums = np.zeros((sum(len(part.sums) for part in parts), max(part.sums.shape[1] for part in parts), 2, SLOTS))
         sums[:, :, 1] = 1
         for part in parts:
@@ -61,11 +64,8 @@ class FineBalance:
 
     def every(self, minutes: int) -> Array:
         """L/s as (hour, step); NaN where a meter has no reading."""
-        steps = np.repeat(np.eye(60 // minutes), minutes // FINEST_MIN, axis=0)
-        sums = (self.sums.reshape(-1, SLOTS) @ steps).reshape(*self.sums.shape[:3], 60 // minutes)
-        lps = (sums[:, :, 0] / np.where(sums[:, :, 1] > 0, sums[:, :, 1], np.nan)).sum(axis=1).round(6)
-        ends_min = 60 * self.start + minutes * np.arange(1, lps.size + 1).reshape(lps.shape)
-        return np.where(ends_min <= self.until_min, lps, np.nan)
+        complete_steps = (self.until_min - 60 * self.start) / minutes
+        return _balances(self.sums, minutes // FINEST_MIN, float(complete_steps)).round(6)
 
     def step_min(self) -> int:
         """The shortest step at which nearly all of the hours that were read are known. 60 if none was."""
@@ -73,3 +73,21 @@ class FineBalance:
         if not read.any():
             return 60
         return next(step for step in STEPS_MIN if np.isfinite(self.every(step)[read]).mean() > 0.8)
+
+
+@compiled
+def _balances(sums: Array, slots: int, complete_steps: float) -> Array:
+    """(hour, step): the sum of the meters' means over each step of so many slots."""
+    steps = SLOTS // slots
+    lps = np.zeros((len(sums), steps))
+    for hour in range(len(sums)):
+        for step in range(steps):
+            for meter in range(sums.shape[1]):
+                total = count = 0.0
+                for slot in range(step * slots, (step + 1) * slots):
+                    total += sums[hour, meter, 0, slot]
+                    count += sums[hour, meter, 1, slot]
+                lps[hour, step] += total / count if count else np.nan
+            if hour * steps + step + 1 > complete_steps:
+                lps[hour, step] = np.nan
+    return lps

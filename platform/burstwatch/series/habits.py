@@ -1,9 +1,9 @@
 """What is usual for a sensor, judged for each hour from the hours before it and never from later ones."""
 
 import numpy as np
-from numba import njit
 
 from burstwatch.arrays import Array, Indices, Mask
+from burstwatch.compiled import compiled
 from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H
 from burstwatch.series.lags import insert_sorted
 
@@ -16,10 +16,12 @@ class Hours:
 
     def __init__(self, time_us: Indices) -> None:
         hour = time_us // HOUR_US
-        self.first = np.flatnonzero(np.diff(hour, prepend=hour[:1] - 1))
+        is_edge = np.ones(len(hour) + 1, bool)
+        is_edge[1:-1] = hour[1:] != hour[:-1]
+        edges = is_edge.nonzero()[0]
+        self.first, self.last = edges[:-1], edges[1:] - 1
         self.hour = hour[self.first]
-        self.count = np.diff(self.first, append=len(hour))
-        self.last = self.first + self.count - 1
+        self.count = edges[1:] - self.first
 
     def reduce(self, operation: np.ufunc, values: Array | Indices | Mask) -> Array:
         return operation.reduceat(values.astype(np.float64, copy=False), self.first)
@@ -29,7 +31,7 @@ class Hours:
 
     def spread(self, hourly: np.ndarray) -> np.ndarray:
         """Each hour's figure, once for each of its readings."""
-        return np.repeat(hourly, self.count)
+        return hourly.repeat(self.count)
 
     def past_quantile(self, hourly: Array, quantile: float, span_h: int = WEEK_H) -> Array:
         """For each hour, a quantile of the figures of the `span_h` hours before it; NaN while they are too few."""
@@ -46,16 +48,16 @@ class Hours:
 
 def usual_step_us(time_us: Indices, hours: Hours) -> Array:
     """For each hour, the logger's step. For one that logs on change, it is the longest pause of a usual hour."""
-    pause = np.diff(time_us, prepend=time_us[:1]).astype(np.float64)
-    pause[:1] = np.nan
+    pause = np.full(len(time_us), np.nan)
+    pause[1:] = time_us[1:] - time_us[:-1]
     longest = hours.reduce(np.fmax, pause)
     step = hours.past_quantile(longest, 0.5, DAY_H)
     if np.isnan(step[MIN_HOURS + 1 :]).any():  # a slow logger, or one back from silence
         step = np.where(np.isnan(step), hours.past_quantile(longest, 0.5), step)
-    return np.nan_to_num(step, nan=HOUR_US)
+    return np.where(np.isnan(step), HOUR_US, step)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _past_quantile(hour: Indices, figure: Array, quantile: float, span_h: int) -> Array:
     """Keeps the window sorted. pandas' rolling quantile gives the same, and takes longer than storing the readings."""
     result, window = np.full(len(hour), np.nan), np.empty(span_h + 1)

@@ -1,23 +1,26 @@
 """Filters that look back only."""
 
 import numpy as np
-from numba import njit
-from scipy.ndimage import maximum_filter1d
 
 from burstwatch.arrays import Array, Indices
+from burstwatch.compiled import compiled
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def lagged_mean(values: Array, nearest: int, farthest: int) -> Array:
     """The mean of the values from `nearest` to `farthest` hours ago, taking those before the start as zero."""
-    total = np.zeros(farthest + 1 + len(values))
+    total, result = np.zeros(farthest + 1 + len(values)), np.empty(len(values))
+    so_far = 0.0
     for place in range(len(values)):
-        total[farthest + 1 + place] = total[farthest + place] + values[place]
-    count = len(values)
-    return (total[farthest + 1 - nearest :][:count] - total[:count]) / (farthest - nearest + 1)
+        so_far += values[place]
+        total[farthest + 1 + place] = so_far
+    to_nearest = total[farthest + 1 - nearest :]
+    for place in range(len(values)):
+        result[place] = (to_nearest[place] - total[place]) / (farthest - nearest + 1)
+    return result
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def fading_mean(values: Array, memory_h: float, start: float) -> Array:
     """The exponentially weighted mean of the values before each hour. A NaN leaves it as it was."""
     result = np.empty(len(values))
@@ -34,31 +37,50 @@ def running_means(values: Array, memory: float, ago: int, groups: Indices | None
 
     With `ago` 1 a place's own value is left out, and with 0 it counts. NaN until a value is known.
     """
-    return _running_means(values, float(memory), ago, np.zeros(len(values), np.int64) if groups is None else groups)
+    if groups is None:
+        return _running_means(values, float(memory), ago)
+    return _running_means_by_group(values, float(memory), ago, groups, int(groups.max()) + 1)
 
 
-@njit(cache=True, nogil=True)
-def _running_means(values: Array, memory: float, ago: int, groups: Indices) -> Array:
-    result, means, counts = np.empty(len(values)), np.full(groups.max() + 1, np.nan), np.zeros(groups.max() + 1)
-    for place, group in enumerate(groups):
-        before, value = means[group], values[place]
-        if not np.isnan(value):
-            counts[group] = min(counts[group] + 1, memory)
-            means[group] = value if counts[group] == 1 else before + (value - before) / counts[group]
+@compiled
+def _running_means(values: Array, memory: float, ago: int) -> Array:
+    result = np.empty(len(values))
+    mean, count = np.nan, 0.0
+    for place in range(len(values)):
+        before = mean
+        mean, count = updated_mean(mean, count, values[place], memory)
+        result[place] = before if ago else mean
+    return result
+
+
+@compiled
+def _running_means_by_group(values: Array, memory: float, ago: int, groups: Indices, group_count: int) -> Array:
+    result, means, counts = np.empty(len(values)), np.full(group_count, np.nan), np.zeros(group_count)
+    for place in range(len(values)):
+        group = groups[place]
+        before = means[group]
+        means[group], counts[group] = updated_mean(before, counts[group], values[place], memory)
         result[place] = before if ago else means[group]
     return result
 
 
-def carried(values: Array, start: float = np.nan) -> Array:
+@compiled
+def updated_mean(mean: float, count: float, value: float, memory: float) -> tuple[float, float]:
+    """One step of a running mean: the mean and its count, after one more value. A NaN leaves them as they were."""
+    if np.isnan(value):
+        return mean, count
+    if count == 0:
+        return value, 1.0
+    count = min(count + 1, memory)
+    return mean + (value - mean) * (1 / count), count
+
+
+@compiled
+def carried(values: Array, start: float) -> Array:
     """With the median of the last three known values in place of each NaN, and `start` before the first.
 
     The very last one is often the first wrong reading of a meter that then failed.
     """
-    return _carried(values, float(start))
-
-
-@njit(cache=True, nogil=True)
-def _carried(values: Array, start: float) -> Array:
     result, has_begun = values.copy(), False
     oldest = middle = newest = start
     for place, value in enumerate(values):
@@ -74,10 +96,13 @@ def _carried(values: Array, start: float) -> Array:
 
 def delayed(values: Array, places: int, start: float = np.nan) -> Array:
     """Each value so many places later, with `start` before the first."""
-    return np.append(np.full(places, start), values)[: len(values)]
+    result = np.empty(len(values))
+    result[:places] = start
+    result[places:] = values[: max(len(values) - places, 0)]
+    return result
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def span_means(values: Array, weights: Array, starts: Indices, ends: Indices) -> Array:
     """The weighted mean of the known values of each span; NaN where there is none."""
     result = np.full(len(starts), np.nan)
@@ -91,11 +116,33 @@ def span_means(values: Array, weights: Array, starts: Indices, ends: Indices) ->
     return result
 
 
+@compiled
+def trailing_means(values: Array, count: int) -> Array:
+    """The mean of the known ones of each value and the `count` - 1 before it; NaN where there is none."""
+    result = np.empty(len(values))
+    total, known = 0.0, 0
+    for place in range(len(values)):
+        if not np.isnan(values[place]):
+            total += values[place]
+            known += 1
+        if place >= count and not np.isnan(values[place - count]):
+            total -= values[place - count]
+            known -= 1
+        result[place] = total / known if known else np.nan
+    return result
+
+
 def trailing_max(values: Array, count: int) -> Array:
-    return maximum_filter1d(values, count, origin=(count - 1) // 2, mode="nearest")
+    """The highest of each value and the `count` - 1 before it. NaN if one of them is."""
+    highest, covered = values.copy(), 1
+    while covered < count:  # Each pass doubles the span.
+        shift = min(covered, count - covered)
+        highest[shift:] = np.maximum(highest[shift:], highest[:-shift])
+        covered += shift
+    return highest
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def trailing_median(values: Array, count: int, least: int, ago: int) -> Array:
     """The median of the `count` values that end `ago` places back; NaN where fewer than `least` are known."""
     result, sample = np.full(len(values), np.nan), np.empty(count)
@@ -104,14 +151,16 @@ def trailing_median(values: Array, count: int, least: int, ago: int) -> Array:
     return result
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def row_medians(rows: Array) -> Array:
     """Of the values that are not NaN."""
-    sample = np.empty(rows.shape[1])
-    return np.array([_median(row, 1, sample) for row in rows])
+    medians, sample = np.empty(len(rows)), np.empty(rows.shape[1])
+    for row in range(len(rows)):
+        medians[row] = _median(rows[row], 1, sample)
+    return medians
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _median(values: Array, least: int, sample: Array) -> float:
     known = 0
     for value in values:
@@ -119,7 +168,7 @@ def _median(values: Array, least: int, sample: Array) -> float:
     return (sample[(known - 1) // 2] + sample[known // 2]) / 2 if known >= least else np.nan
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def insert_sorted(sample: Array, count: int, value: float) -> int:
     """Add a value that is not NaN to the sorted head of `sample`, and return the new count."""
     if np.isnan(value):

@@ -62,14 +62,14 @@ def check(trace: Trace, kind: str, since_us: int) -> Trace:
         rest = trace[possible]
         hours = Hours(rest.time_us)
         flat, repeated = _flat(rest, hours, since_us)
-        quality[possible[_spikes(rest, hours)]] = Quality.SPIKE
+        quality[possible[_spikes(rest, hours, since_us)]] = Quality.SPIKE
         quality[reversal & ~impossible] = Quality.REVERSED
         quality[possible[repeated]] = Quality.REPEATED
         quality[possible[flat]] = Quality.FLAT
         if kind == "flow" and (flat | repeated).any():
             quality[possible[(flat | repeated) & _full_scale(rest, hours, since_us)]] = Quality.FULL_SCALE
     quality = np.where(trace.time_us < since_us, trace.quality, quality)
-    return _mark_gaps(Trace(trace.time_us, trace.value, quality)).since(since_us)
+    return _mark_gaps(Trace(trace.time_us, trace.value, quality), since_us).since(since_us)
 
 
 def _backward(trace: Trace) -> tuple[Mask, Mask]:
@@ -95,18 +95,23 @@ def _backward(trace: Trace) -> tuple[Mask, Mask]:
     return backward & is_believed, backward & ~is_believed
 
 
-def _spikes(trace: Trace, hours: Hours) -> Mask:
+def _spikes(trace: Trace, hours: Hours, since_us: int) -> Mask:
     """Readings that leap away and come straight back. A leap that stays is a step, and may be a burst."""
     time_us, value = trace.time_us, trace.value
     jump = np.diff(value, prepend=value[0])
     limit = hours.spread(SPIKE_JUMPS * hours.past_quantile(hours.mean(np.abs(jump)), 0.9))
     spike = np.zeros(len(trace), bool)
+    is_leap = (np.abs(jump) > limit) & (limit > 0)
+    is_leap[: max(np.searchsorted(time_us, since_us) - SPIKE_READINGS, 0)] = False  # Those flags are settled.
+    if not is_leap.any():
+        return spike
+
     # Noise grows with the flow, so a very large burst's readings differ by far more than the sensor's usual changes.
     lowest, highest = hours.reduce(np.minimum, value), hours.reduce(np.maximum, value)
     ordinary = hours.spread(hours.past_quantile(lowest, 0.2)), hours.spread(hours.past_quantile(highest, 0.8))
     before = value - jump
     beyond = np.abs(before - np.clip(before, *ordinary))
-    leap = np.flatnonzero((np.abs(jump) > np.maximum(limit, beyond)) & (limit > 0))
+    leap = np.flatnonzero(is_leap & (np.abs(jump) > beyond))
     if not leap.size:
         return spike
 
@@ -148,8 +153,8 @@ def _flat(trace: Trace, hours: Hours, since_us: int) -> tuple[Mask, Mask]:
     """Readings on a flat line, and those that may be the start of one."""
     time_us, index = trace.time_us, np.arange(len(trace))
     same = np.diff(trace.value, prepend=np.nan) == 0
-    if not same.any():
-        return same, same
+    if not same[np.searchsorted(time_us, since_us) :].any():
+        return np.zeros_like(same), np.zeros_like(same)
     start = np.maximum.accumulate(np.where(same, 0, index))
     lasted_us = time_us - time_us[start]
 
@@ -191,12 +196,12 @@ def _full_scale(trace: Trace, hours: Hours, since_us: int) -> Mask:
     return found
 
 
-def _mark_gaps(trace: Trace) -> Trace:
+def _mark_gaps(trace: Trace, since_us: int) -> Trace:
     hours = Hours(trace.time_us)
     step_us: Array = hours.spread(usual_step_us(trace.time_us, hours))
     pause_us = np.diff(trace.time_us, prepend=trace.time_us[0])
     gap = pause_us > GAP_STEPS * step_us
-    if not gap.any():
+    if not gap[np.searchsorted(trace.time_us, since_us) :].any():
         return trace
     short = pause_us <= np.clip(FILL_STEPS * step_us, FILL_US, LONGEST_FILL_US)
     sound = trace.quality <= Quality.AFTER_GAP

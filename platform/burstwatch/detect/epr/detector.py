@@ -42,6 +42,12 @@ class Epr:
         if min(len(weeks), *map(len, cases)) < MIN_WEEKS:
             return None
 
+        has_leak = any(leaky[week].mean() > LEAKY_WEEK_SHARE for week in weeks)
+        # The earlier hours are not used, but for one that is an input.
+        unused = max(min(int(its[0][0]) for its in (weeks, *cases)) - 1, 0)
+        history = history.latest(len(history) - unused)
+        weeks, *cases = ([hours - unused for hours in its] for its in (weeks, *cases))
+
         steps, models = 60 // self.epr_step_minutes, dict[str, Any]()
         last_week = previous.parameters if previous and previous.parameters.get("steps", 1) == steps else {}
         target = in_steps(history, "flow", history.flow.value, steps)
@@ -66,7 +72,6 @@ class Epr:
                 for days, its_cases in zip(DAY_TYPES, cases, strict=True)
             }
             search_at = history.clock.end + int(SEARCH_AGAIN * min(usable.sum(), 2 * TRAINING_WEEKS * WEEK_H))
-        has_leak = any(leaky[week].mean() > LEAKY_WEEK_SHARE for week in weeks)
         return Fit(
             {
                 "sources": vars(sources),
@@ -94,7 +99,7 @@ class Epr:
 
 
 def _steps_of(hours: Indices, steps: int) -> Indices:
-    return (steps * hours[:, None] + np.arange(steps)).ravel()
+    return hours if steps == 1 else (steps * hours[:, None] + np.arange(steps)).ravel()
 
 
 def _scaled(sources: Sources, history: History, weeks: list[Indices], steps: int) -> tuple[list[str], Array, Array]:
@@ -150,5 +155,9 @@ def _renamed(structure: Indices, old_names: list[str], names: list[str]) -> Indi
 
 def _band(model: dict[str, Any], inputs: Array, steps: int) -> Array:
     by_week = formula.predictions(np.array(model["structure"]), inputs, np.array(model["coefficients"]))
-    by_week = by_week.reshape(len(by_week), -1, steps).mean(axis=2)
-    return np.array([by_week.mean(axis=0), by_week.std(axis=0, ddof=1), by_week.max(axis=0)])
+    if steps > 1:
+        by_week = by_week.reshape(len(by_week), -1, steps).mean(axis=2)
+    mean, top = by_week.sum(axis=0) / len(by_week), by_week.max(axis=0)
+    by_week -= mean
+    by_week *= by_week
+    return np.array([mean, np.sqrt(by_week.sum(axis=0) / (len(by_week) - 1)), top])

@@ -8,6 +8,7 @@ import numpy as np
 from burstwatch.arrays import Array, Indices
 from burstwatch.detect.history import History, Signal
 from burstwatch.series.clock import DAY_H, WEEK_H
+from burstwatch.series.lags import delayed
 
 PEERS = 3
 MIRRORS = -0.3  # a pressure whose departures go so far against the flow's is set by its head loss
@@ -53,17 +54,19 @@ class Sources:
             hourly = signals[name].filled if name in signals else np.full(len(history), np.nan)
             return in_steps(history, f"{kind}[{name}]", hourly, steps)
 
-        usual = np.array(self.profile)[history.clock.hour_of_week, None]
-        sources = {
-            "usual": (usual + np.array(self.within or np.zeros((DAY_H, steps)))[history.clock.hour_of_day]).ravel()
-        }
+        usual = np.array(self.profile)[history.clock.hour_of_week]
+        if self.within:
+            sources = {"usual": (usual[:, None] + np.array(self.within)[history.clock.hour_of_day]).ravel()}
+        else:
+            sources = {"usual": np.repeat(usual, steps)}
         sources |= {f"flow[{name}]": read(history.peers, "flow", name) for name in self.peers}
         sources |= {f"inlet[{name}]": read(history.inlets, "inlet", name) for name in self.inlets}
         if self.pressures:
             sources["pressure"] = np.mean([read(history.pressures, "pressure", name) for name in self.pressures], 0)
         names = [f"{name}(t{f'-{lag}' if lag else ''})" for name in sources for lag in range(steps + 1)]
-        lagged = [np.maximum(np.arange(steps * len(history)) - lag, 0) for lag in range(steps + 1)]
-        return names, np.array([value[index] for value in sources.values() for index in lagged])
+        return names, np.array(
+            [delayed(value, lag, value[0]) for value in sources.values() for lag in range(steps + 1)]
+        )
 
 
 def in_steps(history: History, key: str, hourly: Array, steps: int) -> Array:
@@ -76,14 +79,16 @@ def in_steps(history: History, key: str, hourly: Array, steps: int) -> Array:
 def ranges(inputs: Array) -> Array:
     """Each input's typical size, and the lowest and highest multiple of it that a formula may be given."""
     known = np.where(np.isfinite(inputs).any(axis=1, keepdims=True), inputs, 1.0)
-    size = np.maximum(np.nanmean(np.abs(known), axis=1), 1e-9)
-    low = np.maximum(np.nanmin(known, axis=1) / size / REACH, FLOOR)
-    return np.array([size, low, np.maximum(np.nanmax(known, axis=1) / size * REACH, low)])
+    size = np.maximum(np.fmax(np.abs(known), 0).sum(axis=1) / np.isfinite(known).sum(axis=1), 1e-9)
+    low = np.maximum(np.fmin.reduce(known, axis=1) / size / REACH, FLOOR)
+    return np.array([size, low, np.maximum(np.fmax.reduce(known, axis=1) / size * REACH, low)])
 
 
 def scaled(inputs: Array, limits: Array) -> Array:
     size, low, high = limits[:, :, None]
-    return np.clip(np.where(np.isnan(inputs), 1.0, inputs / size), low, high)
+    multiples = inputs / size
+    multiples[np.isnan(multiples)] = 1.0
+    return np.minimum(np.maximum(multiples, low, out=multiples), high, out=multiples)
 
 
 def _likeness(flow: Signal, peer: Signal, hours: Indices) -> float:

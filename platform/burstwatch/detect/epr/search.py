@@ -12,6 +12,7 @@ import numpy as np
 from numba import njit
 
 from burstwatch.arrays import Array, Indices, Mask
+from burstwatch.detect.epr import formula
 from burstwatch.detect.epr.formula import MAX_HALVES, MAX_TERMS, variation
 from burstwatch.site.file import DEFAULTS
 
@@ -48,8 +49,8 @@ def pareto_front(
     `inputs` is (inputs, hours) and positive, each case lists its hours, and `seeds` are structures to start from.
     """
     hours = np.concatenate(cases)
-    exponents = np.arange(-MAX_HALVES, MAX_HALVES + 1)[:, None] / 2
-    powers = np.ascontiguousarray(inputs[:, None, hours] ** exponents)
+    exponents = np.arange(-MAX_HALVES, MAX_HALVES + 1)[:, None]
+    powers = np.array([formula.terms(exponents, values[None, hours]) for values in inputs])
     edges = np.cumsum([0, *map(len, cases)])
     spread = variation(target, cases)
 
