@@ -41,7 +41,7 @@ def pytest_collection_modifyitems(items):
 def _worker_group(item):
     """Tests that share a costly fixture run on one worker, which then makes it once."""
     if "release" in item.fixturenames:
-        return f"release {item.callspec.params['release']}"
+        return "releases"
     return "prefect" if "prefect" in item.fixturenames else str(item.path)
 
 

@@ -13,6 +13,7 @@ from burstwatch.store.schema import view_names
 
 MONDAY = pd.Timestamp("2024-01-01", tz="UTC")
 HOUR = pd.Timedelta(hours=1)
+ALARM_IDS = re.compile(r"(alarm:? |confirm |alarms/)[\d, ]+")
 
 
 def town(weeks, means=(20.0,), seed=0, start=MONDAY, step="1h", noise=0.04):
@@ -62,8 +63,8 @@ def all_views(db, but=("job_runs",)):
     for view in (view for view in view_names() if view not in but):
         names = select(db, f"select * from {view} limit 0").columns
         kept = ", ".join(f'"{name}"' for name in names if not re.search(r"(^|_)ids?$|^(queued|loaded)_at$", name))
-        rows = select(db, f"select row({kept})::text as row from {view}").row
-        found[view] = sorted(re.sub(r"(alarm:? |confirm |alarms/)[\d, ]+", r"\1", row) for row in rows)
+        rows = select(db, f"select row({kept})::text as row from {view}").row.tolist()
+        found[view] = sorted(ALARM_IDS.sub(lambda named: named[1], row) for row in rows)
     return found
 
 

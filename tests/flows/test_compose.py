@@ -13,7 +13,7 @@ import yaml
 from psycopg.conninfo import conninfo_to_dict
 
 from tests.conftest import ROOT
-from tests.flows.processes import environment, free_port, running
+from tests.flows.processes import environment, free_port, listening, running
 from tests.support import export, town, with_burst
 
 FILE = ROOT / "docker-compose.yml"
@@ -84,10 +84,11 @@ def test_its_commands_and_health_checks_work_as_plain_processes(db, new_database
 
     export(tmp_path / "inbox/town/export.csv", with_burst(town(4), "A", 3 * 168 + 30, 48, 6.0))
     assert not any(map(is_healthy, ("prefect", "worker", "desk")))
-    with start("desk") as (_, wait_for):
-        wait_for(lambda: is_healthy("desk"))
-    with start("prefect") as (_, wait_for):
-        wait_for(lambda: is_healthy("prefect"))
+    # A health check is a process of its own, so it is tried only once its service listens.
+    with start("desk") as (process, wait_for):
+        wait_for(lambda: listening([process]) and is_healthy("desk"))
+    with start("prefect") as (process, wait_for):
+        wait_for(lambda: listening([process]) and is_healthy("prefect"))
         assert httpx.post(f"http://127.0.0.1:{port}/api/flow_runs/filter").status_code == 401
         with start("worker") as (_, wait_for):
             wait_for(lambda: hook.messages)

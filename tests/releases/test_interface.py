@@ -4,7 +4,9 @@ import ast
 import json
 import re
 import shutil
+import tomllib
 from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -82,11 +84,22 @@ def run_examples(release, page):
     return made
 
 
-def test_the_examples_of_its_manual_still_run(release, users_files):
-    made = {page: run_examples(release, page) for page in examples(release)}
+@pytest.fixture(scope="session")
+def years():
+    """What the example of a simulated year has made, by its code and its files. It takes half a minute."""
+    return {}
+
+
+def test_the_examples_of_its_manual_still_run(release, users_files, years):
+    made = {page: run_examples(release, page) for page in examples(release) if page != "simulation.md"}
+    site = tomllib.loads(Path("networks/site.toml").read_text("utf-8"))
+    named_files = [Path("networks", site[key]).read_bytes() for key in ("network", "sensors", "assets")]
+    inputs = (*examples(release)["simulation.md"], repr(site), *named_files)
+    if inputs not in years:
+        years[inputs] = run_examples(release, "simulation.md")["year"]
     assert len(made["python.md"]["alarms"]) == 1
     assert made["hydraulics.md"]["day"].converged.all()
-    assert len(made["simulation.md"]["year"].readings) == 365 * 96
+    assert len(years[inputs].readings) == 365 * 96
     assert made["transients.md"]["waves"].rise_m.min() < 0
 
 
