@@ -1,8 +1,7 @@
 """Which nodes water can reach."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components, depth_first_order
+import scipy  # It loads `sparse` on first use, which a site with no network never comes to.
 
 from burstwatch.arrays import Indices, Mask
 from burstwatch.hydraulics.network import Network
@@ -11,7 +10,8 @@ from burstwatch.hydraulics.network import Network
 def parts(network: Network, is_open: Mask) -> Indices:
     """For each node, a number that it shares with the nodes that these links join it to."""
     size, ends = len(network.node_names), (network.start_node[is_open], network.end_node[is_open])
-    return connected_components(coo_array((np.ones(is_open.sum()), ends), (size, size)), directed=False)[1]
+    graph = scipy.sparse.coo_array((np.ones(is_open.sum()), ends), (size, size))
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
 
 
 def supplied(network: Network, is_open: Mask) -> Mask:
@@ -23,8 +23,9 @@ def supplied(network: Network, is_open: Mask) -> Mask:
 def along_mains(network: Network, nodes: Indices) -> Indices:
     """The order in which a walk along the links meets these nodes. Those that it never meets come last."""
     size, ends = len(network.node_names), (network.start_node, network.end_node)
-    graph = coo_array((np.ones(len(network.link_names)), ends), (size, size)).tocsr()
-    met, rank = depth_first_order(graph, 0, directed=False, return_predecessors=False), np.full(size, size)
+    graph = scipy.sparse.coo_array((np.ones(len(network.link_names)), ends), (size, size)).tocsr()
+    met = scipy.sparse.csgraph.depth_first_order(graph, 0, directed=False, return_predecessors=False)
+    rank = np.full(size, size)
     rank[met] = np.arange(len(met))
     return np.argsort(rank[nodes], kind="stable")
 

@@ -45,6 +45,7 @@ class Operations:
         self._setting_units = np.array([network.units.setting(kind) for kind in network.link_kinds[self._switched]])
         regulating = np.isfinite(network.setting) & (network.link_kinds != "pump")
         self._first_mode = np.select([network.closed, regulating], [Mode.SHUT, Mode.REGULATING], Mode.OPEN)
+        self._first_setting = np.nan_to_num(network.setting)
         self._has_file_demands = True
         self._one_way = np.flatnonzero((network.emitter > 0) & (not allows_backflow(sections)))  # emitters
         self._dry = np.zeros(len(self._one_way), dtype=bool)
@@ -52,7 +53,7 @@ class Operations:
     def state(self) -> State:
         """The state at the present time, once the controls have acted."""
         self._solve()
-        mode, setting = self._first_mode.astype(np.int8), np.nan_to_num(self.network.setting)
+        mode, setting = self._first_mode.astype(np.int8), self._first_setting.copy()
         mode[self._switched], setting[self._switched] = self._switched_links()
         mode[self._blocked_pumps(mode)] = Mode.SHUT
         return State(self._source_heads_m(), mode, setting)

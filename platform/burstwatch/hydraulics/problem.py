@@ -123,7 +123,8 @@ def _opening(network: Network, mode: NDArray, setting: Array) -> Array:
     valves = network.valves
     throttled = (mode[..., valves] == Mode.REGULATING) & (network.link_kinds[valves] == "tcv")
     opening[..., valves] = np.where(throttled, setting[..., valves], network.minor_loss[valves])
-    return np.where(mode == Mode.SHUT, -1.0, opening)
+    np.copyto(opening, -1.0, where=mode == np.int8(Mode.SHUT))  # NumPy would widen every mode to compare with an enum
+    return opening
 
 
 def _leak_outlets(leaks: Leaks, nodes: int) -> tuple[NDArray, Array, Array, int]:

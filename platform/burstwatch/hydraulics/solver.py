@@ -84,11 +84,9 @@ class Solver:
     def pose(self, state: State, loads: Loads, start: Solution | None, switched: Indices = NONE) -> Problem:
         """The `switched` links are made devices, so that the kernel can open and shut them."""
         system, guess = self._system, self._cold
-        is_metered = state.mode == Mode.METERED
-        if is_metered.any():
-            switched = np.union1d(switched, np.nonzero(is_metered)[-1])
-        if len(switched) and not np.isin(switched, system.devices.link).all():
-            system = system._replace(devices=find_devices(self.cut.network, switched))
+        is_metered = np.equal(state.mode, np.int8(Mode.METERED)).any(axis=tuple(range(np.ndim(state.mode) - 1)))
+        if further := {*switched.tolist(), *np.flatnonzero(is_metered).tolist()} - {*system.devices.link.tolist()}:
+            system = system._replace(devices=find_devices(self.cut.network, np.array(sorted(further))))
         if start is not None:
             guess = start.guess
             if not start.converged.all():

@@ -13,7 +13,7 @@ from scipy.linalg import blas, lapack
 from burstwatch.arrays import Array
 from burstwatch.track.model import Calibration, Model, Slopes
 from burstwatch.track.snapshots import Snapshots
-from burstwatch.track.uncertainty import NOISE, SIZES, Own, Shared, Uncertainty, own_noise, terms
+from burstwatch.track.uncertainty import NOISE, SIZES, Own, Shared, Uncertainty, mirrored, own_noise, terms
 
 JITTER = 1e-11  # of each variance, so that rounding leaves the covariance positive
 LEARNING = 0.5  # the share of the way to its likeliest that a doubt's size goes in one step
@@ -44,9 +44,8 @@ class LinearFit:
         """The measures less what the uncalibrated model would give with no leaks, both made linear here."""
         model, slopes, calibration = self.model, self.slopes, self.model.calibration
         excess = self.snapshots.measures - slopes.measures + calibration.offset
-        excess += slopes.resistance @ (calibration.resistance - calibration.prior_resistance) + slopes.demand @ (
-            calibration.demand - calibration.prior_demand
-        )
+        excess += slopes.resistance @ (calibration.resistance - calibration.prior_resistance)
+        excess += slopes.demand @ (calibration.demand - calibration.prior_demand)
         excess += np.einsum("smi,si->sm", slopes.inputs, self._departures)
         for leak in model.leaks:
             flow_lps = leak.flow_during(self.snapshots)
@@ -64,13 +63,10 @@ class LinearFit:
             term.add_to(covariance, self._kernel(term))
         covariance = covariance.reshape(size, size)
         covariance[np.diag_indices(size)] *= 1 + JITTER
-        root, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
+        root, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True, clean=False)
         if failed:
             raise np.linalg.LinAlgError("the covariance is not positive")
-        half = lapack.dpotri(root, lower=True, overwrite_c=True)[0].T
-        whole = half + half.T
-        whole[np.diag_indices(size)] /= 2
-        return whole
+        return mirrored(lapack.dpotri(root, lower=True, overwrite_c=True)[0].T)
 
     def calibrated(self, weights: Array) -> tuple[Calibration, Snapshots]:
         """The likeliest calibration and inputs, given the precision times the excess."""

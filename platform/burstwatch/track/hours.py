@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 from scipy.ndimage import median_filter
 
 from burstwatch.arrays import MAD_TO_SIGMA, Array, Indices, Mask
@@ -117,7 +116,8 @@ class Explained:
 
 def _of_late(flags: Mask, hours: int) -> Indices:
     """How many there are in each row and those just before it."""
-    return pd.DataFrame(flags).rolling(hours, min_periods=1).sum().to_numpy(np.int64)
+    so_far = np.cumsum(flags, axis=0)
+    return so_far - np.pad(so_far, ((hours, 0), (0, 0)))[:-hours]
 
 
 def explain(model: Model, uncertainty: Uncertainty, typical: Snapshots, hours: Snapshots) -> Explained:
@@ -149,8 +149,9 @@ def explain(model: Model, uncertainty: Uncertainty, typical: Snapshots, hours: S
     gain = spread[..., None] ** 2 * (input_slopes.mT @ precision)
 
     usual = np.where(hours.unread > 0, model.calibration.inputs[kind], hours.inputs)
-    gaps = model.gaps(replace(hours, inputs=usual))
+    run = model.run(hours)
+    gaps = model.gaps(replace(hours, inputs=usual), run)
     for _ in range(FIT_ROUNDS):
         gap = gaps.measures + np.matvec(input_slopes, gaps.inputs - usual)
-        gaps = model.gaps(replace(hours, inputs=layout.bounded(usual + np.matvec(gain, gap))))
+        gaps = model.gaps(replace(hours, inputs=layout.bounded(usual + np.matvec(gain, gap))), run)
     return Explained(gaps, precision, slopes.places)

@@ -93,18 +93,19 @@ class Model:
             self._outlets(snapshots),
         )
 
-    def read(self, snapshots: Snapshots) -> Array:
-        """(snapshot, measure): NaN for a snapshot that has no solution."""
-        return self.run(snapshots).read(self._start) + self._gauge_errors(snapshots)
+    def read(self, snapshots: Snapshots, run: ModelRun | None = None) -> Array:
+        """(snapshot, measure): NaN for a snapshot that has no solution. Their `run` with any inputs saves time."""
+        run = replace(run, inputs=snapshots.inputs) if run else self.run(snapshots)
+        return run.read(self._start) + self._gauge_errors(snapshots)
 
     def read_shut(self, snapshots: Snapshots, sets: Sequence[Indices]) -> Array:
         """(set, snapshot, measure): with each of these sets of links shut in place of its own."""
         factors = np.array([replace(self.calibration, shut=links).factors for links in sets])
         return replace(self.run(snapshots), resistance=factors[:, None]).read() + self._gauge_errors(snapshots)
 
-    def gaps(self, snapshots: Snapshots) -> Snapshots:
+    def gaps(self, snapshots: Snapshots, run: ModelRun | None = None) -> Snapshots:
         """The same with what the model leaves unexplained in place of the measures."""
-        gap = snapshots.measures - self.read(snapshots)
+        gap = snapshots.measures - self.read(snapshots, run)
         count = snapshots.count * np.isfinite(gap)
         return replace(snapshots, measures=np.where(count > 0, gap, 0.0), count=count)
 
@@ -130,16 +131,16 @@ class Model:
         pressure = np.fmax(solution.head_m - layout.network.elevation_m, 0) / layout.pressure_m
         half = draw * (np.sqrt(pressure[:, None]) / (2 * LPS))
         start, end = (half.take(nodes, axis=-1) for nodes in layout.ends)
-        faults = np.broadcast_to(
-            np.diag(self._fault_unit), (len(snapshots), len(layout.measures), len(layout.measures))
-        )
+        places = np.empty((*draw.shape[:2], len(layout.place_names)))
+        np.add(start, end, out=places[..., : len(layout.pipes)])
+        places[..., len(layout.pipes) :] = np.diag(self._fault_unit)
         return Slopes(
             layout.measured(solution) + self._gauge_errors(snapshots),
             signatures.resistance,
             draw * run.scaled_m3s[:, None],
             _input_slopes(run, snapshots.unread, solution, draw),
-            np.concatenate([start + end, faults], axis=-1),
-            start - end,
+            places,
+            np.subtract(start, end, out=start),
             np.log(np.maximum(pressure[:, layout.ends].mean(axis=1), 0.1)),
         )
 

@@ -22,20 +22,26 @@ class Odds:
     """What the readings say of a leak at each of some places, whose flow is given for each snapshot."""
 
     places: Indices
-    information: Array  # (place, snapshot, snapshot)
+    information: Array  # (place, snapshot, snapshot), in single precision
+    freed: Array  # (place, snapshot, column): the root of the further information from leaving a leak out
     pull: Array  # (place, snapshot)
 
     def at(self, rows: Indices) -> "Odds":
-        return Odds(self.places[rows], self.information[rows], self.pull[rows])
+        return Odds(self.places[rows], self.information[rows], self.freed[rows], self.pull[rows])
 
     def weigh(self, ramps: Array, known: Array) -> tuple[Array, Array]:
         """For a flow that is `known` and a Gaussian sum of these columns: its log odds, and the likeliest weights."""
-        left = self.pull - self.information @ known
-        inner = (self.information.reshape(-1, len(ramps)) @ ramps).reshape(len(self.places), *ramps.shape)
-        precision, pull = np.eye(ramps.shape[1]) + ramps.T @ inner, left @ ramps
+        flows = np.column_stack([ramps, known])
+        single = flows.astype(np.float32)
+        inner = (self.information.reshape(-1, len(flows)) @ single).reshape(len(self.places), *flows.shape)
+        freed = flows.T @ self.freed
+        information = single.T @ inner + freed @ np.ascontiguousarray(freed.mT)  # (place, flow, flow)
+        precision = np.eye(ramps.shape[1]) + information[:, :-1, :-1]
+        pull = self.pull @ ramps - information[:, :-1, -1]
         weights: Array = np.asarray(np.linalg.solve(precision, pull[..., None])[..., 0], np.float64)
-        fit = np.sum(pull * weights, axis=1) - np.linalg.slogdet(precision)[1] + (self.pull + left) @ known
-        return fit / 2, weights
+        of_ramps = np.vecdot(pull, weights) - np.linalg.slogdet(precision)[1]
+        of_known = 2 * self.pull @ known - information[:, -1, -1]
+        return (of_ramps + of_known) / 2, weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +61,13 @@ class Posterior:
         self.fit, self.now = fit, now
         self.snapshots, self.signatures = fit.snapshots, fit.slopes.places
         self._middles = np.unique((self.snapshots.start + self.snapshots.end) / 2)
+        self._ramp_means: dict[Course, Array] = {}
         self._entries = {leak: self._entry(leak) for leak in leaks}
         self.excess = fit.excess.ravel() - sum(entry.known for entry in self._entries.values())
         columns = [np.empty((self.excess.size, 0)), *(entry.columns for entry in self._entries.values())]
         self.precision = fit.precision(np.hstack(columns))
         self.weights = self.precision @ self.excess
-        self._solved: dict[Leak, Array] = {}  # the precision times its columns
+        self._solved: dict[Leak, Array] = {}
         self._information: Array | None = None
 
     def is_anchored(self, course: Course) -> bool:
@@ -89,11 +96,9 @@ class Posterior:
             places = np.arange(len(information))
         else:
             information, signatures = information[places], signatures[..., places]
-        if without:
-            root = self._root(without, -1)
-            freed = _seen(signatures, root)
-            information, weights = information + freed @ freed.mT, weights + root @ (self.excess @ root)
-        return Odds(places, information, _seen(signatures, weights[:, None])[..., 0])
+        root = self._root(without, -1) if without else np.empty((len(weights), 0))
+        seen = _seen(signatures, np.column_stack([root, weights + root @ (self.excess @ root)]))
+        return Odds(places, information, seen[..., :-1], np.ascontiguousarray(seen[..., -1]))
 
     def add(self, leak: Leak) -> None:
         self._entries[leak] = self._entry(leak)
@@ -114,8 +119,10 @@ class Posterior:
         return ramps
 
     def _mean_ramps(self, course: Course) -> Array:
-        times, share = course.during(self.snapshots)
-        return share[:, None] * self._ramps(course, times).mean(axis=1)
+        if course not in self._ramp_means:
+            times, share = course.during(self.snapshots)
+            self._ramp_means[course] = share[:, None] * self._ramps(course, times).mean(axis=1)
+        return self._ramp_means[course]
 
     def _entry(self, leak: Leak) -> _Entry:
         slopes, here = self.fit.slopes, self.signatures[..., [leak.place]]
@@ -131,8 +138,13 @@ class Posterior:
         return _Entry(np.concatenate(columns, axis=-1).reshape(known.size, -1), size_lps, anchor_lps, known.ravel())
 
     def _solve(self, leak: Leak) -> Array:
+        """The precision times its columns. One product for all the leaks costs less than one for each."""
         if leak not in self._solved:
-            self._solved[leak] = self.precision @ self._entries[leak].columns
+            due = {other: entry.columns for other, entry in self._entries.items() if other not in self._solved}
+            due = {other: columns for other, columns in due.items() if other is leak or other.is_open(self.now)}
+            ends = np.cumsum([columns.shape[1] for columns in due.values()])
+            solved = self.precision @ np.hstack([*due.values()])
+            self._solved.update(zip(due, np.hsplit(solved, ends[:-1]), strict=True))
         return self._solved[leak]
 
     def _root(self, leak: Leak, sign: int) -> Array:
@@ -148,18 +160,17 @@ class Posterior:
             leak: solved - sign * root @ (root.T @ self._entries[leak].columns) for leak, solved in self._solved.items()
         }
         if self._information is not None:
-            seen = _seen(self.signatures, root)
+            seen = np.ascontiguousarray(_seen(self.signatures, root), np.float32)
             self._information -= sign * seen @ seen.mT
 
     def _informed(self) -> Array:
         if self._information is None:
             count, measures, places = self.signatures.shape
-            information, signatures = np.empty((count, count, places)), self.signatures.astype(np.float32)
+            information, signatures = np.empty((count, count, places), np.float32), self.signatures.astype(np.float32)
             for row, own in enumerate(signatures):
-                solved = (
-                    self.precision[row * measures :, row * measures : (row + 1) * measures].astype(np.float32) @ own
-                )
-                both = np.einsum("smp,smp->sp", solved.reshape(-1, measures, places), signatures[row:])
+                strip = self.precision[row * measures : (row + 1) * measures, row * measures :].astype(np.float32)
+                solved = (strip.T @ own).reshape(-1, measures, places)
+                both = np.einsum("smp,smp->sp", solved, signatures[row:])
                 information[row, row:] = information[row:, row] = both
             self._information = np.ascontiguousarray(information.transpose(2, 0, 1))
         return self._information
@@ -167,4 +178,4 @@ class Posterior:
 
 def _seen(signatures: Array, columns: Array) -> Array:
     """(place, snapshot, column): each place's signature times these."""
-    return np.ascontiguousarray((signatures.mT @ columns.reshape(*signatures.shape[:2], -1)).swapaxes(0, 1))
+    return (signatures.mT @ columns.reshape(*signatures.shape[:2], -1)).swapaxes(0, 1)

@@ -35,7 +35,7 @@ def newcomer(posterior: Posterior, leaks: Sequence[Leak], prior: Prior, number: 
     )
     odds, squares = posterior.odds(), (flows[:, None] * flows).reshape(-1, len(shapes))
     pull, sizes = (odds.pull @ flows).astype(np.float32), SIZES_LPS[:, None, None].astype(np.float32)
-    information = odds.information.reshape(len(pull), -1).astype(np.float32) @ squares.astype(np.float32)
+    information = odds.information.reshape(len(pull), -1) @ squares.astype(np.float32)
     precision = np.maximum(information, 0) + sizes**-2
     by_size = (pull**2 / precision - np.log(precision * sizes**2)) / 2
     fits = by_size.max(axis=0).astype(float) - np.log(len(SIZES_LPS)) / 2

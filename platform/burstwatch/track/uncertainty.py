@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import blas
 
 from burstwatch.arrays import Array
 from burstwatch.series.clock import DAY_H
@@ -47,6 +48,7 @@ MEMORY_H = {"day": 1.5 * DAY_H, "month": 30 * DAY_H, "season": 90 * DAY_H}
 # The products of a term's causes are most of a review's work, so all but the strongest are taken in single precision.
 STRONG, NEGLIGIBLE = 32, 1e-12
 ROUNDING = 2e-5  # of their variance is added, so that the covariance stays positive
+STRIP = 64  # rows
 UNKNOWN = 1e8  # the variance of a measure that was not read
 
 
@@ -84,20 +86,23 @@ class Shared:
 
     @cached_property
     def _grams(self) -> list[Array]:
+        """For each snapshot, (measure, later snapshot, measure): the products of the slopes, summed over causes."""
         count, measures, causes = self.slopes.shape
         flat = self.slopes.reshape(count * measures, causes)
         size = np.einsum("mc,mc->c", flat, flat)
         order = np.argsort(-size, kind="stable")
         weak = order[STRONG:][size[order[STRONG:]] > NEGLIGIBLE * size.max(initial=0)]
         strong, single = flat[:, order[:STRONG]], flat.astype(np.float32).take(weak, axis=1)
+        if weak.size:
+            rough = blas.ssyrk(1.0, single.T, trans=True, lower=True).T  # the upper triangle
+            rough[np.diag_indices(len(rough))] *= 1 + ROUNDING
         grams = []
         for first in range(0, len(flat), measures):
             own = slice(first, first + measures)
             gram = strong[own] @ strong[first:].T
             if weak.size:
-                rough = single[own] @ single[first:].T
-                np.einsum("mm->m", rough[:, :measures])[:] *= 1 + ROUNDING
-                gram += rough
+                mirrored(rough[own, own])
+                gram += rough[own, first:]
             grams.append(gram.reshape(measures, -1, measures))
         return grams
 
@@ -146,6 +151,16 @@ def own_noise(model: Model, uncertainty: Uncertainty, snapshots: Snapshots, inpu
     noise = (uncertainty.noise * model.calibration.unit) ** 2 / np.maximum(snapshots.count, 1)
     noise = np.where(snapshots.count > 0, noise, UNKNOWN)
     return unread @ unread.mT + noise[..., None] * np.eye(noise.shape[1])
+
+
+def mirrored(matrix: Array) -> Array:
+    """Copy the upper triangle into the lower one, in place, by strips that fit the processor's cache."""
+    for first in range(0, len(matrix), STRIP):
+        last = first + STRIP
+        corner = matrix[first:last, first:last]
+        np.copyto(corner, corner.T, where=np.tri(len(corner), dtype=bool))
+        matrix[last:, first:last] = matrix[first:last, last:].T
+    return matrix
 
 
 def _kernels(snapshots: Snapshots) -> dict[str, Array]:
