@@ -21,6 +21,21 @@ def batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
         yield batch
 
 
+def batched_by_size(items: Iterable[T], size_of: Callable[[T], float], most: float) -> Iterator[list[T]]:
+    """Each batch has at most this total size, or else one item."""
+    batch: list[T] = []
+    total = 0.0
+    for item in items:
+        size = size_of(item)
+        if batch and total + size > most:
+            yield batch
+            batch, total = [], 0.0
+        batch.append(item)
+        total += size
+    if batch:
+        yield batch
+
+
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 

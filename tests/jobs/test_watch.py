@@ -108,9 +108,9 @@ def test_a_replay_can_be_repeated_resumed_or_cut_short_and_keeps_ids_and_verdict
     with monkeypatch.context() as patch:
         save = results.save_scores
 
-        def dying(db, district, scored, *rest):
-            save(db, district, scored, *rest)
-            if any(step.losses for step in scored):
+        def dying(db, scored, run):
+            save(db, scored, run)
+            if any(step.losses for _, steps in scored for step in steps):
                 raise KeyboardInterrupt
 
         patch.setattr(results, "save_scores", dying)

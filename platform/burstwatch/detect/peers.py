@@ -3,7 +3,7 @@
 The choice is made again at fixed hours, from the weeks before them, so the hourly job and a replay make the same one.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -19,6 +19,7 @@ CHOSEN_PEERS = 8  # In a larger site it has this many, so that the work for a di
 FIRST_CHOICE_H = 13 * DAY_H  # after the site's first reading, which is in time for the first training
 CHOICE_EVERY_H = 8 * WEEK_H
 COMPARED_H = 3 * WEEK_H
+COMPARED_AT_ONCE = 64  # districts are compared with all the others in one product of matrices.
 LATE_H = 2 * DAY_H  # The compared hours end this long before a choice, so that a late export does not change it.
 
 Choices = Mapping[int, Sequence[str]]  # a district's peers, by the hour from which they are that
@@ -34,22 +35,25 @@ class Peers:
     clock: Callable[[int, int], Clock]  # from one hour to another
     flows: Callable[[int, int], Array]  # of the same hours, (district, hour) in L/s
     _surprises: dict[int, Array] = field(default_factory=dict)  # by the hour of the choice
+    _compared: dict[int, tuple[int, Array]] = field(default_factory=dict)  # the same: a first place, and its product
 
-    def choices(self, name: str, since: int = 0, may_be_peer: Callable[[str], bool] = lambda _: True) -> Choices:
-        """Those that hold at any time from `since` to `end`."""
+    def choices(self, name: str, since: int = 0, barred: Collection[str] = ()) -> Choices:
+        """Those that hold at any time from `since` to `end`. None of the `barred` districts is chosen."""
         own = self._places[name]
-        others = np.array([place for other, place in self._places.items() if place != own and may_be_peer(other)], int)
-        if len(self.names) <= SMALL_SITE:
-            return {0: [self.names[place] for place in others]}
+        others = np.delete(np.arange(len(self.names)), [own, *(self._places[other] for other in barred)])
+        if len(self.names) <= SMALL_SITE or len(others) <= CHOSEN_PEERS:
+            return {0: [self.names[place] for place in others.tolist()]}
 
         hours = [0, *range(self.first_hour + FIRST_CHOICE_H, self.end, CHOICE_EVERY_H)]
         in_force = max(hour for hour in hours if hour <= max(since, 0))
         found = {}
         for hour in hours[hours.index(in_force) :]:
             likeness = self._likeness(own, hour)[others] if hour else np.zeros(len(others))
+            is_likest = likeness >= np.partition(likeness, -CHOSEN_PEERS)[-CHOSEN_PEERS]
+            likest = others[is_likest]
             # Where the flows say nothing, as in a district's first weeks, the nearest names are taken.
-            best = np.lexsort((np.abs(others - own), -likeness))[:CHOSEN_PEERS]
-            found[hour] = [self.names[place] for place in np.sort(others[best])]
+            best = np.lexsort((np.abs(likest - own), -likeness[is_likest]))[:CHOSEN_PEERS]
+            found[hour] = [self.names[place] for place in np.sort(likest[best])]
         return found
 
     @cached_property
@@ -62,8 +66,10 @@ class Peers:
             end = hour - LATE_H
             start = max(end - COMPARED_H, self.first_hour)
             self._surprises[hour] = _surprises(self.flows(start, end), self.clock(start, end))
-        surprises = self._surprises[hour]
-        return np.asarray(surprises @ surprises[own]).round(6)
+        surprises, first = self._surprises[hour], own - own % COMPARED_AT_ONCE
+        if hour not in self._compared or self._compared[hour][0] != first:
+            self._compared[hour] = first, surprises[first : first + COMPARED_AT_ONCE] @ surprises.T
+        return np.asarray(self._compared[hour][1][own - first]).round(6)
 
 
 def all_chosen(choices: Choices) -> list[str]:

@@ -1,6 +1,8 @@
 """Keeping districts' balances in step with their meters' readings."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, partial
+from itertools import islice
 
 import numpy as np
 from sqlalchemy import Connection
@@ -13,15 +15,19 @@ from burstwatch.series.fine import FineBalance
 from burstwatch.series.hourly import covered_until, covered_until_min, hourly_mean
 from burstwatch.series.trace import NO_READINGS, Trace
 from burstwatch.site.members import BALANCE_ROLES, FOREVER, Member, periods, stretches
+from burstwatch.spread import batched_by_size
 from burstwatch.store import balances, corrections, networks, readings, sites, states
+from burstwatch.store.readings import Span
 from burstwatch.store.sites import District, Sensor, Site
 
 READINGS_AT_ONCE = 2_000_000  # bounds the memory
+HOURS_AT_ONCE = 200_000  # of districts are worked out before they are stored
 STEP_CONTEXT_H = WEEK_H + 2 * DAY_H  # an hour's mean needs its logger's usual step, which comes from this long before
 DECIMALS = 6  # of L/s; sums taken over different spans then agree
 
 
 Hourly = Callable[[Trace, int, int], Array]
+Period = tuple[range, list[Member]]  # hours, and the meters that count in all of them
 
 
 def update_balances(db: Connection, site: Site, changed: Mapping[str, range]) -> list[District]:
@@ -30,30 +36,40 @@ def update_balances(db: Connection, site: Site, changed: Mapping[str, range]) ->
     The first hour that differs is noted for the site, since other districts are forecast from this one.
     """
     corrected, firsts = [], []
-    for district in site.districts.values():
-        if not (hours := _bearing_on(district, changed)):
-            continue
+    for batch in _touched(site, changed):
         # Any hour that had a balance may be scored by now, or be in the hands of a job that is running.
-        was = district.balanced
-        past = range(max(hours.start, was.start), min(hours.stop, was.stop))
-        before = balances.load(db, district, past.start, past.stop) if past else None
-        _update(db, site, district, hours.start, hours.stop)
-        covered, differing = _covered(site, district), []
-        if before is not None:
-            after = balances.load(db, district, past.start, past.stop)
-            is_same = np.isclose(before, after, rtol=0, atol=0, equal_nan=True).all(axis=0)
+        pasts = [_within(hours, district.balanced) for district, hours in batch]
+        befores = [_stored(db, district, past) for (district, _), past in zip(batch, pasts, strict=True)]
+        extents = _update(db, site, batch)
+        for (district, _), past, before in zip(batch, pasts, befores, strict=True):
+            was, covered, after = district.balanced, extents[district.id], _stored(db, district, past)
+            is_same = ((before == after) | (np.isnan(before) & np.isnan(after))).all(axis=0)
             differing = (past.start + np.flatnonzero(~is_same)).tolist()
-        if was and covered.start < was.start:
-            differing.insert(0, covered.start)
-        if was and covered.stop > was.stop:
-            firsts.append(was.stop)
-        if differing:
-            firsts.append(differing[0])
-            if _note_correction(db, district, range(differing[0], differing[-1] + 1)):
-                corrected.append(district)
+            if was and covered.start < was.start:
+                differing.insert(0, covered.start)
+            if was and covered.stop > was.stop:
+                firsts.append(was.stop)
+            if differing:
+                firsts.append(differing[0])
+                if _note_correction(db, district, range(differing[0], differing[-1] + 1)):
+                    corrected.append(district)
     if firsts:
         sites.note_corrected(db, site, to_time(min(firsts)))
     return corrected
+
+
+def _touched(site: Site, changed: Mapping[str, range]) -> Iterator[list[tuple[District, range]]]:
+    """In batches: the districts that changed readings bear on, each with those hours."""
+    touched = ((district, _bearing_on(district, changed)) for district in site.districts.values())
+    return batched_by_size((one for one in touched if one[1]), lambda one: len(one[1]), HOURS_AT_ONCE)
+
+
+def _within(hours: range, others: range) -> range:
+    return range(max(hours.start, others.start), min(hours.stop, others.stop))
+
+
+def _stored(db: Connection, district: District, hours: range) -> Array:
+    return balances.load(db, district, hours.start, hours.stop) if hours else np.empty((0, 0))
 
 
 def _note_correction(db: Connection, district: District, hours: range) -> bool:
@@ -68,16 +84,15 @@ def _note_correction(db: Connection, district: District, hours: range) -> bool:
 
 def rework_balances(db: Connection, site: Site, changed: Mapping[str, range]) -> None:
     """The same, for a job that sees to the scoring itself."""
-    for district in site.districts.values():
-        if hours := _bearing_on(district, changed):
-            _update(db, site, district, hours.start, hours.stop)
+    for batch in _touched(site, changed):
+        _update(db, site, batch)
 
 
 def rebuild_balance(db: Connection, site: Site, district: District, since: int = 0) -> None:
     """Earlier hours are left alone, since their readings may have been pruned."""
     if not since:
         balances.keep_only(db, district, range(0), site.timezone)
-    _update(db, site, district, since, FOREVER)
+    _update(db, site, [(district, range(since, FOREVER))])
 
 
 def sensor_hours(
@@ -92,20 +107,16 @@ def sensor_hours(
     )
 
 
-def fine_balance(db: Connection, site: Site, district: District, start: int, end: int) -> FineBalance | None:
-    """None for a district with a tank, whose level is too coarse a measure for so short a time."""
-    if district.sensors("storage"):
-        return None
-
-    def of(hours: range, meters: Sequence[Member]) -> FineBalance:
-        span_us = hours.start * HOUR_US, hours.stop * HOUR_US
-        inflows, outflows = (
-            [readings.load(db, sensor, *span_us, with_previous=False) for sensor in _sensors(site, meters, *roles)]
-            for roles in (["inflow"], ["outflow", "metered"])
-        )
-        return FineBalance.of(inflows or [NO_READINGS], outflows, hours.start, hours.stop)
-
-    return FineBalance.joined([of(*part) for part in _periods(site, district, range(start, end))])
+def fine_balances(db: Connection, site: Site, wanted: Sequence[tuple[District, range]]) -> Iterator[FineBalance | None]:
+    """Of these districts and hours. None for one with a tank, whose level is too coarse for so short a time."""
+    by_district = [[] if one.sensors("storage") else _periods(site, one, hours) for one, hours in wanted]
+    traces = _read_meters(db, site, by_district, context_h=0)
+    for its_periods in by_district:
+        parts = []
+        for hours, meters in its_periods:
+            inflows, outflows, _ = _by_role(meters, traces)
+            parts.append(FineBalance.of(inflows, outflows, hours.start, hours.stop))
+        yield FineBalance.joined(parts) if parts else None
 
 
 def balanced_until_min(site: Site, district: District) -> int:
@@ -136,40 +147,78 @@ def _covered(site: Site, district: District) -> range:
     return range(spans[0].start, spans[-1].stop) if spans else range(0)
 
 
-def _update(db: Connection, site: Site, district: District, start: int, end: int) -> None:
-    covered, was = _covered(site, district), district.balanced
-    balances.note_extent(db, district, covered)
-    if was and (covered.start > was.start or covered.stop < was.stop):
-        balances.keep_only(db, district, covered, site.timezone)
+def _update(db: Connection, site: Site, wanted: Sequence[tuple[District, range]]) -> dict[int, range]:
+    """Work out and store these hours of these districts. Returns the hours that each now covers, by id."""
+    extents = {district.id: _covered(site, district) for district, _ in wanted}
+    balances.note_extents(db, extents)
+    due, whole_days = [], cache(partial(_whole_days, site.timezone))
+    for district, hours in wanted:
+        covered, was = extents[district.id], district.balanced
+        if was and (covered.start > was.start or covered.stop < was.stop):
+            balances.keep_only(db, district, covered, site.timezone)
+        if hours := _outdated(hours, was, covered):
+            due.append((district, whole_days(hours, covered.stop)))
+
+    network = networks.load(db, site) if any(district.sensors("storage") for district, _ in due) else None
+    for batch in batched_by_size(due, lambda one: len(one[1]), HOURS_AT_ONCE):
+        by_district = [_periods(site, district, range(clock.start, clock.end)) for district, clock in batch]
+        traces, new = _read_meters(db, site, by_district, STEP_CONTEXT_H), []
+        for (district, clock), its_periods in zip(batch, by_district, strict=True):
+            hourly = np.hstack([_balance(site, network, *period, traces) for period in its_periods])
+            new.append((district, clock, hourly.round(DECIMALS)))
+        balances.replace(db, new)
+    return extents
+
+
+def _outdated(hours: range, was: range, covered: range) -> range:
+    """The hours to work out: these, and those that the meters did not all cover before."""
+    start, end = hours.start, hours.stop
     if covered.stop != was.stop:  # hours that waited for this meter, or a last night that is cut short
         start, end = min(start, was.stop, covered.stop - 1), covered.stop
     if covered.start != was.start:
         start, end = covered.start, max(end, was.start, covered.start + 1)
-    start, end = max(start, covered.start), min(end, covered.stop)
-    if start >= end:
-        return
+    return _within(range(start, end), covered)
 
-    clock = Clock.between(start - DAY_H - 1, end + DAY_H + 1, site.timezone)
-    days = clock.start + np.flatnonzero(
-        (clock.day >= clock.day[start - clock.start]) & (clock.day <= clock.day[end - 1 - clock.start])
+
+def _whole_days(timezone: str, hours: range, end: int) -> Clock:
+    """The local days that hold these hours, but no hour from `end` on."""
+    clock = Clock.between(hours.start - DAY_H - 1, hours.stop + DAY_H + 1, timezone)
+    first_day, last_day = clock.day[hours.start - clock.start], clock.day[hours.stop - 1 - clock.start]
+    theirs = clock.start + np.flatnonzero((clock.day >= first_day) & (clock.day <= last_day))
+    return clock.window(int(theirs[0]), min(int(theirs[-1]) + 1, end))
+
+
+def _read_meters(db: Connection, site: Site, by_district: Sequence[list[Period]], context_h: int) -> Iterator[Trace]:
+    """The readings of each meter of each period in turn, from so many hours before it."""
+    spans = [
+        Span(site.sensors[meter.sensor], (hours.start - context_h) * HOUR_US, hours.stop * HOUR_US)
+        for its_periods in by_district
+        for hours, meters in its_periods
+        for meter in meters
+    ]
+    return readings.load_each(db, spans, with_previous=context_h > 0)
+
+
+def _by_role(meters: Sequence[Member], traces: Iterator[Trace]) -> tuple[list[Trace], ...]:
+    """Take the next readings, which are these meters'. Returns the inflows, the outflows and the tanks' levels."""
+    read = list(zip(meters, islice(traces, len(meters)), strict=True))
+    inflows, outflows, levels = (
+        [trace for meter, trace in read if meter.role in roles]
+        for roles in (["inflow"], ["outflow", "metered"], ["storage"])
     )
-    clock = clock.window(int(days[0]), min(int(days[-1]) + 1, covered.stop))
-    network = networks.load(db, site) if district.sensors("storage") else None
-    parts = _periods(site, district, range(clock.start, clock.end))
-    hourly = np.hstack([_balance(db, site, network, *part) for part in parts]).round(DECIMALS)
-    balances.replace(db, district, clock, *hourly)
+    return inflows or [NO_READINGS], outflows, levels
 
 
-def _balance(db: Connection, site: Site, network: Network | None, hours: range, meters: Sequence[Member]) -> Array:
-    def traces(*roles: str) -> list[Trace]:
-        return [readings.load(db, sensor, *_span_us(hours)) for sensor in _sensors(site, meters, *roles)]
-
-    tanks = {network.node_names[tank.node]: tank for tank in network.tanks} if network else {}
+def _balance(
+    site: Site, network: Network | None, hours: range, meters: Sequence[Member], traces: Iterator[Trace]
+) -> Array:
+    inflows, outflows, levels = _by_role(meters, traces)
+    tanks = {network.node_names[tank.node]: tank for tank in network.tanks} if network and levels else {}
     shapes = [tanks[str(sensor.element)].volume_m3 for sensor in _sensors(site, meters, "storage")]
-    storage = [Storage(level, volume_m3) for level, volume_m3 in zip(traces("storage"), shapes, strict=True)]
-    flows, span = (traces("inflow") or [NO_READINGS], traces("outflow", "metered")), (hours.start, hours.stop)
-    rise_lps = np.full(len(hours), np.nan) if storage else sudden_rise(*flows, *span)
-    return np.array([water_balance(*flows, storage, *span), rise_lps, at_full_scale(flows[0], *span)])
+    storage = [Storage(level, volume_m3) for level, volume_m3 in zip(levels, shapes, strict=True)]
+    span = hours.start, hours.stop
+    rise_lps = np.full(len(hours), np.nan) if storage else sudden_rise(inflows, outflows, *span)
+    return np.array([water_balance(inflows, outflows, storage, *span), rise_lps, at_full_scale(inflows, *span)])
 
 
 def _sensors(site: Site, members: Sequence[Member], *roles: str) -> list[Sensor]:
@@ -180,10 +229,10 @@ def _span_us(hours: range) -> tuple[int, int]:
     return (hours.start - STEP_CONTEXT_H) * HOUR_US, hours.stop * HOUR_US
 
 
-def _periods(site: Site, district: District, hours: range) -> Iterator[tuple[range, list[Member]]]:
+def _periods(site: Site, district: District, hours: range) -> list[Period]:
     """Stretches of these hours that have the same meters throughout, and not too many readings."""
-    for period, meters in periods(district.meters, hours):
-        yield from ((part, meters) for part in _parts(site, period, meters))
+    whole = periods(district.meters, hours)
+    return [(part, meters) for period, meters in whole for part in _parts(site, period, meters)]
 
 
 def _parts(site: Site, hours: range, members: Sequence[Member]) -> list[range]:

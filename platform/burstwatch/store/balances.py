@@ -1,43 +1,63 @@
 """Districts' hourly balances and their night flows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from sqlalchemy import ARRAY, Connection, Integer, any_, delete, func, literal, select, update
+from sqlalchemy import Column, Connection, delete, func, select, text
 
 from burstwatch.arrays import Array
 from burstwatch.series.balance import daily_means, night_flows
 from burstwatch.series.clock import EPOCH, HOUR_US, Clock, to_hour, to_time
+from burstwatch.spread import batched
 from burstwatch.store import tables
-from burstwatch.store.bulk import copy_in, fetch
+from burstwatch.store.bulk import copy_in, fetch_spans, joined
 from burstwatch.store.sites import District
+
+HOURS_AT_ONCE = 500_000  # of districts in one query, which bounds the memory
+DELETE_HOURS = text("""
+delete from store.balance
+using unnest(cast(:ids as int[]), cast(:firsts as timestamptz[]), cast(:lasts as timestamptz[])) span (id, first, last)
+where district_id = span.id and time between span.first and span.last""")
+DELETE_NIGHTS = text("""
+delete from store.night
+using unnest(cast(:ids as int[]), cast(:firsts as date[]), cast(:lasts as date[])) span (id, first, last)
+where district_id = span.id and day between span.first and span.last""")
+SET_EXTENTS = text("""
+update store.district set balanced_from = new.since, balanced_until = new.until
+from unnest(cast(:ids as int[]), cast(:starts as timestamptz[]), cast(:ends as timestamptz[])) new (id, since, until)
+where district.id = new.id""")
 
 
 def load(db: Connection, district: District, start: int, end: int) -> Array:
     """Rows of each hour's balance, the sudden rise within it, and 1 at full scale; NaN where there is no balance."""
+    return next(load_each(db, [district], start, end))
+
+
+def load_each(db: Connection, districts: Sequence[District], start: int, end: int) -> Iterator[Array]:
+    """The same for many districts. They are read some at a time, as they are asked for."""
     balance = tables.balance.c
-    hours = balance.time.between(to_time(start), to_time(end - 1))
-    columns = (balance.time, balance.flow_lps, balance.rise_lps, balance.full_scale)
-    time_us, *values = fetch(db, columns, balance.district_id == district.id, hours)
-    hourly = np.full((3, end - start), np.nan)
-    hourly[:, time_us // HOUR_US - start] = values
-    return hourly
+    return _hourly(db, districts, (balance.flow_lps, balance.rise_lps, balance.full_scale), start, end)
 
 
 def flows(db: Connection, districts: Sequence[District], start: int, end: int) -> Array:
     """(district, hour): the balances in L/s; NaN where there is none."""
-    balance, ids = tables.balance.c, np.array([district.id for district in districts])
-    hours = balance.time.between(to_time(start), to_time(end - 1))
-    columns = (balance.district_id, balance.time, balance.flow_lps)
-    district_id, time_us, flow_lps = fetch(
-        db, columns, balance.district_id == any_(literal(ids.tolist(), ARRAY(Integer))), hours
-    )
-    order = np.argsort(ids)
-    found = np.full((len(ids), end - start), np.nan)
-    found[order[np.searchsorted(ids[order], district_id)], time_us // HOUR_US - start] = flow_lps
-    return found
+    return np.vstack(list(_hourly(db, districts, [tables.balance.c.flow_lps], start, end)))
+
+
+def _hourly(
+    db: Connection, districts: Sequence[District], columns: Sequence[Column[Any]], start: int, end: int
+) -> Iterator[Array]:
+    """For each district, (column, hour)."""
+    balance = tables.balance.c
+    for batch in batched(districts, HOURS_AT_ONCE // max(end - start, 1) + 1):
+        spans = [(district.id, start * HOUR_US, end * HOUR_US) for district in batch]
+        for time_us, *values in fetch_spans(db, balance.district_id, (balance.time, *columns), spans):
+            hourly = np.full((len(columns), end - start), np.nan)
+            hourly[:, time_us // HOUR_US - start] = values
+            yield hourly
 
 
 def first_from(db: Connection, district: District, hour: int) -> int | None:
@@ -48,20 +68,26 @@ def first_from(db: Connection, district: District, hour: int) -> int | None:
     return time and to_hour(time)
 
 
-def replace(db: Connection, district: District, clock: Clock, flow_lps: Array, rise_lps: Array, full: Array) -> None:
-    """Store the balance of the hours of `clock`, which starts at a local midnight, and those days' night flows."""
-    balance, night = tables.balance, tables.night
-    hours = balance.c.time.between(to_time(clock.start), to_time(clock.end - 1))
-    first_day, last_day = (EPOCH.date() + timedelta(days=int(day)) for day in clock.day[[0, -1]])
-    days = night.c.day.between(first_day, last_day)
-    db.execute(delete(balance).where(balance.c.district_id == district.id, hours))
-    db.execute(delete(night).where(night.c.district_id == district.id, days))
-    known = np.flatnonzero(np.isfinite(flow_lps))
-    rows = {"district_id": district.id, "time": (clock.start + known) * HOUR_US, "flow_lps": flow_lps[known]}
-    copy_in(db, balance, [rows | {"rise_lps": rise_lps[known], "full_scale": full[known]}])
-    day, lowest = night_flows(flow_lps, clock)
-    mean_lps = daily_means(flow_lps, clock)[day - clock.day[0]]
-    copy_in(db, night, [{"district_id": district.id, "day": day, "flow_lps": lowest, "mean_lps": mean_lps}])
+def replace(db: Connection, new: Sequence[tuple[District, Clock, Array]]) -> None:
+    """Store districts' balances, with rows as `load` gives them, and those days' night flows.
+
+    Each is of the hours of its clock, which starts at a local midnight.
+    """
+    ids, clocks = [district.id for district, *_ in new], [clock for _, clock, _ in new]
+    firsts, lasts = [to_time(clock.start) for clock in clocks], [to_time(clock.end - 1) for clock in clocks]
+    db.execute(DELETE_HOURS, {"ids": ids, "firsts": firsts, "lasts": lasts})
+    days = [[EPOCH.date() + timedelta(days=int(clock.day[place])) for clock in clocks] for place in (0, -1)]
+    db.execute(DELETE_NIGHTS, {"ids": ids, "firsts": days[0], "lasts": days[1]})
+    hours, nights = [], []
+    for district, clock, (flow_lps, rise_lps, is_full) in new:
+        known = np.flatnonzero(np.isfinite(flow_lps))
+        rows = {"district_id": district.id, "time": (clock.start + known) * HOUR_US, "flow_lps": flow_lps[known]}
+        hours.append(rows | {"rise_lps": rise_lps[known], "full_scale": is_full[known]})
+        day, lowest = night_flows(flow_lps, clock)
+        mean_lps = daily_means(flow_lps, clock)[day - clock.day[0]]
+        nights.append({"district_id": district.id, "day": day, "flow_lps": lowest, "mean_lps": mean_lps})
+    copy_in(db, tables.balance, joined(hours))
+    copy_in(db, tables.night, joined(nights))
 
 
 def keep_only(db: Connection, district: District, hours: range, timezone: str) -> None:
@@ -73,7 +99,8 @@ def keep_only(db: Connection, district: District, hours: range, timezone: str) -
     db.execute(delete(night).where(night.c.district_id == district.id, ~night.c.day.between(*days) | (not hours)))
 
 
-def note_extent(db: Connection, district: District, hours: range) -> None:
-    start, end = (to_time(hours.start), to_time(hours.stop)) if hours else (None, None)
-    table = tables.district
-    db.execute(update(table).where(table.c.id == district.id).values(balanced_from=start, balanced_until=end))
+def note_extents(db: Connection, hours: Mapping[int, range]) -> None:
+    """By district id."""
+    starts = [to_time(its.start) if its else None for its in hours.values()]
+    ends = [to_time(its.stop) if its else None for its in hours.values()]
+    db.execute(SET_EXTENTS, {"ids": list(hours), "starts": starts, "ends": ends})

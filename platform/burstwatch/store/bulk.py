@@ -8,6 +8,7 @@ import numpy as np
 from psycopg import sql
 from sqlalchemy import Column, ColumnElement, Connection, Table, func, select
 
+from burstwatch.series.clock import to_instant
 from burstwatch.store.connection import driver
 
 HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
@@ -24,6 +25,16 @@ WIRE = {
     "DATETIME": (">i8", DAYS_TO_2000 * 86_400_000_000),
     "DATE": (">i4", DAYS_TO_2000),
 }
+# The constant bounds let TimescaleDB leave out its other chunks when it plans.
+SPANS = """
+select found.*
+from unnest(%(ids)s::int[], %(starts)s::timestamptz[], %(ends)s::timestamptz[])
+    with ordinality span (id, since, until, place),
+lateral (
+    select {arrays} from {table}
+    where {owner} = span.id and time >= span.since and time < span.until and time >= %(first)s and time < %(last)s
+) found
+order by span.place"""
 
 
 def copy_in(db: Connection, table: Table, batches: Sequence[Mapping[str, Any]]) -> None:
@@ -42,18 +53,62 @@ def copy_in(db: Connection, table: Table, batches: Sequence[Mapping[str, Any]]) 
         copy.write(TRAILER)
 
 
+def joined(batches: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Many small batches of numbers as one, which is quicker to copy."""
+    if len(batches) < 2:
+        return [dict(batch) for batch in batches]
+    counts = [len(next(one for one in batch.values() if isinstance(one, np.ndarray))) for batch in batches]
+    columns = {name: [batch[name] for batch in batches] for name in batches[0]}
+    return [
+        {
+            name: np.concatenate(parts) if isinstance(parts[0], np.ndarray) else np.repeat(parts, counts)
+            for name, parts in columns.items()
+        }
+    ]
+
+
 def fetch(db: Connection, columns: Sequence[Column[Any]], *conditions: ColumnElement[bool]) -> list[Any]:
     """The chosen rows as one array a column, in the order of the first. Each column travels as one binary value."""
     query = select(*(func.array_send(func.array_agg(column)) for column in columns)).where(*conditions)
     compiled = query.compile(db)
     cursor = driver(db).cursor(binary=True).execute(str(compiled).encode(), compiled.params)
+    return _unpack(columns, cursor.fetchone() or ())
+
+
+def fetch_spans(
+    db: Connection, owner: Column[Any], columns: Sequence[Column[Any]], spans: Sequence[tuple[int, int, int]]
+) -> list[list[Any]]:
+    """The same for each of many spans of a long table, in one query. The first column is the time.
+
+    A span is the id in the column `owner`, and the microseconds at which it starts and before which it ends.
+    """
+    ids, starts_us, ends_us = zip(*spans, strict=True)
+    starts, ends = ([to_instant(time_us) for time_us in times_us] for times_us in (starts_us, ends_us))
+    values = {"ids": list(ids), "starts": starts, "ends": ends, "first": min(starts), "last": max(ends)}
+    query = SPANS.format(
+        arrays=", ".join(f"array_send(array_agg({column.name}))" for column in columns),
+        table=owner.table.fullname,
+        owner=owner.name,
+    )
+    return [_unpack(columns, row) for row in driver(db).cursor(binary=True).execute(query.encode(), values)]
+
+
+def _unpack(columns: Sequence[Column[Any]], packed: Sequence[bytes | None]) -> list[Any]:
     arrays = []
-    for column, raw in zip(columns, cursor.fetchone() or (), strict=True):
+    for column, raw in zip(columns, packed, strict=True):
         form, shift = _wire(column)
-        cells = np.frombuffer(memoryview(raw or b"")[ARRAY_HEADER_BYTES:], [("size", ">i4"), ("value", form)])
-        arrays.append(cells["value"].astype(form[1:]) + shift)
-    order = np.argsort(arrays[0], kind="stable")
-    return [array[order] for array in arrays]
+        cells = np.frombuffer(memoryview(raw or b"")[ARRAY_HEADER_BYTES:], _cell_type(form))
+        values = cells["value"].astype(form[1:])
+        arrays.append(values + shift if shift else values)
+    if (arrays[0][1:] < arrays[0][:-1]).any():
+        order = np.argsort(arrays[0], kind="stable")
+        return [array[order] for array in arrays]
+    return arrays
+
+
+@cache
+def _cell_type(form: str) -> np.dtype:
+    return np.dtype([("size", ">i4"), ("value", form)])
 
 
 @cache

@@ -4,6 +4,7 @@ import errno
 import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from contextvars import ContextVar
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
@@ -34,6 +35,28 @@ SESSION = (
 REFUSALS = (psycopg.errors.InsufficientPrivilege, psycopg.errors.ReadOnlySqlTransaction)
 
 
+_opened = ContextVar[psycopg.Connection | None]("opened", default=None)  # only while the engine takes it
+
+
+def _take_opened() -> psycopg.Connection:
+    """A connection that is lost is never replaced, since its locks would be gone."""
+    if server := _opened.get():
+        return server
+    raise psycopg.OperationalError("the connection is closed")
+
+
+# There is one engine, since it keeps the compiled statements.
+_ENGINE = create_engine("postgresql+psycopg://", creator=_take_opened, poolclass=NullPool, use_native_hstore=False)
+
+
+def _wrapped(server: psycopg.Connection) -> Connection:
+    token = _opened.set(server)
+    try:
+        return _ENGINE.connect()
+    finally:
+        _opened.reset(token)
+
+
 def database_url() -> str:
     """The URL in `BURSTWATCH_DB`, or else that of the embedded server, which is started if need be."""
     return settings.database_url() or EmbeddedServer(settings.home()).start()
@@ -53,8 +76,7 @@ def connect_as_is(url: str | None = None) -> Iterator[Connection]:
     """A connection to a database, whatever it holds."""
     try:
         server = _open(url or database_url())
-        engine = create_engine("postgresql+psycopg://", creator=lambda: server, poolclass=NullPool)
-        with closing(server), engine.connect() as db:
+        with closing(server), _wrapped(server) as db:
             with db.begin():
                 db.exec_driver_sql("; ".join(SESSION))
             yield db

@@ -1,15 +1,18 @@
 """Advisory locks, which keep two jobs off the same rows and vanish with a job that dies."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
 
 from psycopg.errors import LockNotAvailable
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, func, select, text
 from sqlalchemy.exc import OperationalError
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.progress import log
+
+TRY_ALL = text("select key from unnest(cast(:keys as int[])) key where pg_try_advisory_lock(:lock, key)")
+RELEASE_ALL = text("select pg_advisory_unlock(:lock, key) from unnest(cast(:keys as int[])) key")
 
 
 class Lock(IntEnum):
@@ -37,9 +40,30 @@ def locked(db: Connection, lock: Lock, key: int, patience_s: int = 0) -> Iterato
     try:
         yield
     finally:
-        if not db.invalidated and not db.connection.driver_connection.closed:  # type: ignore[union-attr]
-            with db.begin():
-                db.execute(select(func.pg_advisory_unlock(int(lock), key)))
+        _release(db, lock, [key])
+
+
+@contextmanager
+def all_locked(db: Connection, lock: Lock, keys: Sequence[int]) -> Iterator[None]:
+    """The same for many keys, with no limit to the wait. They are taken in order, so that jobs cannot deadlock."""
+    with db.begin():
+        held = list(db.scalars(TRY_ALL, {"lock": int(lock), "keys": list(keys)}))
+    try:
+        if len(held) < len(keys):
+            _release(db, lock, held)
+            held = []
+            for key in keys:
+                _acquire(db, lock, key, 0)
+                held.append(key)
+        yield
+    finally:
+        _release(db, lock, held)
+
+
+def _release(db: Connection, lock: Lock, keys: Sequence[int]) -> None:
+    if not db.invalidated and not db.connection.driver_connection.closed:  # type: ignore[union-attr]
+        with db.begin():
+            db.execute(RELEASE_ALL, {"lock": int(lock), "keys": list(keys)})
 
 
 def _acquire(db: Connection, lock: Lock, key: int, patience_s: int) -> bool:

@@ -24,25 +24,43 @@ select district.id, districts.district, state_at, state_reason, unwatched_since,
 from districts join store.district on (site_id, name) = (:site_id, districts.district)
 where site = :site and districts.watched
 order by districts.district"""
+FORGET_FROM = text("""
+delete from store.coverage
+using unnest(cast(:ids as int[]), cast(:times as timestamptz[])) new (id, first)
+where district_id = new.id and since >= new.first""")
+LATEST = text("""
+select latest.*
+from unnest(cast(:ids as int[])) district,
+lateral (select * from store.coverage where district_id = district order by since desc limit 1) latest""")
+NOTE_CHECKED = text("""
+update store.district
+set checked_until = greatest(:time, scored_until), checked_balance = new.balance, checked_run_id = :run,
+    trouble = new.trouble
+from unnest(cast(:ids as int[]), cast(:balances as timestamptz[]), cast(:troubles as text[])) new (id, balance, trouble)
+where district.id = new.id""")
 
 
-def save(db: Connection, site: Site, district: District, changes: Sequence[Coverage]) -> None:
-    """In place of those from the first on. One that only says again what holds already is left out."""
-    mine = COVERAGE.district_id == district.id
-    forget_after(db, district, changes[0].since - 1)
-    latest = db.execute(select(tables.coverage).where(mine).order_by(COVERAGE.since.desc()).limit(1)).mappings().first()
-    last = dict(latest or {})
-    for change in changes:
-        if last and change.cause == last["cause"] and (change.cause or change.reason == last["reason"]):
-            continue
-        began = change.since - MISSING_H * (change.cause == MISSING)
-        reason = change.cause == MISSING and _faulty_meter(db, site, district, began, change.since)
-        last = {"district_id": district.id, "since": to_time(change.since), "cause": change.cause} | {
-            "blind_since": change.cause and (last.get("blind_since") or to_time(began)),
-            "limit_lps": change.limit_lps,
-            "reason": reason or change.reason,
-        }
-        db.execute(insert(tables.coverage), last)
+def save(db: Connection, site: Site, found: Sequence[tuple[District, Sequence[Coverage]]]) -> None:
+    """Each district's changes, in place of those from its first on. One that only says again what holds is left out."""
+    ids = [district.id for district, _ in found]
+    db.execute(FORGET_FROM, {"ids": ids, "times": [to_time(changes[0].since) for _, changes in found]})
+    latest = {row["district_id"]: dict(row) for row in db.execute(LATEST, {"ids": ids}).mappings()}
+    rows = []
+    for district, changes in found:
+        last = latest.get(district.id, {})
+        for change in changes:
+            if last and change.cause == last["cause"] and (change.cause or change.reason == last["reason"]):
+                continue
+            began = change.since - MISSING_H * (change.cause == MISSING)
+            reason = change.cause == MISSING and _faulty_meter(db, site, district, began, change.since)
+            last = {"district_id": district.id, "since": to_time(change.since), "cause": change.cause} | {
+                "blind_since": change.cause and (last.get("blind_since") or to_time(began)),
+                "limit_lps": change.limit_lps,
+                "reason": reason or change.reason,
+            }
+            rows.append(last)
+    if rows:
+        db.execute(insert(tables.coverage), rows)
 
 
 def forget_after(db: Connection, district: District, hour: int) -> None:
@@ -60,11 +78,14 @@ def first_watched(db: Connection, district: District) -> int | None:
     return min(filter(None, (results.first_scored(db, district), first_hour(db, district))), default=None)
 
 
-def note_checked(db: Connection, district: District, hour: int, balanced: range, trouble: str | None, run: Run) -> None:
-    """`balanced` is what the job had to go by."""
-    until = func.greatest(to_time(hour), DISTRICT.scored_until)
-    row = {"checked_until": until, "checked_balance": to_time(balanced.stop), "checked_run_id": run.id}
-    db.execute(update(tables.district).where(DISTRICT.id == district.id).values(trouble=trouble, **row))
+def note_checked(db: Connection, troubles: Sequence[tuple[District, str | None]], hour: int, run: Run) -> None:
+    """Each district, as the job found it, with why it could not be watched up to this hour."""
+    values = {
+        "ids": [district.id for district, _ in troubles],
+        "balances": [to_time(district.balanced.stop) for district, _ in troubles],
+        "troubles": [trouble for _, trouble in troubles],
+    }
+    db.execute(NOTE_CHECKED, values | {"time": to_time(hour), "run": run.id})
 
 
 def checked_until(db: Connection, site: Site) -> int | None:

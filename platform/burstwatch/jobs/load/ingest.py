@@ -19,7 +19,7 @@ from burstwatch.jobs.load.edits import ADDED, CHANGED, Edit, Known
 from burstwatch.jobs.load.loaded import Loaded, Request, RowCounts, to_remember
 from burstwatch.jobs.load.mistakes import is_rewritten
 from burstwatch.jobs.load.repeated_hour import in_its_pass
-from burstwatch.jobs.load.series import hull, write
+from burstwatch.jobs.load.series import hull, write_all
 from burstwatch.jobs.load.site import watch_each_flow
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import to_instant, to_us
@@ -46,20 +46,25 @@ def under_own_names(site: Site, all_series: Sequence[SensorSeries]) -> list[Sens
 def save_series(db: Connection, site: Site, all_series: Sequence[SensorSeries]) -> Loaded:
     """Check and store readings."""
     done, changes, changed_us, rewritten = {}, [], {}, []
+    traces, were_known = [], []
+    for series in all_series:
+        old = site.sensors.get(series.name)
+        earlier = known_of(old) if old else Known(series.kind, None, None)
+        known = earlier.after(series.kind, series.export_unit, series.totals)
+        sensor = old if old and known == earlier else save_known(db, site, checked_name(series.name), known)
+        traces.append((sensor, series.trace))
+        were_known.append(earlier)
     with progress(f"Loading {site.name}", sum(len(series.values) for series in all_series)) as advance:
-        for series in all_series:
-            old, new = site.sensors.get(series.name), series.trace
-            earlier = known_of(old) if old else Known(series.kind, None, None)
-            known = earlier.after(series.kind, series.export_unit, series.totals)
-            sensor = old if old and known == earlier else save_known(db, site, checked_name(series.name), known)
-            changed_us[series.name], before = write(db, sensor, new, advance)
-            outcome = edits.outcomes(new.value, before)
-            about = earlier, series.kind, series.export_unit, series.totals
-            done[sensor.id] = edit = Edit(*about, new.time_us, outcome, before[outcome == CHANGED])
-            counts = len(new), edit.count(ADDED), edit.count(CHANGED)
-            changes.append(RowCounts(series.name, not old, *counts, _measures(series)))
-            if len(edit.replaced) and is_rewritten(new, before, sensor.kind):
-                rewritten.append(series.name)
+        written = write_all(db, traces, advance)
+    for series, (sensor, new), earlier, (its_us, before) in zip(all_series, traces, were_known, written, strict=True):
+        changed_us[series.name] = its_us
+        outcome = edits.outcomes(new.value, before)
+        about = earlier, series.kind, series.export_unit, series.totals
+        done[sensor.id] = edit = Edit(*about, new.time_us, outcome, before[outcome == CHANGED])
+        counts = len(new), edit.count(ADDED), edit.count(CHANGED)
+        changes.append(RowCounts(series.name, series.name not in site.sensors, *counts, _measures(series)))
+        if len(edit.replaced) and is_rewritten(new, before, sensor.kind):
+            rewritten.append(series.name)
     span_us = reduce(hull, (edit.span_us for edit in done.values()), range(0))
     return Loaded(changes, span_us, undo={"edits": edits.packed(done)}, changed_us=changed_us, rewritten=rewritten)
 

@@ -232,7 +232,7 @@ def _restore_start(db: Connection, site: Site, sensor: Sensor, start: int) -> No
     sites.change_sensor(db, sensor, first_at=to_time(start))
     for district in _districts_of(site, sensor):
         balanced = range(max(district.balanced.start, start), district.balanced.stop)
-        balances.note_extent(db, district, balanced)
+        balances.note_extents(db, {district.id: balanced})
         balances.keep_only(db, district, balanced, site.timezone)
 
 

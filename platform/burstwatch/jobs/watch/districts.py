@@ -1,9 +1,8 @@
 """Training and scoring a batch of a site's districts, in the job's own process or on a worker."""
 
 import traceback
-from collections import Counter
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
@@ -13,21 +12,21 @@ from burstwatch.arrays import Indices
 from burstwatch.detect.history import History
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.watch.events import detectors_of
-from burstwatch.jobs.watch.histories import Histories
+from burstwatch.jobs.watch.histories import Histories, Wanted
 from burstwatch.methods import Detectors
 from burstwatch.progress import Advance, log
 from burstwatch.series.clock import Clock
 from burstwatch.spread import batched
 from burstwatch.store import alarms, results, runs, sites, states, trained_models
 from burstwatch.store.connection import connect, is_outage
-from burstwatch.store.locks import Lock, locked
+from burstwatch.store.locks import Lock, all_locked
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import District, Site
 from burstwatch.watch import Scored, Trained, Watch
 
 NOT_REPEATED = "The later readings of that hour show that a meter was at fault."
-DISTRICTS_AT_ONCE = 100  # bounds the memory; each batch also reads its districts' peers, so fewer would waste time
-STEPS_AT_ONCE = 16  # about two months
+DISTRICTS_AT_ONCE = 100  # are locked and read together
+STEPS_AT_ONCE = 16  # are stored in one transaction: about two months of one district, or an hour of 16
 
 
 @dataclass(frozen=True)
@@ -65,112 +64,198 @@ def watch_districts(
     db: Connection, site: Site, methods: Detectors, run: Run, plans: list[Plan], advance: Advance
 ) -> Tally:
     """A district that fails is noted and left where it was. `advance` is given the share of each that is done."""
-    tally, due = Tally(), []
-    with ExitStack() as stack:
-        for plan in plans:  # the site's lock is not enough, since a worker can outlive the job that held it
-            stack.enter_context(locked(db, Lock.DISTRICT, plan.district.id))
+    job = _Job(db, site, methods, run, advance, max((plan.end for plan in plans), default=0))
+    for batch in batched(plans, DISTRICTS_AT_ONCE):
+        # The site's lock is not enough, since a worker can outlive the job that held it.
+        with all_locked(db, Lock.DISTRICT, [plan.district.id for plan in batch]):
+            job.watch(batch)
+    return job.tally
 
-        def note_failure(plan: Plan, error: Exception) -> None:
-            if is_outage(error):
-                raise error
-            tally.failures[plan.district.name] = runs.in_words(error)
-            log.info("%s failed, and the others go on.\n%s", plan.district.name, traceback.format_exc().rstrip())
 
-        start = min(plan.end for plan in plans)
-        for plan in plans:
-            try:
-                with db.begin():
-                    watch = _resume(db, site, plan, methods)
+@dataclass
+class _Work:
+    """A district in hand, with the steps that it has taken and that are not yet stored."""
+
+    plan: Plan
+    watch: Watch
+    steps: list[Trained | Scored] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.district = self.plan.district
+        self.began = self.watch.scored_until
+        self.had_withdrawn = bool(self.watch.withdrawn)
+        # The ids of the alarms that are no news if they are raised.
+        self.known = {alarm.id for alarm in self.watch.withdrawn if alarm.in_doubt or not alarm.withdrawn}
+
+    @property
+    def scored(self) -> list[Scored]:
+        return [step for step in self.steps if isinstance(step, Scored)]
+
+    def count_new(self, step: Scored) -> int:
+        return sum(alarm.raised > step.start and alarm.id not in self.known for alarm in step.losses)
+
+
+@dataclass
+class _Job:
+    db: Connection
+    site: Site
+    methods: Detectors
+    run: Run
+    advance: Advance
+    end: int  # the latest of the plans'
+    tally: Tally = field(default_factory=Tally)
+    _histories: Histories | None = None
+    _shares_done: dict[int, float] = field(default_factory=dict)  # by district id
+
+    def watch(self, plans: Sequence[Plan]) -> None:
+        """If reading or storing them together fails, each goes on alone from what was stored."""
+        try:
+            self._watch_together(plans)
+        except Exception as error:
+            if len(plans) == 1 or is_outage(error):
+                self._note_failure(plans[0], error)
+                return
+            for plan in plans:
+                if plan.district.name not in self.tally.failures:
+                    self.watch([plan])
+
+    def _watch_together(self, plans: Sequence[Plan]) -> None:
+        due = []
+        with self.db.begin():
+            for plan, watch in zip(plans, self._resume(plans), strict=True):
                 if watch.has_work(plan.end) or plan.end_min > 60 * watch.scored_until:
-                    start = min(start, watch.needs_from(plan.end))
-                    due.append((plan, watch, watch.needs_fine_from(plan.end)))
-            except Exception as error:
-                note_failure(plan, error)
-        advance(len(plans) - len(due))
+                    due.append(_Work(plan, watch))
+                else:
+                    self._report(plan, 1.0)
         if not due:
-            return tally
-        end = 1 + max(max(plan.end, watch.scored_until) for plan, watch, *_ in due)
-        histories = Histories(db, site, Clock.between(start, end, site.timezone, site.settings.country))
-        for plan, watch, fine_from in due:
+            return
+        histories, finished = self._read(due), list[tuple[_Work, History]]()
+        while due:
+            work = due.pop(0)  # so that its arrays are freed once it is stored
+            with self.db.begin():
+                history = next(histories)
             try:
-                with db.begin():
-                    history = histories.of(plan.district, fine_from, max(plan.end_min, 60 * watch.scored_until))
-                tally.counts += _advance(db, site, history, plan, watch, run, advance)
-                for method, failure in watch.failures.items():
-                    tally.spared[plan.district.name] = f"{method}: {runs.in_words(failure)}"
+                self._advance(work, history)
+                finished.append((work, history))
             except Exception as error:
-                note_failure(plan, error)
-    return tally
+                self._note_failure(work.plan, error)
+            if not due or sum(max(len(one.steps), 1) for one, _ in finished) >= STEPS_AT_ONCE:
+                self._finish(finished)
+                finished = []
 
+    def _resume(self, plans: Sequence[Plan]) -> list[Watch]:
+        """An alarm of the hour that was under way is raised again, as a withdrawn one is."""
+        db, site, districts = self.db, self.site, [plan.district for plan in plans]
+        chosen = [self.methods.choosing(site.methods(district.name)) for district in districts]
+        names = sorted({detector.name for methods in chosen for detector in methods.scoring})
+        models, hours = results.latest_models(db, districts, names), results.all_scored_until(db, districts)
+        alarms_of = defaultdict(list)
+        for alarm in alarms.load(db, site):
+            alarms_of[alarm.district].append(alarm)
+        watches = []
+        for plan, district, methods in zip(plans, districts, chosen, strict=True):
+            scored_until = max(hours.get(district.id, 0), district.balanced.start)
+            its_models, known = models[district.id], alarms_of[district.name]
+            watch = Watch(
+                methods,
+                plan.trainings,
+                scored_until,
+                {one.name: its_models[one.name] for one in methods.scoring if one.name in its_models},
+                [alarm for alarm in known if not alarm.withdrawn and alarm.raised <= scored_until],
+                [alarm for alarm in known if alarm.withdrawn or alarm.raised > scored_until],
+                district.balanced.start,
+                plan.changes,
+                trained_models.of_district(db, site, district) if site.placed else (),
+            )
+            watches.append(watch)
+        return watches
 
-def _resume(db: Connection, site: Site, plan: Plan, methods: Detectors) -> Watch:
-    """An alarm of the hour that was under way is raised again, as a withdrawn one is."""
-    district, known = plan.district, alarms.load(db, site, plan.district)
-    methods = methods.choosing(site.methods(district.name))
-    scored_until = max(results.scored_until(db, district) or 0, district.balanced.start)
-    return Watch(
-        methods,
-        plan.trainings,
-        scored_until,
-        results.latest_models(db, district, [detector.name for detector in methods.scoring]),
-        [alarm for alarm in known if not alarm.withdrawn and alarm.raised <= scored_until],
-        [alarm for alarm in known if alarm.withdrawn or alarm.raised > scored_until],
-        district.balanced.start,
-        plan.changes,
-        trained_models.of_district(db, site, district) if site.placed else (),
-    )
+    def _read(self, due: Sequence[_Work]) -> Iterator[History]:
+        """Batches that need the same hours share the series of their peers."""
+        site, wanted = self.site, []
+        for work in due:
+            until_min = max(work.plan.end_min, 60 * work.began)
+            wanted.append(Wanted(work.district, work.watch.needs_fine_from(work.plan.end), until_min))
+        start = min(min(work.watch.needs_from(work.plan.end), work.plan.end) for work in due)
+        end = 1 + max(self.end, *(work.began for work in due))
+        if not self._histories or (self._histories.clock.start, self._histories.clock.end) != (start, end):
+            self._histories = Histories(self.db, site, Clock.between(start, end, site.timezone, site.settings.country))
+        return self._histories.each(wanted)
 
+    def _advance(self, work: _Work, history: History) -> None:
+        """A long run of steps is stored as it goes, so a job that is killed loses at most a few."""
+        if work.watch.has_work(work.plan.end):
+            for step in work.watch.advance(history, work.plan.end):
+                work.steps.append(step)
+                if len(work.steps) == STEPS_AT_ONCE:
+                    self._save([work])
 
-def _advance(
-    db: Connection, site: Site, history: History, plan: Plan, watch: Watch, run: Run, advance: Advance
-) -> Counter[str]:
-    """A few steps make one transaction, so a job that is killed loses at most those."""
-    district, hours = plan.district, max(plan.end - watch.scored_until, 1)
-    done: Counter[str] = Counter()
-    known = {alarm.id for alarm in watch.withdrawn if alarm.in_doubt or not alarm.withdrawn}
-    for steps in batched(watch.advance(history, plan.end) if watch.has_work(plan.end) else (), STEPS_AT_ONCE):
+    def _finish(self, finished: Sequence[tuple[_Work, History]]) -> None:
+        self._save([work for work, _ in finished])
+        for work, history in finished:
+            watch, name = work.watch, work.district.name
+            try:
+                if work.plan.end == watch.scored_until:
+                    self._look_ahead(work, history)
+            except Exception as error:
+                self._note_failure(work.plan, error)
+                continue
+            for method, failure in watch.failures.items():
+                self.tally.spared[name] = f"{method}: {runs.in_words(failure)}"
+            if watch.methods.scoring and not watch.is_young and not watch.models:
+                log.info("%s has too many gaps in its history to be trained yet.", name)
+            self._report(work.plan, 1.0)
+
+    def _save(self, works: Sequence[_Work]) -> None:
+        db, site, run = self.db, self.site, self.run
+        models = [
+            (work.district, method, model)
+            for work in works
+            for step in work.steps
+            if isinstance(step, Trained)
+            for method, model in step.models.items()
+        ]
+        scored = [(work, work.scored) for work in works if work.scored]
         with db.begin():
-            stored = _save(db, site, district, steps, known, run)
-        done += stored
-        advance(stored["hours"] / hours)
-    if plan.end == watch.scored_until:
-        done.update(alarms=_count_new(_look_ahead(db, site, history, plan, watch, run), known))
-    advance(1 - done["hours"] / hours)
-    if watch.methods.scoring and not watch.is_young and not watch.models:
-        log.info("%s has too many gaps in its history to be trained yet.", district.name)
-    return done
+            results.save_models(db, models, run)
+            if scored:
+                results.save_scores(db, [(work.district, steps) for work, steps in scored], run)
+                changes = [(work.district, [one for step in steps for one in step.coverage]) for work, steps in scored]
+                states.save(db, site, changes)
+            for work, steps in scored:
+                for step in steps:
+                    if step.losses or step.checkpoints:
+                        alarms.save(db, site, work.district, step, run)
+                if work.had_withdrawn:
+                    alarms.drop_withdrawn(db, site, work.district, steps[-1].end - SAME_ALARM_H)
+        self.tally.counts["models"] += len(models)
+        for work, steps in scored:
+            self.tally.counts.update(hours=steps[-1].end - steps[0].start, alarms=sum(map(work.count_new, steps)))
+            self._report(work.plan, (steps[-1].end - work.began) / (work.plan.end - work.began))
+        for work in works:
+            work.steps = []
 
+    def _look_ahead(self, work: _Work, history: History) -> None:
+        """Also withdraws an alarm that an earlier job raised within the hour, if this one has not raised it again."""
+        step = work.watch.look_ahead(history)
+        standing = (alarm for alarm in work.watch.withdrawn if not alarm.withdrawn)
+        lapsed = [alarm for alarm in standing if 60 * alarm.raised - alarm.early_min <= work.plan.end_min]
+        if step.losses or lapsed:
+            with self.db.begin():
+                alarms.save(self.db, self.site, work.district, step, self.run)
+                for alarm in lapsed:
+                    alarm.withdraw(alarm.raised, NOT_REPEATED)
+                    alarms.save_one(self.db, self.site, alarm, self.run)
+        self.tally.counts["alarms"] += work.count_new(step)
 
-def _save(
-    db: Connection, site: Site, district: District, steps: list[Trained | Scored], known: set[int | None], run: Run
-) -> Counter[str]:
-    trained, scored = [one for one in steps if isinstance(one, Trained)], [s for s in steps if isinstance(s, Scored)]
-    for training in trained:
-        results.save_models(db, district, training.models, run)
-    done = Counter(models=sum(len(training.models) for training in trained))
-    if scored:
-        results.save_scores(db, district, scored, run)
-        results.set_scored_until(db, district, scored[-1].end)
-        states.save(db, site, district, [change for step in scored for change in step.coverage])
-        for step in scored:
-            alarms.save(db, site, district, step, run)
-            done.update(hours=step.end - step.start, alarms=_count_new(step, known))
-        alarms.drop_withdrawn(db, site, district, scored[-1].end - SAME_ALARM_H)
-    return done
+    def _report(self, plan: Plan, share_done: float) -> None:
+        before = self._shares_done.get(plan.district.id, 0.0)
+        self._shares_done[plan.district.id] = max(share_done, before)
+        self.advance(max(share_done - before, 0.0))
 
-
-def _look_ahead(db: Connection, site: Site, history: History, plan: Plan, watch: Watch, run: Run) -> Scored:
-    """Also withdraws an alarm that an earlier job raised within the hour, if this one has not raised it again."""
-    step = watch.look_ahead(history)
-    lapsed = [one for one in watch.withdrawn if not one.withdrawn and 60 * one.raised - one.early_min <= plan.end_min]
-    if step.losses or lapsed:
-        with db.begin():
-            alarms.save(db, site, plan.district, step, run)
-            for alarm in lapsed:
-                alarm.withdraw(alarm.raised, NOT_REPEATED)
-                alarms.save_one(db, site, alarm, run)
-    return step
-
-
-def _count_new(step: Scored, known: set[int | None]) -> int:
-    return sum(alarm.raised > step.start and alarm.id not in known for alarm in step.losses)
+    def _note_failure(self, plan: Plan, error: Exception) -> None:
+        """Unless the database itself has failed."""
+        if is_outage(error):
+            raise error
+        self.tally.failures[plan.district.name] = runs.in_words(error)
+        log.info("%s failed, and the others go on.\n%s", plan.district.name, traceback.format_exc().rstrip())

@@ -1,8 +1,10 @@
 """Reading the hourly series that the detectors look at."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
@@ -10,8 +12,9 @@ from sqlalchemy import Connection
 from burstwatch.arrays import Array, Mask
 from burstwatch.detect.history import History, Signal
 from burstwatch.detect.peers import Choices, Peers, all_chosen
-from burstwatch.jobs.balance import fine_balance, sensor_hours
+from burstwatch.jobs.balance import fine_balances, sensor_hours
 from burstwatch.series.clock import MINUTE_US, Clock
+from burstwatch.series.fine import FineBalance
 from burstwatch.series.hourly import hourly_highest, hourly_mean
 from burstwatch.series.quality import WEATHER_KINDS
 from burstwatch.series.trace import Trace
@@ -20,6 +23,15 @@ from burstwatch.store import balances, works
 from burstwatch.store.sites import District, Site
 
 IDLE_SHARE = 0.1
+MOST_KEPT_H = 24_000_000  # of districts' balances are kept from one batch to the next, as their peers: about 600 MB
+
+
+class Wanted(NamedTuple):
+    """A district's readings within the hour, and its choices of peers, are those from the hour `fine_from` on."""
+
+    district: District
+    fine_from: int = 0
+    until_min: float = np.inf
 
 
 @dataclass
@@ -34,30 +46,49 @@ class Histories:
     _sensors: dict[tuple[object, ...], tuple[Signal, Array]] = field(default_factory=dict)
 
     def of(self, district: District, fine_from: int = 0, until_min: float = np.inf) -> History:
-        """Its readings within the hour, and its choices of peers, are those from the hour `fine_from` on."""
-        choices = self._choices(district, fine_from)
-        peers = [self.site.districts[name] for name in all_chosen(choices)]
-        fine = fine_balance(self.db, self.site, district, max(fine_from, self.clock.start), self.clock.end)
-        flow_lps, rise_lps, full_scale = balances.load(self.db, district, self.clock.start, self.clock.end)
-        self._balances[district.name] = self._signal(flow_lps, district)
+        return next(self.each([Wanted(district, fine_from, until_min)]))
+
+    def each(self, wanted: Sequence[Wanted]) -> Iterator[History]:
+        """In turn. Their rows are read many districts at a time."""
+        self._make_room()
+        clock, districts = self.clock, [one.district for one in wanted]
+        choices = [self._choices(one.district, one.fine_from) for one in wanted]
+        peers = {name for its in choices for name in all_chosen(its)}
+        if unread := [self.site.districts[name] for name in sorted(peers - self._balances.keys())]:
+            for peer, flow_lps in zip(unread, balances.flows(self.db, unread, clock.start, clock.end), strict=True):
+                self._balances[peer.name] = self._signal(flow_lps.copy(), peer)
+        hourly = balances.load_each(self.db, districts, clock.start, clock.end)
+        spans = [(one.district, range(max(one.fine_from, clock.start), clock.end)) for one in wanted]
+        for one, its, rows, fine in zip(wanted, choices, hourly, fine_balances(self.db, self.site, spans), strict=True):
+            yield self._history(one.district, its, rows, fine and replace(fine, until_min=one.until_min))
+
+    def _make_room(self) -> None:
+        self._in_steps.clear()
+        self._sensors.clear()
+        for name in list(self._balances)[: -max(MOST_KEPT_H // len(self.clock), 1)]:
+            del self._balances[name]
+
+    def _history(self, district: District, choices: Choices, hourly: Array, fine: FineBalance | None) -> History:
+        peers, (flow_lps, rise_lps, full_scale) = [self.site.districts[name] for name in all_chosen(choices)], hourly
+        if district.name not in self._balances:
+            self._balances[district.name] = self._signal(flow_lps.copy(), district)
         lines = self.site.successions(district)
         pressures = {name: self._sensor(line, district) for name, line in self._pressures(district).items()}
         inflows = [line for line in lines if line[0].role == "inflow"] if pressures or len(lines) > 1 else []
         inlets = [
             (line[0].sensor, *self._sensor(line, district)) for line in sorted(inflows, key=lambda line: line[0].sensor)
         ]
-        weather = (sensor for sensor in self.site.sensors.values() if sensor.kind in WEATHER_KINDS)
         return History(
             self.clock,
             self._balances[district.name],
-            self._peers_balances(peers),
+            {peer.name: self._balances[peer.name] for peer in peers},
             {name: signal for name, (signal, _) in pressures.items()},
             {name: signal for name, signal, _ in inlets if len(lines) > 1},
-            {sensor.kind: self._sensor([Member(sensor.name, sensor.kind)])[0] for sensor in weather},
+            self._weather,
             {"rise": self._signal(rise_lps, district)} if np.isfinite(rise_lps).any() else {},
             highest={name: highest for name, (_, highest) in pressures.items()},
             flags={"full_scale": full_scale > 0} | ({"idle": _idle(inlets)} if pressures else {}),
-            fine=fine and replace(fine, until_min=until_min),
+            fine=fine,
             planned=self._planned.of(district),
             steps=self._steps(district, inflows, peers) if self.site.settings.epr_step_minutes < 60 else {},
             peer_choices=choices,
@@ -82,19 +113,28 @@ class Histories:
 
     def _balance_steps(self, district: District) -> Array | None:
         if district.name not in self._in_steps:
-            fine = fine_balance(self.db, self.site, district, self.clock.start, self.clock.end)
+            (fine,) = fine_balances(self.db, self.site, [(district, range(self.clock.start, self.clock.end))])
             self._in_steps[district.name] = (
                 _less_mean(fine.every(self.site.settings.epr_step_minutes)) if fine else None
             )
         return self._in_steps[district.name]
 
     def _choices(self, district: District, since: int) -> Choices:
-        own = self._meters[district.name]
-        return self._peers.choices(district.name, since, lambda other: own.isdisjoint(self._meters[other]))
+        sharing = {name for meter in district.sensors(*BALANCE_ROLES) for name in self._districts_of_meter[meter]}
+        return self._peers.choices(district.name, since, sharing)
 
     @cached_property
-    def _meters(self) -> dict[str, set[str]]:
-        return {name: set(one.sensors(*BALANCE_ROLES)) for name, one in self.site.districts.items()}
+    def _districts_of_meter(self) -> dict[str, list[str]]:
+        names = defaultdict(list)
+        for name, district in self.site.districts.items():
+            for meter in district.sensors(*BALANCE_ROLES):
+                names[meter].append(name)
+        return names
+
+    @cached_property
+    def _weather(self) -> dict[str, Signal]:
+        stations = (sensor for sensor in self.site.sensors.values() if sensor.kind in WEATHER_KINDS)
+        return {sensor.kind: self._sensor([Member(sensor.name, sensor.kind)])[0] for sensor in stations}
 
     @cached_property
     def _peers(self) -> Peers:
@@ -111,12 +151,6 @@ class Histories:
                 name: [Member(name, "pressure")] for name, one in self.site.sensors.items() if one.kind == "pressure"
             }
         return {name: [one for one in district.members if one.sensor == name] for name in district.sensors("pressure")}
-
-    def _peers_balances(self, peers: Sequence[District]) -> dict[str, Signal]:
-        if unread := [peer for peer in peers if peer.name not in self._balances]:
-            flows = balances.flows(self.db, unread, self.clock.start, self.clock.end)
-            self._balances |= {peer.name: self._signal(row, peer) for peer, row in zip(unread, flows, strict=True)}
-        return {peer.name: self._balances[peer.name] for peer in peers}
 
     def _sensor(self, line: Sequence[Member], district: District | None = None) -> tuple[Signal, Array]:
         """With each hour's highest reading."""

@@ -14,7 +14,7 @@ from burstwatch.progress import log, progress
 from burstwatch.series.clock import DAY_H, MINUTE_US, WEEK_H, YEAR_H, Clock, to_hour, to_us
 from burstwatch.site.members import BALANCE_ROLES
 from burstwatch.spread import Spread, batched, cores, on_cores
-from burstwatch.store import sites, states
+from burstwatch.store import results, states
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site
 from burstwatch.watch import MIN_HISTORY_H, training_hours
@@ -30,35 +30,35 @@ def note_checked(db: Connection, site: Site, until: When, tally: Tally, run: Run
     """A job with no time of its own is of the site's latest reading."""
     latest = max((district.balanced.stop for district in site.districts.values()), default=0)
     hour = to_hour(until) if until else latest
+    troubles = []
     for name, district in site.districts.items():
         trouble = f"Scoring failed: {tally.failures[name]}." if name in tally.failures else None
         if not trouble and (not district.balanced or hour - district.balanced.stop >= site.settings.late_hours):
             meters = district.sensors(*BALANCE_ROLES, at=district.balanced.stop or hour)
             trouble = states.silence(site, {meter: site.sensors[meter].last_at for meter in meters})
-        states.note_checked(db, district, hour, district.balanced, trouble, run)
+        troubles.append((district, trouble))
+    states.note_checked(db, troubles, hour, run)
 
 
 def watch_all(
     db: Connection, site: Site, methods: Detectors, names: Sequence[str], run: Run, plans: Plans, spread: Spread
 ) -> Tally:
     """Long work goes to every core, unless it has workers already, or a detector that only this process knows."""
-    tally, size = Tally(), districts.DISTRICTS_AT_ONCE
+    size = districts.DISTRICTS_AT_ONCE
     with db.begin():
-        now = sites.load(db, site.name).districts
-    hours = sum(_hours_of_work(plan, now[plan.district.name].scored_until or 0) for plan in plans)
+        scored_until = results.all_scored_until(db, [plan.district for plan in plans])
+    hours = sum(_hours_of_work(plan, scored_until.get(plan.district.id, 0)) for plan in plans)
     if spread is map and not ADDED_DETECTORS and (count := min(cores(), len(plans), int(hours / WORTH_A_CORE_H))) > 1:
         spread, size = partial(on_cores, count), min(max(len(plans) // (2 * count), 1), size)
-    batches = list(batched(plans, size))
     with progress(f"Watching {site.name}", len(plans)) as advance:
         if spread is map:
-            for batch in batches:
-                tally.add(districts.watch_districts(db, site, methods, run, batch, advance))
-        else:
-            work = partial(districts.watch_on_worker, site.name, names, run)
-            for batch, done in zip(batches, spread(work, batches), strict=True):
-                tally.add(done)
-                advance(len(batch))
-    return tally
+            return districts.watch_districts(db, site, methods, run, plans, advance)
+        tally, batches = Tally(), list(batched(plans, size))
+        work = partial(districts.watch_on_worker, site.name, names, run)
+        for batch, done in zip(batches, spread(work, batches), strict=True):
+            tally.add(done)
+            advance(len(batch))
+        return tally
 
 
 def _hours_of_work(plan: Plan, scored_until: int) -> int:
