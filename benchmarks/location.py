@@ -14,7 +14,7 @@ import pandas as pd
 
 from benchmarks.harness import output_path, print_summary, print_table, real_data
 from benchmarks.unmetered_tanks import bursts_beside_tanks, towns
-from burstwatch.alarms.dispatch import SURE
+from burstwatch.alarms.crews import SURE
 from burstwatch.hydraulics.inp import read_network
 from burstwatch.hydraulics.leaks import Leaks
 from burstwatch.hydraulics.loads import Loads

@@ -13,6 +13,8 @@ DEFAULT, RAPID, FALLBACK, TRACKER, TRANSIENT = "combined", "rapid", "fallback", 
 PRESSURE = "pressure"
 TRAINED_ALREADY = (DEFAULT, RAPID, FALLBACK)  # One network under three names. It watches from a district's first hour.
 ONLY_BY_NAME = ("epr_published", RAPID, FALLBACK)
+SITE_METHODS = (TRANSIENT, PRESSURE, TRACKER)  # They watch the whole site, and the others one district.
+FLOW_ONSET_ERROR_H = 2
 MLP = "mlp"  # it has nothing to fit until its networks have learned from scenarios
 
 FLOW, NETWORK, TRACES = "a district's inflow", "an EPANET model", "high-rate traces"
@@ -33,6 +35,7 @@ class Method:
     needs: tuple[str, ...]
     code: str = ""  # the class of a detector or a locator
     options: Mapping[str, Any] = field(default_factory=dict)
+    onset_error_h: int = FLOW_ONSET_ERROR_H  # how far its onset of a burst may be from another method's
 
     def make(self, **of_site: Any) -> Any:
         """Its class is given those of the site's values, and of its own, that it has a parameter for."""
@@ -53,14 +56,14 @@ METHODS = (  # each detector is shown what those before it expected
     Method(FALLBACK, DETECTS, (FLOW,), "detect.combined:Combined"),
     Method("correlation", DETECTS, (FLOW, NETWORK, LOGGERS), "detect.correlation:Correlation"),
     Method(MLP, DETECTS, (FLOW, NETWORK, LOGGERS), "detect.mlp:MlpDetector"),
-    Method(PRESSURE, DETECTS, (ANY_LOGGER,)),
-    Method(TRACKER, BOTH, PRESSURES),
+    Method(PRESSURE, DETECTS, (ANY_LOGGER,), onset_error_h=6),
+    Method(TRACKER, BOTH, PRESSURES, onset_error_h=48),
     Method(DEFAULT, LOCATES, PRESSURES, "locate.combined:CombinedLocator"),
     Method("likelihood", LOCATES, PRESSURES, "locate.likelihood:Likelihood"),
     Method("correlation", LOCATES, (NETWORK, LOGGERS), "locate.correlation:CorrelationLocator"),
     Method("mlp", LOCATES, PRESSURES, "locate.mlp:Mlp"),
     Method("mlp_published", LOCATES, PRESSURES, "locate.mlp:Mlp", PUBLISHED),
-    Method(TRANSIENT, BOTH, WAVES, WAVE_LOCATOR),
+    Method(TRANSIENT, BOTH, WAVES, WAVE_LOCATOR, onset_error_h=24),  # A crack may open in several steps.
     Method("transient_arrivals", LOCATES, WAVES, WAVE_LOCATOR, {"way": "arrivals"}),
     *(
         Method(f"transient_{way}{'_hybrid' * hybrid}", LOCATES, WAVES, WAVE_LOCATOR, {"way": way, "hybrid": hybrid})
@@ -106,6 +109,10 @@ def check_detectors(names: Sequence[str], has: Sequence[str]) -> None:
 
 def _in_order(names: Sequence[str]) -> list[str]:
     return sorted(names, key=lambda name: name not in TRAINED_ALREADY)  # they call within the hour
+
+
+def onset_error_h(name: str) -> int:
+    return DETECTING[name].onset_error_h if name in DETECTING else FLOW_ONSET_ERROR_H
 
 
 def locator(name: str, has: Sequence[str]) -> Any:

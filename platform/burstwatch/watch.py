@@ -11,8 +11,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from burstwatch.alarms.checkpoints import Checkpoint, take_checkpoints
+from burstwatch.alarms.decide import lapse
 from burstwatch.alarms.flow import FlowAlarms
-from burstwatch.alarms.incident import Alarm, lapse
+from burstwatch.alarms.incident import Alarm
 from burstwatch.alarms.losses import Losses
 from burstwatch.alarms.repair import OpenAlarms
 from burstwatch.alarms.states import CHANGED, YOUNG, Coverage, coverage

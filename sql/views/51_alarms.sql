@@ -1,30 +1,17 @@
--- One row for each incident, however many hours and methods saw it. A tracked leak's is as the tracker has it.
+-- One row for each incident, however many hours and methods saw it.
 create or replace view alarms as
 select
     alarm.id,                   -- What `burstwatch alarm confirm` and `dismiss` take. A replay keeps it.
     site.name as site,          -- The site's name.
     district.name as district,  -- The district's name. Null if the alarm is tied to none.
     state.raised_at,            -- The end of the hour whose readings raised it, or of the reading if it was raised within the hour.
-    coalesce(leak.onset_at, alarm.onset_at) as onset_at,  -- The start of the hour in which it seems to have begun.
+    state.onset_at,             -- The start of the hour in which it seems to have begun.
     coalesce(state.ended_at, state.dismissed_at) as ended_at,  -- When it was seen to be over, or dismissed. Null while open.
     state.flow_lps,             -- The burst's flow of late.
-    case
-        when alarm.first_raised_at is null then alarm.methods
-        when 'transient' = any(alarm.methods) then 'transient'::text || array_remove(alarm.methods, 'transient')
-        else 'pressure'::text || array_remove(alarm.methods, 'pressure')
-    end || array(
-        select distinct method from (
-            select 'tracker' where tracked.id is not null
-            union all
-            select unnest(part.methods) from store.alarm part where part.part_of = alarm.id
-            union all
-            select unnest(other.methods) from store.duplicate join store.alarm other on other.id = duplicate.alarm_id
-            where duplicate.leak_id = leak.id
-        ) seen (method) where method <> all(alarm.methods) order by 1
-    ) as methods,               -- The methods that saw it. The first raised it.
+    state.methods,              -- The methods that saw it. The first raised it.
     coalesce(alarm.verdict, case
         when alarm.retraction is not null then 'withdrawn'
-        when leak.merged_into is not null then 'merged' when state.ended_at is null then 'open' else 'ended'
+        when account.is_merged then 'merged' when state.ended_at is null then 'open' else 'ended'
     end) as status,             -- open, ended, merged, withdrawn, confirmed or dismissed. A confirmed one may still run.
     coalesce(state.stopped_at, state.dismissed_at) as stopped_at,  -- When the burst seems to have stopped.
     greatest(state.flow_lps - state.margin_lps, 0) as flow_min_lps,  -- The bottom of the flow's range.
@@ -37,7 +24,7 @@ select
     alarm.note,                 -- The operator's note.
     alarm.model_id,             -- The row of models that raised it.
     alarm.run_id,               -- The row of job_runs that raised it.
-    least(alarm.earliest_at, coalesce(leak.onset_at, alarm.onset_at))
+    least(alarm.earliest_at, state.onset_at)
         as earliest_onset_at,   -- It began between this and onset_at. They differ if it was seen only after a gap.
     state.at_least,             -- Whether its flow and volume are lower bounds: a meter was at full scale, the pressure collapsed, or pressures alone gave no flow.
     alarm.retraction as withdrawn_reason,  -- Why corrected readings no longer support it.
@@ -56,85 +43,76 @@ select
     known.likely_cause,         -- burst, growing leak, draw, season, transfer or meter. A confirmed or tracked one is a leak.
     advised.advice,             -- send, wait a night or ignore. One that ended as a leak keeps the advice send, if it had it.
     case when advised.advice = 'send' then greatest(state.raised_at, least(
-        sending.at, case alarm.verdict when 'confirmed' then alarm.judged_at end
+        state.send_at, case alarm.verdict when 'confirmed' then alarm.judged_at end
     )) end as send_at,          -- When the advice became send. Null while it is another.
     (
         select reason from store.advice_reason
         where advice = advised.advice and ground = coalesce(aside.why, case
             when state.ended_at is not null and (known.likely_cause in ('burst', 'growing leak') or advice = 'send') then 'ended'
             when alarm.verdict = 'confirmed' then 'confirmed'
-            when known.pressures_at is not null and alarm.advice <> 'send' then 'pressures'
+            when account.by_pressures then 'pressures'
             else known.likely_cause
         end)
     ) as advice_reason          -- Why, in a sentence.
 from store.alarm
 join store.site on site.id = alarm.site_id
 left join store.handling on handling.alarm_id = alarm.id
-left join store.leak tracked on tracked.alarm_id = alarm.id
-left join store.leak on leak.id = tracked.id and leak.measures
-left join store.district on district.id = coalesce(leak.district_id, alarm.district_id)
-cross join lateral (
-    select sum(flow_lps order by id) as flow_lps, sum(margin_lps order by id) as margin_lps,
-        min(likely_cause) filter (where likely_cause in ('burst', 'growing leak')) as leak_cause,
-        min(coalesce(advised_at, raised_at - make_interval(mins => early_min))) filter (where advice = 'send') as send_at
-    from store.alarm part
-    where part.part_of = alarm.id
-) parts
+left join store.account on account.alarm_id = alarm.id
+left join store.district on district.id = coalesce(account.district_id, alarm.district_id)
 cross join lateral (
     -- An open alarm stays open until a replay has come to it, which one that fails never does.
-    select alarm.withdrawn and alarm.open_before_replay and alarm.retraction is null as is_awaited
-) replay
+    select alarm.withdrawn and alarm.open_before_replay and alarm.retraction is null as is_awaited,
+        alarm.raised_at - make_interval(mins => alarm.early_min) as raised_at
+) own
 cross join lateral (
+    -- What the reducer has decided: the joint account if there is one, and else the alarm's own row.
+    -- The offset keeps each expression from being copied to all its uses, which makes planning slow.
     select
-        least(alarm.first_raised_at, alarm.raised_at - make_interval(mins => alarm.early_min)) as raised_at,
-        case when leak.id is not null then leak.ended_at when not replay.is_awaited then alarm.ended_at end as ended_at,
-        case when leak.id is not null then leak.stopped_at when not replay.is_awaited then alarm.stopped_at end as stopped_at,
-        case alarm.verdict when 'dismissed' then alarm.judged_at end as dismissed_at,
-        alarm.at_least and (alarm.falls_m is null or leak.id is null) as at_least,
-        coalesce(leak.flow_lps, alarm.flow_lps + coalesce(parts.flow_lps, 0)) as flow_lps,
-        coalesce(leak.margin_lps, alarm.margin_lps + coalesce(parts.margin_lps, 0)) as margin_lps
+        coalesce(account.raised_at, own.raised_at) as raised_at,
+        coalesce(account.onset_at, alarm.onset_at) as onset_at,
+        case when own.is_awaited then null when account.alarm_id is null then alarm.ended_at else account.ended_at end as ended_at,
+        case when own.is_awaited then null when account.alarm_id is null then alarm.stopped_at else account.stopped_at end as stopped_at,
+        coalesce(account.at_least, alarm.at_least) as at_least,
+        coalesce(account.flow_lps, alarm.flow_lps) as flow_lps,
+        coalesce(account.margin_lps, alarm.margin_lps) as margin_lps,
+        coalesce(account.methods, alarm.methods) as methods,
+        coalesce(account.likely_cause, alarm.likely_cause) as likely_cause,
+        coalesce(account.advice, alarm.advice) as advice,
+        coalesce(account.send_at, case alarm.advice when 'send' then coalesce(alarm.advised_at, own.raised_at) end) as send_at,
+        case alarm.verdict when 'dismissed' then alarm.judged_at end as dismissed_at
+    offset 0
 ) state
+-- What people have said comes on top of that: their verdicts, and their planned works.
 cross join lateral (
     select
         (select works_id from store.planned_alarm where alarm_id = alarm.id) as works_id,
-        least(alarm.first_raised_at, (select min(time) from store.dispatch where alarm_id = alarm.id)) as pressures_at,
         case
-            when alarm.likely_cause in ('burst', 'growing leak') then alarm.likely_cause
-            when not leak.sudden then 'growing leak'
-            when leak.sudden or alarm.verdict = 'confirmed' then 'burst'
-            else coalesce(parts.leak_cause, alarm.likely_cause)
+            when alarm.verdict = 'confirmed' and state.likely_cause <> 'growing leak' then 'burst' else state.likely_cause
         end as likely_cause
+    offset 0
 ) known
-cross join lateral (
-    select least(
-        case alarm.advice when 'send' then coalesce(alarm.advised_at, state.raised_at) end, parts.send_at, known.pressures_at
-    ) as at
-) sending
 cross join lateral (
     select case
         when alarm.verdict = 'dismissed' then 'dismissed'
         when alarm.verdict = 'confirmed' then null
         when alarm.retraction is not null then 'withdrawn'
-        when leak.merged_into is not null then 'merged'
+        when account.is_merged then 'merged'
         when known.works_id is not null then 'planned'
     end as why
 ) aside
 cross join lateral (
-    -- store/advice.py has the same rule for the flow alarms of a notebook.
     select case
         when aside.why is not null then 'ignore'
-        when sending.at is not null then 'send'
+        when state.advice = 'send' then 'send'
         when state.ended_at is not null then 'ignore'
         when alarm.verdict = 'confirmed' then 'send'
-        when known.likely_cause not in ('burst', 'growing leak') and alarm.probability < 0.2 then 'ignore'
-        when leak.id is not null then 'wait a night'
-        else alarm.advice
+        else state.advice
     end as advice
 ) advised
 where alarm.part_of is null and (
     alarm.verdict is not null
     or alarm.retraction is not null
-    or replay.is_awaited
+    or own.is_awaited
     or (alarm.withdrawn and alarm.in_doubt is not null)
     or (not alarm.withdrawn and not exists (select from store.duplicate where duplicate.alarm_id = alarm.id))
 );

@@ -11,7 +11,7 @@ select
     wave.explained,             -- The share of the wave that the best simulated cause accounts for.
     wave.speed_factor,          -- The best wave speed over the site's. If always far from 1, set wave_speed_m_s.
     wave.doubt,                 -- Why no burst fits, if none does.
-    coalesce(wave.flow_alarm_id, wave.alarm_id) as alarm_id,  -- The row of alarms that it raised or joined.
+    wave.alarm_id,              -- The row of alarms that it raised or joined.
     network.version as network_version,  -- The version of the network that was used.
     wave.run_id                 -- The row of job_runs that examined it.
 from store.wave

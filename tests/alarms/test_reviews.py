@@ -64,7 +64,7 @@ def test_a_draw_or_a_season_is_closed_as_that_and_sends_no_crew(flows, state, ca
 @pytest.mark.parametrize("cause", ["transfer", "meter", "draw"])
 def test_a_rise_of_another_cause_stays_open_while_it_runs(flows, cause):
     alarm, _ = followed(flows, lambda _: {(RUNNING, cause): 0.99}, hours=29)
-    assert (alarm.likely_cause, alarm.advice, alarm.ended) == (cause, "wait a night", None)
+    assert (alarm.likely_cause, alarm.advice, alarm.ended) == (cause, "ignore", None)
 
 
 def test_the_advice_becomes_send_when_a_running_leak_is_probable_and_then_stays(flows):

@@ -20,9 +20,7 @@ def site(db, tmp_path):
     alarm(db, 1, stopped=at(13, 14), verdict="confirmed")
     insert(db, "handling", alarm_id=1, repaired_at=at(13, 14), assignee="crew")
     nights(db, {11: 9, 14: 7})
-    alarm(
-        db, 2, district_id=2, onset=at(15, 20), flow_lps=9, likely_cause="draw", advice="wait a night", probability=0.1
-    )
+    alarm(db, 2, district_id=2, onset=at(15, 20), flow_lps=9, likely_cause="draw", advice="ignore", probability=0.1)
     alarm(db, 3, district_id=2, onset=at(15, 8), flow_lps=3, advice="wait a night", probability=0.5)
     alarm(db, 4, district_id=2, onset=at(12), likely_cause="growing leak", probability=0.9)
     alarm(db, 5, district_id=2, onset=at(10), stopped=at(11), likely_cause="season", advice="ignore", probability=0.1)

@@ -3,9 +3,9 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
-from burstwatch.jobs.watch import network
+from burstwatch.jobs.watch import whole_site
 from burstwatch.jobs.watch.events import detectors_of
-from burstwatch.jobs.watch.locating import locate_alarms
+from burstwatch.jobs.watch.whole_site import watch_site
 from burstwatch.store import sites
 from burstwatch.store.runs import recorded
 from tests.locate.grid import LOGGERS, START, error_m, make_site, readings
@@ -79,7 +79,7 @@ def test_mistakes_get_one_sentence(cli, db, tmp_path):
 
 
 def test_a_site_with_too_many_gauges_to_track_still_gets_its_crew(cli, db, tmp_path, monkeypatch):
-    monkeypatch.setattr(network, "MOST_GAUGES", 10)
+    monkeypatch.setattr(whole_site, "MOST_GAUGES", 10)
     make_site(cli, tmp_path, readings(ONSET + 12, 3600, [("n43", 4.0, ONSET, None)]))
 
     assert "has 11 placed sensors" in cli("score", "--site", "grid").err
@@ -109,7 +109,7 @@ def test_an_alarm_is_located_alike_live_and_in_replay_and_a_crew_is_sent_once(cl
     with db.begin():
         site = sites.load(db, "grid")
     with recorded(db, "score", site.name) as run:
-        locate_alarms(db, site, run, lambda _: True)
+        watch_site(db, site, run, None)
     pd.testing.assert_frame_equal(select(db, located), live)
     assert len(select(db, "select 1 from scores where method = 'correlation'")) > 168
     select(db, "delete from store.alarm")

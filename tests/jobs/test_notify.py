@@ -66,7 +66,7 @@ def test_a_replay_sends_nothing_even_if_score_has_to_finish_it(db, cli, hook, tm
 def test_a_job_killed_after_raising_an_alarm_leaves_it_to_the_next(db, cli, hook, tmp_path, flows, monkeypatch, rerun):
     load(db, tmp_path, flows)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(scoring, "watch_network", _killed)
+        patch.setattr(scoring, "watch_site", _killed)
         scoring.score(db, "town")
     assert select(db, "select 1 from notifications").empty
     cli(*rerun)

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from burstwatch.hydraulics.inp import read_network
-from burstwatch.jobs.watch.transients import locate_traces
+from burstwatch.jobs.watch import rewinding
+from burstwatch.jobs.watch.whole_site import watch_site
 from burstwatch.observed.mains import node_distances_m
 from burstwatch.store import runs, sites
 from tests import support
@@ -39,7 +40,10 @@ def examine(db, until=None):
     with db.begin():
         site = sites.load(db, "town")
     with runs.recorded(db, "score", "town") as run:
-        return locate_traces(db, site, run, until and pd.Timestamp(until, tz="UTC").to_pydatetime())
+        raised = watch_site(db, site, run, until and pd.Timestamp(until, tz="UTC").to_pydatetime())
+        with db.begin():
+            rewinding.reconcile(db, site, run, None)
+    return raised
 
 
 def locate(cli, method="transient", onset=START, code=0):

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from burstwatch.alarms.dispatch import SURE
+from burstwatch.alarms.crews import SURE
 from burstwatch.locate.change import UNSEEN, change_at
 from burstwatch.locate.methods import LOCATORS
 from burstwatch.locate.protocol import DEFAULT

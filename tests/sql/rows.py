@@ -3,7 +3,8 @@
 import pandas as pd
 
 from burstwatch.jobs.watch.announce import announce
-from burstwatch.store import sites
+from burstwatch.store import alarms, sites
+from burstwatch.store.runs import Run
 from tests.support import select
 
 SITE = """
@@ -48,6 +49,13 @@ def alarm(db, alarm_id=1, onset=None, stopped=None, **columns):
 def dispatch(db, alarm_id, time):
     search = {"pipe": "p", "radius_m": 300, "probability": 0.9, "flow_lps": 4, "method": "combined", "model_ids": "{}"}
     insert(db, "dispatch", alarm_id=alarm_id, time=time, site_id=1, network_id=1, run_id=1000, **search)
+    decide(db)
+
+
+def decide(db):
+    """Bring the alarms' joint accounts up to date with the rows, as each job does."""
+    with db.begin(), alarms.editing(db, sites.load(db, "town"), Run(1000)):
+        pass
 
 
 def nights(db, changes, scored_until=None):

@@ -7,10 +7,10 @@ import pytest
 from burstwatch.alarms.incident import Alarm
 from burstwatch.causes import IGNORE, LEAKS, OTHER_CAUSES, SEND, WAIT
 from burstwatch.store.advice import shown_advice
-from tests.sql.rows import SITE, alarm, at, change, dispatch, insert, nights, told
+from tests.sql.rows import SITE, alarm, at, change, decide, dispatch, insert, nights, told
 from tests.support import select
 
-DRAW = {"likely_cause": "draw", "advice": WAIT, "probability": 0.1}
+DRAW = {"likely_cause": "draw", "advice": IGNORE, "probability": 0.1}
 
 
 @pytest.fixture(autouse=True)
@@ -33,12 +33,10 @@ def advice(db):
         ({"advice": WAIT, "probability": 0.1}, ("burst", WAIT, None)),
         ({"advice": WAIT, "stopped": at(12)}, ("burst", IGNORE, None)),
         (DRAW, ("draw", IGNORE, None)),
-        (DRAW | {"probability": 0.2}, ("draw", WAIT, None)),
-        (DRAW | {"probability": None}, ("draw", WAIT, None)),
+        (DRAW | {"advice": WAIT}, ("draw", WAIT, None)),
         (DRAW | {"advice": SEND}, ("draw", SEND, at(10, 15))),
         (DRAW | {"verdict": "confirmed", "judged_at": at(11)}, ("burst", SEND, at(11))),
         (DRAW | {"verdict": "confirmed", "stopped": at(12)}, ("burst", IGNORE, None)),
-        (DRAW | {"first_raised_at": at(10, 13)}, ("draw", SEND, at(10, 13))),
         ({"verdict": "dismissed", "judged_at": at(11)}, ("burst", IGNORE, None)),
         ({"withdrawn": True, "retraction": "Corrected.", "stopped": at(12)}, ("burst", IGNORE, None)),
     ],
@@ -46,6 +44,13 @@ def advice(db):
 def test_what_an_alarm_shows(db, columns, expected):
     alarm(db, **columns)
     assert advice(db) == expected
+
+
+def test_a_fall_in_pressure_that_came_first_means_send(db):
+    alarm(db, **DRAW)
+    insert(db, "alarm_finding", alarm_id=1, time=at(10, 13), method="pressure", kind="burst", text="Down.")
+    decide(db)
+    assert advice(db) == ("draw", SEND, at(10, 13))
 
 
 def test_a_dispatch_means_send_unless_works_explain_the_alarm(db):
@@ -61,12 +66,14 @@ def test_a_dispatch_means_send_unless_works_explain_the_alarm(db):
 def test_a_leak_that_the_tracker_or_a_neighbours_flow_shows_is_not_ignored(db):
     alarm(db, **DRAW)
     alarm(db, 2, district_id=2, part_of=1, advised_at=at(11))
+    decide(db)
     assert advice(db) == ("burst", SEND, at(11))
     select(db, "delete from store.alarm")
     alarm(db, stopped=at(11), **DRAW | {"advice": IGNORE})
     times = dict.fromkeys(("raised_at", "reviewed_at", "onset_at"), at(10))
     numbers = dict.fromkeys(("probability", "flow_lps", "margin_lps", "growth_lps_a_day", "evidence"), 1)
     insert(db, "leak", site_id=1, number=1, alarm_id=1, sudden=False, pipe="p", run_id=1000, **times, **numbers)
+    decide(db)
     assert advice(db) == ("growing leak", WAIT, None)
 
 
@@ -96,7 +103,7 @@ def test_a_rise_that_ends_as_no_leak_loses_nothing_unless_it_is_confirmed(db, ca
         insert(db, "loss", alarm_id=1, time=at(10, hour), flow_lps=4, sigma_lps=1)
     assert lost_m3() == 144
     assert select(db, "select max(burst_m3_a_day) from leakage_league").iat[0, 0] == pytest.approx(345.6)
-    change(db, "alarm", probability=0.1)
+    change(db, "alarm", probability=0.1, advice=IGNORE)
     assert select(db, "select max(burst_m3_a_day) from leakage_league").iat[0, 0] == 0
     change(db, "alarm", stopped_at=at(10, 22), ended_at=at(11))
     assert lost_m3() == 0

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from burstwatch.alarms.leaks import conclude
+from burstwatch.engine.leaks import conclude
 from burstwatch.observed.layout import SensorLayout
 from burstwatch.series.clock import to_hour
 from burstwatch.series.quality import check
@@ -41,7 +41,11 @@ def follow_on(followed, table, settings=None, stride=None, hints=()):
     """With a `stride`, the readings come so many hours at a time."""
     layout, track, hours = followed.layout, followed.track, hours_of(followed.layout, table)
     for end in [*range(track.reviewed, hours.end[-1], stride or len(table)), int(hours.end[-1])]:
-        while review := tracker.advance(layout, track, hours[np.isin(hours.start, tracker.wanted(track, end))], hints):
+        while True:
+            read = hours[np.isin(hours.start, tracker.wanted(track, end))]
+            if not (due := tracker.next_review(layout, track, read, hints)):
+                break
+            review = tracker.hold_review(layout, track, read, due, hints)
             given_up, searches = conclude(layout, track, review, Settings(**settings or {}))
             followed.crews += [(track.reviewed - FIRST, *sent) for sent in searches.items()]
             followed.given_up += given_up

@@ -9,17 +9,16 @@ from typing import Any
 
 from burstwatch.alarms.incident import Alarm
 from burstwatch.detect.pressure import FEWEST_H
-from burstwatch.methods import PRESSURE, TRACKER, TRANSIENT
+from burstwatch.methods import PRESSURE, TRACKER
 from burstwatch.series.clock import DAY_H, WEEK_H
 
-SETTLED_H = 2 * DAY_H  # A younger alarm has no checkpoint, since other methods may still be joining it.
+SETTLED_H = 2 * DAY_H  # A younger alarm has no checkpoint, since it is soon scored again from its start.
 # These keys are in users' databases, so they never change.
 ALARM_KEYS = (
     *("flow_lps", "margin_lps", "probability", "stopped", "ended"),
     *("reason", "at_least", "likely_cause", "advice", "advised"),
 )
 TEST_KEYS = ("since", "booked", "grown")
-SITE_METHODS = (TRANSIENT, PRESSURE)  # They join an alarm after the flows are scored, and go back by themselves.
 LEARNING_H = {PRESSURE: FEWEST_H + DAY_H, TRACKER: WEEK_H}  # after a new baseline, before each can raise an alarm
 UNJUDGED = " A new baseline keeps it from being followed, so it may still be running."
 
@@ -32,7 +31,7 @@ def take_checkpoints(alarms: Sequence[Alarm], hour: int) -> dict[Alarm, Checkpoi
     return {
         alarm: {key: getattr(alarm, key) for key in ALARM_KEYS}
         | {key: getattr(alarm.repair_test, key) for key in TEST_KEYS}
-        | {"methods": [method for method in alarm.methods if method not in SITE_METHODS]}
+        | {"methods": list(alarm.methods)}
         for alarm in open_at(alarms, hour)
         if hour - alarm.raised >= SETTLED_H
     }
@@ -43,7 +42,7 @@ def restore(alarm: Alarm, checkpoint: Checkpoint) -> None:
         setattr(alarm, key, checkpoint[key])
     for key in TEST_KEYS:
         setattr(alarm.repair_test, key, checkpoint[key])
-    alarm.methods = [method for method in alarm.methods if method in checkpoint["methods"] or method in SITE_METHODS]
+    alarm.methods = [method for method in alarm.methods if method in checkpoint["methods"]]
 
 
 def open_at(alarms: Sequence[Alarm], hour: int) -> list[Alarm]:
@@ -69,6 +68,23 @@ def withdraw_after(alarms: Sequence[Alarm], hour: int, now: int | None) -> None:
     for alarm in alarms:
         if alarm.raised > hour:
             alarm.withdraw(now)
+
+
+def first_sighted(alarms: Sequence[Alarm]) -> list[int]:
+    """The hours in which pressures or waves first showed these alarms' bursts."""
+    return [(row.minute - 1) // 60 for alarm in alarms for row in alarm.sightings.values()]
+
+
+def forget_tracked(alarms: Sequence[Alarm], hour: int) -> None:
+    """Undo what the tracker found after this hour. Its own alarms wait to be raised again under their ids."""
+    kept = {alarm.leak.number for alarm in alarms if alarm.leak and alarm.leak.raised <= hour}
+    for alarm in alarms:
+        if alarm.leak and alarm.leak.number not in kept:
+            alarm.leak = None
+        if alarm.raised >= hour or alarm.duplicate_of not in kept:
+            alarm.duplicate_of = None
+        if alarm.methods[0] == TRACKER and alarm.stands_alone and not alarm.leak:
+            alarm.withdraw(alarm.raised)
 
 
 def successors(former: Sequence[Alarm], new: Sequence[Alarm]) -> dict[Alarm, Alarm]:

@@ -1,17 +1,20 @@
-"""Which of the flow detectors' calls are a new incident."""
+"""Which of the flow detectors' calls are findings of a new burst."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from burstwatch.alarms.incident import MAJOR_SHARE, Alarm, Finding, RepairTest, in_words, open_alarm
+from burstwatch.alarms.decide import Reducer
+from burstwatch.alarms.findings import Bound, Burst, Cause, Finding, Seen
+from burstwatch.alarms.incident import MAJOR_SHARE, Alarm, RepairTest, in_words
 from burstwatch.alarms.repair import SHOWN_SHARE, OpenAlarms, is_growing, is_recent
-from burstwatch.causes import BURST, GROWING, SEND, WAIT
+from burstwatch.causes import BURST, GROWING
 from burstwatch.detect.baseline import Baseline
 from burstwatch.detect.leaks import SIZING_H, Rise, own_excess
 from burstwatch.detect.protocol import Call
 from burstwatch.detect.rises import growth_onset
+from burstwatch.methods import DEFAULT
 from burstwatch.series.clock import DAY_H, WEEK_H
 from burstwatch.words import counted
 
@@ -19,6 +22,7 @@ LEAST_SHARE = 0.03  # of the mean flow. A smaller rise raises no alarm.
 SLOW_H = 19  # A rise that takes so long to be called, under a recent alarm, is that leak growing.
 GROWTH_SHARE = 0.5  # So is a rise of under this share of a leak that is known to be growing.
 UPHELD_SHARE = 0.5  # of its flow. An alarm that no detector can judge again stands if the readings show this much.
+FIRST_ERROR_SHARE = 0.25  # A new rise's flow may be out by this share, until it has been reviewed.
 MORNING = range(6, 11)  # local hours
 LIKE_H, LIKE_SIZE = 2, 1.6  # A rise is like an earlier one within so many hours of the day, and this factor of flow.
 LONGEST_GAP_H = 24 * WEEK_H  # An onset's range reaches back no further, since only so much history is at hand.
@@ -31,24 +35,20 @@ class FlowAlarms:
     withdrawn: list[Alarm] = field(default_factory=list)
     is_young: bool = False  # The district's usual week is not known yet, so only a major burst is believed.
 
-    def observe(self, hour: int, calls: Mapping[str, Call], raising: Sequence[str], own: Call | None) -> None:
-        """Take in one hour, which has just ended. `own` is the default detector's call, even if it is not raising.
+    def __post_init__(self) -> None:
+        self.reducer = Reducer(self.running.alarms, self.withdrawn)
 
-        Under an open alarm the other detectors go on calling, so only that one can tell a second burst.
-        """
-        now, running = hour + 1, self.running
-        for alarm in [alarm for alarm in running.open if alarm.verdict_by(now) == "dismissed"]:
-            running.end(alarm, hour, hour)
-        method = next((method for method in raising if method in calls), None)
-        if method and (call := own if running.open else calls[method]):
-            self.consider(now, method, call, is_own=call == own)
-        running.follow(now)
-        if running.open:
-            newest = running.open[-1]
-            newest.seen_by(*calls)
-            if not newest.at_least and (bound := self._bound(hour)):
-                newest.at_least = True
-                newest.reason += f" {bound}, so the flow is at least what is stated." * bool(newest.flow_lps)
+    def observe(self, hour: int, calls: Mapping[str, Call], raising: Sequence[str], own: Call | None) -> None:
+        """Take in one hour, which has just ended. `own` is the default detector's call, even if it is not raising."""
+        self.reducer.end_dismissed(self.running.open, hour + 1)
+        self.running.drop_ended()
+        self.reducer.decide_all(self._findings(hour + 1, calls, raising, own))
+
+    def consider(self, now: int, method: str, call: Call) -> Alarm | None:
+        """The alarm that this call opens, if it does. A leap needs nothing of its hour, so it can come within it."""
+        count = len(self.running.alarms)
+        self.reducer.decide_all(self._of_call(now, method, call, is_own=True))
+        return next(iter(self.running.alarms[count:]), None)
 
     def uphold(self, former: Alarm, changed: int) -> None:
         """Raise an alarm again in the week after a change that was declared late, in which no detector can judge.
@@ -66,22 +66,51 @@ class FlowAlarms:
         leak = Rise(former.onset, test.since, now, None, 0.0, since_change, False)
         flow_lps = own_excess(running.assessment, leak, earlier, former.onset, now).mean()
         if flow_lps > max(UPHELD_SHARE * former.flow_lps, since_change.margin_lps):
-            method, reason = former.methods[0], former.reason
-            found = Finding(method, former.onset, former.flow_lps, former.margin_lps, reason, former.probability)
-            alarm = self._open(found, replace(leak, baseline=test.baseline), Call(former.onset))
-            alarm.early_min = former.early_min
+            rise = replace(leak, lps=former.flow_lps, baseline=test.baseline)
+            burst = self._burst(former.methods[0], rise, former.reason, former.probability, former.early_min)
+            self.reducer.decide_all(self._begun(replace(burst, margin_lps=former.margin_lps), earlier))
 
-    def consider(self, now: int, method: str, call: Call, is_own: bool = True) -> Alarm | None:
-        """Open an alarm if this call is of a new leak. A leap needs nothing of its hour, so it can come within it."""
+    def _findings(
+        self, now: int, calls: Mapping[str, Call], raising: Sequence[str], own: Call | None
+    ) -> Iterator[Finding]:
+        """Under an open alarm the other detectors go on calling, so only the default one can tell a second burst."""
+        running = self.running
+        method = next((method for method in raising if method in calls), None)
+        if method and (call := own if running.open else calls[method]):
+            yield from self._of_call(now, method, call, is_own=call == own)
+        yield from running.follow(now)
+        for newest in running.open[-1:]:
+            yield from (Seen(method=name, time=now, alarm=newest) for name in calls if name not in newest.methods)
+            if not newest.at_least and (bound := self._bound(now - 1)):
+                yield Bound(method=DEFAULT, time=now, alarm=newest, why=bound)
+
+    def _of_call(self, now: int, method: str, call: Call, is_own: bool) -> Iterator[Finding]:
         running, call = self.running, replace(call, leap=None) if self.is_young else call
-        if self._is_known(call, now, is_own) or (running.open and self._bound(now - 2 if call.leap else now - 1)):
-            return None
-        onset, is_second_growth = call.onset, call.gradual and bool(running.open)
-        if is_second_growth:  # The open leak's own rise is no part of it.
+        is_step = is_own and not call.gradual
+        # A burst that began late in an hour seems to step up again in the next.
+        if is_step and any(call.onset < alarm.raised + (not alarm.ended) for alarm in running.alarms):
+            return
+        if not is_step or now - call.onset >= SLOW_H:
+            if (grown := self._grown_by(call, now)) and grown.repair_test:
+                grown.repair_test.grown = now
+                yield Cause(method=DEFAULT, time=now, alarm=grown, cause=GROWING, probability=grown.probability)
+                return
+            if self._had_alarm(call, now, is_step):
+                return
+        if running.open and self._bound(now - 2 if call.leap else now - 1):
+            return
+        onset = call.onset
+        if call.gradual and running.open:  # The open leak's own rise is no part of it.
             onset = self._growth_onset_after(running.open[-1], now)
         earlier = running.before(onset)
         if not is_own:  # No hour is booked twice.
             onset = max([onset, *(leak.stopped for leak in earlier if leak.stopped)])
+        if burst := self._sized(now, method, replace(call, onset=onset), earlier):
+            yield from self._begun(burst, running.before(onset))
+
+    def _sized(self, now: int, method: str, call: Call, earlier: Sequence[Rise]) -> Burst | None:
+        """None if the rise is too small for an alarm, or is like one that was dismissed."""
+        running, onset = self.running, call.onset
         others = [(leak.hours, leak.lps) for leak in earlier]
         baseline = call.baseline or Baseline.before(running.assessment.ahead, onset, others)
         leak = Rise(onset, now if call.leap else onset, now, None, 0.0, baseline, call.gradual)
@@ -93,51 +122,59 @@ class FlowAlarms:
 
         share = flow_lps / max(abs(baseline.mean_lps), 1e-9)
         if not call.leap and now - 1 in running.collapsed and not share > SHOWN_SHARE:
-            return self._open(Finding(method, onset, 0.0, 0.0, COLLAPSE), leak, call)
+            return self._burst(method, leak, COLLAPSE)
         least_share = max(LEAST_SHARE, running.assessment.ahead.doubt_share(now - 1))
         is_enough = share > MAJOR_SHARE and self._stands_out(onset, now) if self.is_young else share > least_share
-        is_drift = is_second_growth and flow_lps < 2 * baseline.margin_lps
+        is_drift = call.gradual and running.open and flow_lps < 2 * baseline.margin_lps
         is_growth = not call.leap and any(
             is_growing(alarm, now) and flow_lps < GROWTH_SHARE * alarm.flow_lps for alarm in running.open[-1:]
         )
         if not is_enough or is_drift or is_growth or self._is_like_dismissed(onset, flow_lps, now):
             return None
-        reason = _reason(flow_lps, baseline, after, call.why)
-        return self._open(Finding(method, onset, flow_lps, flow_lps / 4, reason, call.probability), leak, call)
+        reason, early_min = _reason(flow_lps, baseline, after, call.why), call.leap.early_min if call.leap else 0
+        return self._burst(method, replace(leak, lps=flow_lps), reason, call.probability, early_min)
 
-    def _open(self, found: Finding, leak: Rise, call: Call) -> Alarm:
-        alarm = open_alarm(found, leak.raised, self.withdrawn)
-        alarm.mean_lps = leak.baseline.mean_lps
-        alarm.repair_test = RepairTest(leak.baseline, leak.since, leak.onset, leak.raised if call.gradual else None)
-        alarm.early_min = call.leap.early_min if call.leap else 0
-        alarm.likely_cause = GROWING if call.gradual else BURST
-        alarm.advice = SEND if alarm.is_major or not found.flow_lps else WAIT
-        was_read = np.isfinite(self.running.history.window(leak.onset - LONGEST_GAP_H, leak.onset).flow.value)
-        last_read = leak.onset - len(was_read) + int(np.flatnonzero(was_read).max(initial=-1))
+    def _burst(
+        self, method: str, rise: Rise, reason: str, probability: float | None = None, early_min: int = 0
+    ) -> Burst:
+        was_read = np.isfinite(self.running.history.window(rise.onset - LONGEST_GAP_H, rise.onset).flow.value)
+        last_read = rise.onset - len(was_read) + int(np.flatnonzero(was_read).max(initial=-1))
         earliest = max([last_read + 1, *(one.stopped for one in self.running.alarms if one.stopped)])
-        if earliest < leak.onset:
-            alarm.earliest = earliest
-            alarm.reason += f" It may have begun up to {in_words(leak.onset - earliest)} earlier, in a gap."
-        self.running.add(alarm)
-        return alarm
+        if earliest < rise.onset:
+            reason += f" It may have begun up to {in_words(rise.onset - earliest)} earlier, in a gap."
+        return Burst(
+            method=method,
+            time=rise.raised,
+            onset=rise.onset,
+            flow_lps=rise.lps,
+            margin_lps=FIRST_ERROR_SHARE * rise.lps,
+            reason=reason,
+            probability=probability,
+            cause=GROWING if rise.is_growing else BURST,
+            earliest=earliest if earliest < rise.onset else None,
+            early_min=early_min,
+            mean_lps=rise.baseline.mean_lps,
+            repair_test=RepairTest(rise.baseline, rise.since, rise.onset, rise.raised if rise.is_growing else None),
+        )
 
-    def _is_known(self, call: Call, now: int, is_own: bool) -> bool:
-        """Whether an alarm has this rise already. An open one whose rise is called growing becomes a growing leak."""
-        alarms, is_burst = self.running.alarms, is_own and not call.gradual
-        # A burst that began late in an hour seems to step up again in the next.
-        if is_burst and any(call.onset < alarm.raised + (not alarm.ended) for alarm in alarms):
-            return True
-        if is_burst and now - call.onset < SLOW_H:
-            return False
+    def _begun(self, burst: Burst, earlier: Sequence[Rise]) -> Iterator[Finding]:
+        yield burst
+        if burst.alarm:
+            yield from self.running.add(burst.alarm, earlier)
+
+    def _grown_by(self, call: Call, now: int) -> Alarm | None:
+        """The open alarm whose leak this slow rise is, if there is one."""
         for newest in self.running.open[-1:]:
-            test = newest.repair_test
-            goes_on = (
-                call.gradual and test and test.grown and self._growth_onset_after(newest, now) < test.grown + WEEK_H
-            )
-            if test and (goes_on or is_recent(newest, now)):
-                newest.likely_cause, test.grown = GROWING, now
-                return True
-        if is_burst:
+            grown = newest.repair_test and newest.repair_test.grown
+            goes_on = call.gradual and grown and self._growth_onset_after(newest, now) < grown + WEEK_H
+            if goes_on or is_recent(newest, now):
+                return newest
+        return None
+
+    def _had_alarm(self, call: Call, now: int, is_step: bool) -> bool:
+        """Whether this slow rise is that of alarms that have ended."""
+        alarms = self.running.alarms
+        if is_step:
             return any(alarm.verdict == "dismissed" and (alarm.stopped or 0) > call.onset for alarm in alarms)
         # Brief incidents during a long rise were not that rise.
         covered_h = sum(max((alarm.stopped or 0) - max(alarm.onset, call.onset), 0) for alarm in alarms)

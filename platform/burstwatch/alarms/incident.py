@@ -1,16 +1,16 @@
-"""An alarm is one incident, however many hours and methods saw it. Every alarm is opened and ended here.
+"""An alarm is one incident, however many hours and methods saw it.
 
 Times are hours since 1970. `raised` and `ended` are when a job said so; `onset` and `stopped` are estimates.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 from typing import Any
 
 from burstwatch.causes import BURST, LEAKS, SEND
 from burstwatch.detect.baseline import Baseline
-from burstwatch.methods import PRESSURE
+from burstwatch.observed.places import Search
 from burstwatch.series.clock import DAY_H
 from burstwatch.words import counted
 
@@ -19,16 +19,28 @@ MAJOR_SHARE = 0.5  # of the mean flow. A burst so large is soon shut off, and no
 SAME_ALARM_H = DAY_H  # an alarm that a replay raises within this of a withdrawn one is that one
 
 
-@dataclass(frozen=True)
-class Finding:
-    """What one method says of a burst."""
+@dataclass(frozen=True, kw_only=True)
+class FindingRow:
+    """What is stored of a finding that opened, joined, changed or ended an alarm."""
 
     method: str
-    onset: int
-    flow_lps: float
-    margin_lps: float
-    reason: str
+    minute: int  # since 1970
+    kind: str
+    text: str
+    flow_lps: float | None = None
     probability: float | None = None
+    district: str | None = None
+    pipe: str | None = None
+
+
+@dataclass(frozen=True)
+class Crew:
+    """The advice to search one place."""
+
+    method: str
+    hour: int
+    search: Search
+    origin: Mapping[str, object] | None = None  # the network, models and run behind it. None once it is stored
 
 
 @dataclass
@@ -60,7 +72,7 @@ class Incident:
 
 @dataclass(eq=False, kw_only=True)
 class TrackedLeak(Incident):
-    """The tracker's account of an alarm. The views show it in place of the alarm's own."""
+    """The tracker's account of an alarm."""
 
     number: int
     reviewed: int
@@ -77,7 +89,7 @@ class TrackedLeak(Incident):
 
 @dataclass(eq=False, kw_only=True)
 class Alarm(Incident):
-    methods: list[str]  # the first raised it
+    methods: list[str]  # The first raised it. The others are flow detectors that saw it too.
     reason: str
     id: int | None = None
     verdict: str | None = None
@@ -88,7 +100,6 @@ class Alarm(Incident):
     earliest: int | None = None  # the onset may be as early as this, if it was seen only after a gap
     at_least: bool = False  # the meter stood at its full scale, or the pressure collapsed
     part_of: int | None = None  # the id of a neighbouring district's alarm for the same burst
-    first_raised: int | None = None  # by a pressure wave or a fall in pressure, before the flow showed it
     early_min: int = 0  # readings within the hour raised it so long before `raised`
     mean_lps: float | None = None  # the district's, without it
     falls_m: dict[str, list[float]] | None = None  # if pressures alone raised it: each logger's fall, and from what
@@ -98,10 +109,29 @@ class Alarm(Incident):
     advised: int | None = None  # when the advice became to send a crew, if that was after it was raised
     leak: TrackedLeak | None = None
     duplicate_of: int | None = None  # the number of the tracked leak that explains it. The views then hide it
+    sightings: dict[str, FindingRow] = field(default_factory=dict)  # the first of `pressure` and of `transient`
+    crews: list[Crew] = field(default_factory=list)
+    unsaved: list[FindingRow] = field(default_factory=list)
+
+    @property
+    def raised_min(self) -> int:
+        """In minutes since 1970."""
+        return 60 * self.raised - self.early_min
+
+    @property
+    def measured(self) -> Incident:
+        """The account whose onset, flow and end count: the tracker's where its model fits, and else the alarm's own."""
+        return self.leak if self.leak and self.leak.measures else self
+
+    @property
+    def stands_alone(self) -> bool:
+        """Whether it is shown as an alarm of its own."""
+        return not (self.withdrawn or self.part_of) and self.duplicate_of is None
 
     def is_running(self, hour: int) -> bool:
         """Whether it had neither ended nor been dismissed by then."""
-        return all(hour < end for end in (self.ended, self.judged if self.verdict == "dismissed" else None) if end)
+        ends = self.measured.ended, self.judged if self.verdict == "dismissed" else None
+        return all(hour < end for end in ends if end)
 
     def verdict_by(self, hour: int) -> str | None:
         """The operator's verdict, if it was given before this hour."""
@@ -126,46 +156,12 @@ class Alarm(Incident):
         is_spike = self.stopped is not None and self.stopped <= self.onset + 1
         return self.at_least or (self.flow_lps > MAJOR_SHARE * (self.mean_lps or inf) and not is_spike)
 
-    def seen_by(self, *methods: str) -> None:
-        """Pressures are gone through after the flows, for an hour or for a year, so that method stays last."""
-        first, *others = dict.fromkeys([*self.methods, *methods])
-        self.methods = [first, *sorted(others, key=lambda method: method == PRESSURE)]
-
-    def revise(self, found: Finding) -> None:
-        """Take it as running, and as the method that raised it now has it."""
-        self.onset, self.flow_lps, self.margin_lps = found.onset, found.flow_lps, found.margin_lps
-        self.reason, self.ended = found.reason, None
-
     def withdraw(self, now: int | None, retraction: str | None = None) -> None:
         self.end(now, now)
         self.withdrawn, self.retraction = True, self.retraction or retraction
 
     def overlaps(self, other: "Alarm") -> bool:
         return self.onset <= (other.stopped or inf) and other.onset <= (self.stopped or inf)
-
-
-def open_alarm(found: Finding, now: int, withdrawn: list[Alarm], within_h: int = SAME_ALARM_H) -> Alarm:
-    """If an alarm of about this time was withdrawn, the new one takes its number and its verdict.
-
-    One that was withdrawn for good comes back only if it has a verdict. Of any other, people were told to forget it.
-    """
-    numbers = {name: getattr(found, name) for name in ("onset", "flow_lps", "margin_lps", "probability")}
-    alarm = Alarm(raised=now, methods=[found.method], reason=found.reason, **numbers)
-    may_return = (former for former in withdrawn if former.verdict or not former.retraction)
-    if near := [former for former in may_return if abs(former.raised - now) <= within_h]:
-        former = min(near, key=lambda former: (abs(former.raised - now), abs(former.flow_lps - found.flow_lps)))
-        alarm.id, alarm.verdict, alarm.judged = former.id, former.verdict, former.judged
-        withdrawn.remove(former)
-    return alarm
-
-
-def lapse(alarms: Sequence[Alarm], change: int) -> list[Alarm]:
-    """End the alarms that are open as a new baseline starts, since their own no longer holds. Returns them."""
-    running = [alarm for alarm in alarms if not alarm.ended and alarm.raised <= change]
-    for alarm in running:
-        alarm.end(change + 1, change)
-        alarm.reason += " It was ended by a new baseline, so it may still be running."
-    return running
 
 
 def in_words(hours: int) -> str:

@@ -7,14 +7,11 @@ from burstwatch.alarms.incident import Alarm
 from burstwatch.causes import IGNORE, LEAKS, SEND, WAIT
 from burstwatch.store.schema import VIEWS
 
-UNLIKELY_LEAK = 0.2  # Under this probability, a rise that looks like something else is not worth the wait.
-
 
 def shown_advice(alarm: Alarm) -> tuple[str, str]:
     """The advice, and the reason for it."""
     looks_like_leak = alarm.likely_cause in LEAKS
-    is_unlikely = not looks_like_leak and alarm.probability is not None and alarm.probability < UNLIKELY_LEAK
-    advice = IGNORE if alarm.advice == WAIT and (alarm.ended or is_unlikely) else alarm.advice
+    advice = IGNORE if alarm.advice == WAIT and alarm.ended else alarm.advice
     ground = "ended" if alarm.ended and (looks_like_leak or advice == SEND) else alarm.likely_cause
     return advice, _reasons()[ground, advice]
 

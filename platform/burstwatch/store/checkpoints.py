@@ -1,6 +1,7 @@
 """The checkpoints of open flow alarms: one for each job of the last days, and one for each week before."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import timedelta
 
 from sqlalchemy import Connection, delete, select
@@ -18,10 +19,14 @@ RECENT = timedelta(days=8)
 CHECKPOINT, ALARM, LOSS = alarm_checkpoint.c, tables.alarm.c, tables.loss.c
 
 
-def save(db: Connection, step: Scored) -> None:
-    """The step's alarms must have been stored."""
-    common = {"time": to_time(step.end), "is_weekly": step.ends_week}
-    if rows := [common | {"alarm_id": alarm.id, "state": state} for alarm, state in step.checkpoints.items()]:
+def save(db: Connection, steps: Sequence[Scored]) -> None:
+    """The steps' alarms must have been stored."""
+    rows = [
+        {"alarm_id": alarm.id, "time": to_time(step.end), "is_weekly": step.ends_week, "state": state}
+        for step in steps
+        for alarm, state in step.checkpoints.items()
+    ]
+    if rows:
         db.execute(insert(alarm_checkpoint).on_conflict_do_nothing(), rows)
 
 

@@ -17,7 +17,7 @@ track = table(
     run_id(),
 )
 
-# The views show an alarm that has a row here as this row has it, whichever method raised it, if it measures.
+# The tracker's account of an alarm, whichever method raised that.
 leak = table(
     "leak",
     identity(),

@@ -1,6 +1,6 @@
 """Where each alarm's burst was thought to be."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 from sqlalchemy import Connection, delete, select
@@ -10,7 +10,6 @@ from burstwatch.alarms.incident import Alarm
 from burstwatch.observed.places import Candidate
 from burstwatch.series.clock import to_hour, to_time
 from burstwatch.store import tables
-from burstwatch.store.cache import StoredCache
 from burstwatch.store.location_tables import located_pipe, location
 from burstwatch.store.sites import Site
 
@@ -37,11 +36,16 @@ def latest(db: Connection, site: Site, method: str) -> dict[int | None, tuple[in
 
 
 def save(
-    db: Connection, alarm: Alarm, method: str, hour: int, pipes: Sequence[Candidate], doubt: str | None, by: StoredCache
-) -> bool:
-    """Store one answer, and return whether it is new. One with no pipes records that there was none to give."""
+    db: Connection,
+    alarm: Alarm,
+    method: str,
+    hour: int,
+    pipes: Sequence[Candidate],
+    doubt: str | None,
+    origin: Mapping[str, object],
+) -> None:
+    """Store one answer, unless there is one of that hour. One with no pipes records that there was none to give."""
     row = {"alarm_id": alarm.id, "alarm_run_id": alarm.run_id, "method": method, "located_at": to_time(hour)}
     statement = insert(location).on_conflict_do_nothing().returning(LOCATION.id)
-    if (location_id := db.scalar(statement, row | {"doubt": doubt} | by.origin)) and pipes:
+    if (location_id := db.scalar(statement, {**row, "doubt": doubt, **origin})) and pipes:
         db.execute(insert(located_pipe), [asdict(pipe) | {"location_id": location_id} for pipe in pipes])
-    return location_id is not None

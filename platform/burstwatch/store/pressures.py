@@ -97,11 +97,16 @@ def forget_all(db: Connection, site: Site) -> None:
     db.execute(delete(pressure_watch).where(WATCH.site_id == site.id))
 
 
-def forget_from(db: Connection, site: Site, hour: int) -> None:
+def forget_faults_from(db: Connection, site: Site, hour: int) -> None:
     time, mine = to_time(hour), FAULT.sensor_id.in_([sensor.id for sensor in site.sensors.values()])
-    db.execute(delete(pressure_model).where(MODEL.site_id == site.id, MODEL.trained_until >= time))
     db.execute(delete(logger_fault).where(mine, FAULT.since >= time))
     db.execute(update(logger_fault).where(mine, FAULT.until >= time).values(until=None))
+
+
+def forget_from(db: Connection, site: Site, hour: int) -> None:
+    time = to_time(hour)
+    db.execute(delete(pressure_model).where(MODEL.site_id == site.id, MODEL.trained_until >= time))
+    forget_faults_from(db, site, hour)
     db.execute(
         update(pressure_watch).where(WATCH.site_id == site.id, WATCH.judged_until > time).values(judged_until=time)
     )

@@ -224,7 +224,8 @@ alarm = table(
     optional(Text, "retraction"),  # why corrected readings withdrew it. It then stays
     optional(Text, "in_doubt"),  # the retraction that it gets, if the scoring that is owed does not raise it again
     Column("part_of", ForeignKey("alarm.id", ondelete="SET NULL"), index=True),  # the views show it within that one
-    optional(Instant, "earliest_at", "first_raised_at"),
+    optional(Instant, "earliest_at"),
+    optional(Instant, "first_raised_at"),  # always null. The views of older releases need it during an upgrade.
     required(Boolean, "at_least", server_default=false()),
     required(Integer, "early_min", server_default="0"),  # the views take this off raised_at, which ends an hour
     optional(Double, "mean_lps"),  # the district's, without the burst

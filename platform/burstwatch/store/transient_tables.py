@@ -28,8 +28,9 @@ wave = table(
     required(Double, "flow_lps", "explained", "speed_factor"),
     optional(Text, "doubt"),
     required(JSONB, "pipes"),  # kept, so that an alarm that a replay raises anew gets them with no new simulation
-    Column("search", JSONB(none_as_null=True)),  # if it is sure enough to send a crew
-    Column("alarm_id", ForeignKey("alarm.id", ondelete="SET NULL"), index=True),  # raised by a wave
+    Column("search", JSONB(none_as_null=True)),  # where a crew would look
+    Column("alarm_id", ForeignKey("alarm.id", ondelete="SET NULL"), index=True),  # that it raised or joined
+    # This is always null. The views of older releases need it during an upgrade.
     Column("flow_alarm_id", ForeignKey("alarm.id", ondelete="SET NULL"), index=True),
     part_of("network"),
     run_id(),

@@ -1,6 +1,6 @@
 """Going through the hours: watch for a sudden step, and review when there is one or when a review is due."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 
@@ -46,6 +46,13 @@ class Review:
     hints: Sequence[Hint]
 
 
+@dataclass(frozen=True)
+class NextReview:
+    hour: int
+    onset: int | None  # of the step that calls for it, if one does
+    explained: Explained  # the hours up to it
+
+
 def begin(
     layout: SensorLayout,
     hours: Snapshots,
@@ -88,22 +95,12 @@ def begin(
 
 
 def wanted(track: Track, end: int) -> range:
-    """The hours that `advance` needs."""
+    """The hours that `next_review` needs."""
     return range(track.reviewed - LOOK_BACK_H, min(end, track.due + SHORTEST_H))
 
 
-def advance(
-    layout: SensorLayout,
-    track: Track,
-    hours: Snapshots,
-    hints: Sequence[Hint],
-    at_review: Callable[[int], Sequence[Hint]] | None = None,
-    weights: Array | None = None,
-) -> Review | None:
-    """Go on to the next review, if one falls within these hours. It makes no difference where they end.
-
-    `at_review` is given its hour, and returns the hints as they then stand. `weights` say which links break most.
-    """
+def next_review(layout: SensorLayout, track: Track, hours: Snapshots, hints: Sequence[Hint]) -> NextReview | None:
+    """None unless one falls within these hours. It makes no difference where they end."""
     model, since = track.known.model(layout), track.reviewed
     prompted = (max(hint.known, hint.hour + SHORTEST_H) for hint in hints if hint.source != "location")
     is_hopeless = track.is_hopeless(layout)
@@ -120,25 +117,36 @@ def advance(
 
     for last in sorted({min(due, end), min(due + SHORTEST_H, end)}):
         explained = until(last)
-        if found := (due, None) if is_hopeless else _next_review(StepScan(explained, model.leaks, since), due, last):
+        if found := (due, None) if is_hopeless else _review_hour(StepScan(explained, model.leaks, since), due, last):
             now, onset = found
-            track.reviewed, told = now, [hint for hint in (at_review(now) if at_review else hints) if hint.known <= now]
-            _note_steps(track, onset, told)
-            if now < last:  # rounding depends on how many hours are solved together, and must not tell on a replay
-                explained = until(now)
-            _note_misfit(track, explained.until(since).errors_m(layout, hours[hours.end <= since]))
-            if track.misfit_m > ASTRAY_M or (track.misfit_m > HOPELESS_M and not track.known.leaks):
-                _begin_again(layout, track, hours[(hours.end <= now) & (hours.start >= now - FIRST_H)])
-                return Review([], None, told)
-            before = deepcopy(track)
-            try:
-                prior = Prior(layout, track.steps, told, weights)
-                dropped = _review(layout, track, explained, prior, onset)
-            except np.linalg.LinAlgError:  # or else these hours would stop every later review too
-                log.warning("The model cannot be fitted to the readings before %s: they are left out.", to_time(now))
-                track.known, track.folded, dropped = before.known, before.folded, None
-            return Review(before.known.leaks, dropped, told)
+            # Rounding depends on how many hours are solved together, and must not tell on a replay.
+            return NextReview(now, onset, until(now) if now < last else explained)
     return None
+
+
+def hold_review(
+    layout: SensorLayout,
+    track: Track,
+    hours: Snapshots,
+    due: NextReview,
+    hints: Sequence[Hint],
+    weights: Array | None = None,
+) -> Review:
+    """Bring the track up to that review. `weights` say which links break most."""
+    since, now = track.reviewed, due.hour
+    track.reviewed, told = now, [hint for hint in hints if hint.known <= now]
+    _note_steps(track, due.onset, told)
+    _note_misfit(track, due.explained.until(since).errors_m(layout, hours[hours.end <= since]))
+    if track.misfit_m > ASTRAY_M or (track.misfit_m > HOPELESS_M and not track.known.leaks):
+        _begin_again(layout, track, hours[(hours.end <= now) & (hours.start >= now - FIRST_H)])
+        return Review([], None, told)
+    before = deepcopy(track)
+    try:
+        dropped = _review(layout, track, due.explained, Prior(layout, track.steps, told, weights), due.onset)
+    except np.linalg.LinAlgError:  # or else these hours would stop every later review too
+        log.warning("The model cannot be fitted to the readings before %s: they are left out.", to_time(now))
+        track.known, track.folded, dropped = before.known, before.folded, None
+    return Review(before.known.leaks, dropped, told)
 
 
 def plan_review(layout: SensorLayout, track: Track) -> None:
@@ -161,7 +169,7 @@ def _needs_nothing(leak: Leak) -> bool:
     return bool(leak.searched or leak.course.stopped or (leak.raised is None and leak.revised - leak.found > SETTLED_H))
 
 
-def _next_review(steps: StepScan, due: int, end: int) -> tuple[int, int | None] | None:
+def _review_hour(steps: StepScan, due: int, end: int) -> tuple[int, int | None] | None:
     """Its hour, and the onset of the step that calls for it, if one does."""
     for now in range(steps.since + 1, end + 1):
         onset = steps.onset(now)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from sqlalchemy import Connection
 
-from burstwatch.alarms.pressure import own_alarms
+from burstwatch.engine.falls import own_alarms
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.watch.rewinding import changing
 from burstwatch.site.members import BALANCE_ROLES

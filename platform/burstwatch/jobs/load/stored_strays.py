@@ -18,7 +18,7 @@ from burstwatch.jobs.load.edits import Edit
 from burstwatch.jobs.load.ingest import known_of, save_known
 from burstwatch.jobs.load.screening import judge_events
 from burstwatch.jobs.load.series import hull, write
-from burstwatch.jobs.watch.rewinding import after_change, changing
+from burstwatch.jobs.watch.rewinding import after_change, after_traces, changing
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import DAY_US, HOUR_US, SECOND_US, to_instant, to_time, to_us
 from burstwatch.series.quality import WEATHER_KINDS
@@ -146,7 +146,8 @@ def _set_aside(db: Connection, site: Site, run: Run) -> list[str]:
         alarms.limit_verdict_times(db, site)
     if versions := _stray_traces(db, site):
         loads.set_replaced(db, trace, [version.id for version in versions], [])
-        waves.forget_unrecorded(db, site)
+        if first := waves.forget_unrecorded(db, site):
+            after_traces(db, site, run, first)
         days = listing(dict.fromkeys(f"{to_instant(version.start_us):%Y-%m-%d}" for version in versions))
         notes.append(
             f"Set aside {counted(len(versions), 'trace')} stamped {days}. If those times are right, "

@@ -150,7 +150,7 @@ class _Job:
         names = sorted({detector.name for methods in chosen for detector in methods.scoring})
         models, hours = results.latest_models(db, districts, names), results.all_scored_until(db, districts)
         alarms_of = defaultdict(list)
-        for alarm in alarms.load(db, site):
+        for alarm in alarms.of_districts(db, districts):
             alarms_of[alarm.district].append(alarm)
         watches = []
         for plan, district, methods in zip(plans, districts, chosen, strict=True):
@@ -223,9 +223,7 @@ class _Job:
                 changes = [(work.district, [one for step in steps for one in step.coverage]) for work, steps in scored]
                 states.save(db, site, changes)
             for work, steps in scored:
-                for step in steps:
-                    if step.losses or step.checkpoints:
-                        alarms.save(db, site, work.district, step, run)
+                alarms.save(db, site, work.district, steps, run)
                 if work.had_withdrawn:
                     alarms.drop_withdrawn(db, site, work.district, steps[-1].end - SAME_ALARM_H)
         self.tally.counts["models"] += len(models)
@@ -242,7 +240,7 @@ class _Job:
         lapsed = [alarm for alarm in standing if 60 * alarm.raised - alarm.early_min <= work.plan.end_min]
         if step.losses or lapsed:
             with self.db.begin():
-                alarms.save(self.db, self.site, work.district, step, self.run)
+                alarms.save(self.db, self.site, work.district, [step], self.run)
                 for alarm in lapsed:
                     alarm.withdraw(alarm.raised, NOT_REPEATED)
                     alarms.save_one(self.db, self.site, alarm, self.run)

@@ -3,25 +3,31 @@
 The locators are imported late, since a site with no network should not wait for the hydraulics to load.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from sqlalchemy import Connection
 
 from burstwatch import methods
-from burstwatch.alarms.dispatch import LOCATED, SURE, needs_crew
+from burstwatch.alarms.crews import SURE
+from burstwatch.alarms.decide import Reducer
+from burstwatch.alarms.findings import Finding, Place, Size
 from burstwatch.alarms.incident import Alarm
+from burstwatch.engine.steps import Stage, Step
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.watch.events import MayRaise, calibration_at, equipment, read_event, read_trace_event
 from burstwatch.locate.protocol import DEFAULT, Locator
 from burstwatch.methods import LOCATING, TRACES
 from burstwatch.observed.event import Event, NoEvidenceError
 from burstwatch.observed.places import Candidate, Location, best_search, candidates, unfit_doubt
-from burstwatch.progress import log, progress
+from burstwatch.progress import log
 from burstwatch.series.clock import EPOCH, HOUR_US, on_clock, to_instant, to_us
-from burstwatch.store import alarms, locations, networks, pressures, scenarios, sites
+from burstwatch.store import locations, networks, scenarios, sites
 from burstwatch.store.cache import StoredCache
 from burstwatch.store.runs import Run, recorded
 from burstwatch.store.sites import Site
@@ -57,27 +63,33 @@ def locate(
     return candidates(event.network, location)
 
 
-def locate_alarms(db: Connection, site: Site, run: Run, is_tracked: MayRaise, until: float = np.inf) -> None:
+def steps(
+    db: Connection, site: Site, run: Run, reducer: Reducer, pressure_hours: range, is_tracked: MayRaise
+) -> Iterator[Step]:
     """Locate each alarm at the hours now due, each from the readings before it alone.
 
-    It sends crews only in the districts where the tracker does not.
+    `pressure_hours` are those in which pressures may yet raise one. Where the tracker runs, only it names a place for a
+    crew.
     """
     with db.begin():
-        locations.forget_outdated(db, site)
         last = {alarm_id: hour for alarm_id, (hour, _) in locations.latest(db, site, DEFAULT).items()}
-        scored = {name: district.scored_until for name, district in site.districts.items()}
-        of_pressures, known = pressures.scored_until(db, site), alarms.load(db, site)
-    due = [
-        (hour, alarm)
-        for alarm in known
-        for hour in _due(alarm, of_pressures if alarm.falls_m else scored.get(alarm.district or ""))
-        if last.get(alarm.id, 0) < hour <= until
-    ]
-    if due:
-        with progress(f"Locating the alarms of {site.name}", len(due)) as advance:
-            for hour, alarm in due:
-                _locate_alarm(db, site, alarm, hour, run, not is_tracked(alarm.district))
-                advance(1)
+
+    def hours_due(alarm: Alarm) -> list[int]:
+        district = site.districts.get(alarm.district or "")
+        scored_until = pressure_hours.stop if alarm.falls_m else district and district.scored_until
+        hours = (alarm.raised + later for later in AFTER_RAISING_H)
+        return [hour for hour in hours if last.get(alarm.id, 0) < hour <= (scored_until or 0)]
+
+    flow_alarms = defaultdict(list)
+    for alarm in reducer.alarms:
+        for hour in hours_due(alarm) if alarm.district else ():
+            flow_alarms[hour].append(alarm)
+    of_pressures = (hour for alarm in reducer.unplaced for hour in hours_due(alarm))
+    for hour in sorted({*flow_alarms, *of_pressures, *(hour + 1 for hour in pressure_hours)}):
+        yield Step(hour, stage=Stage.LOCATE)  # Only now is it known which alarms stand at that hour.
+        for alarm in [*flow_alarms[hour], *(one for one in reducer.unplaced if hour in hours_due(one))]:
+            if alarm.stands_alone and (hour == alarm.raised or alarm.is_running(hour)):
+                yield _locate_alarm(db, site, alarm, hour, run, not is_tracked(alarm.district))
 
 
 def refresh(db: Connection, site_name: str, now: datetime | None = None) -> str:
@@ -135,14 +147,7 @@ def _located(db: Connection, cache: StoredCache, locator: Locator, event: Event)
     return replace(location, doubt=" ".join(filter(None, (location.doubt, unfit))) or None)
 
 
-def _due(alarm: Alarm, scored_until: int | None) -> list[int]:
-    if alarm.withdrawn or alarm.part_of or alarm.duplicate_of is not None:
-        return []
-    hours = [alarm.raised + later for later in AFTER_RAISING_H if not later or alarm.is_running(alarm.raised + later)]
-    return [hour for hour in hours if hour <= (scored_until or 0)]
-
-
-def _locate_alarm(db: Connection, site: Site, alarm: Alarm, hour: int, run: Run, may_send: bool) -> None:
+def _locate_alarm(db: Connection, site: Site, alarm: Alarm, hour: int, run: Run, names_place: bool) -> Step:
     locator, onset_us = LOCATING[DEFAULT].make(), alarm.onset * HOUR_US
     with db.begin():
         cache = StoredCache.of(db, site, run)
@@ -150,18 +155,18 @@ def _locate_alarm(db: Connection, site: Site, alarm: Alarm, hour: int, run: Run,
         districts, network = networks.link_districts(db, cache.network_id), event.network
     if alarm.district in districts.values():
         event = replace(event, suspects=np.array([districts.get(n) == alarm.district for n in network.link_names]))
+    save = partial(locations.save, db, alarm, DEFAULT, hour)
     try:
         location = _located(db, cache, locator, event)
     except NoEvidenceError as error:
-        with db.begin():
-            locations.save(db, alarm, DEFAULT, hour, [], str(error), cache)
-        return
+        return Step(hour, [], partial(save, [], str(error), cache.origin), Stage.LOCATE)
     search, pipes = best_search(network, location, site.settings), candidates(network, location, MOST_STORED)
-    with db.begin():
-        is_new = locations.save(db, alarm, DEFAULT, hour, pipes, location.doubt, cache)
-        if alarm.falls_m and not location.doubt:  # the pressures alone gave no flow
-            alarm.flow_lps, alarm.margin_lps, alarm.at_least = search.flow_lps, FLOW_ERROR * search.flow_lps, False
-            alarms.save_one(db, site, alarm, run)
-        searched = [sent.pipe for sent in alarms.dispatched(db, site) if sent.alarm_id == alarm.id]
-        if is_new and may_send and not location.doubt and needs_crew(LOCATED, search, site.settings, searched, network):
-            alarms.send_crew(db, site, alarm, DEFAULT, hour, search, cache)
+    found: list[Finding] = []
+    if alarm.falls_m and not location.doubt:  # The pressures alone gave no flow.
+        flow_lps, margin_lps = search.flow_lps, FLOW_ERROR * search.flow_lps
+        found.append(
+            Size(method=DEFAULT, time=hour, alarm=alarm, flow_lps=flow_lps, margin_lps=margin_lps, is_measured=True)
+        )
+    if names_place and not location.doubt:
+        found.append(Place(method=DEFAULT, time=hour, alarm=alarm, search=search, origin=cache.origin))
+    return Step(hour, found, partial(save, pipes, location.doubt, cache.origin), Stage.LOCATE)

@@ -15,6 +15,8 @@ from sqlalchemy import Connection
 
 from burstwatch.alarms.checkpoints import (
     CheckpointHours,
+    first_sighted,
+    forget_tracked,
     keep_unjudged,
     open_at,
     restorable_hour,
@@ -25,12 +27,14 @@ from burstwatch.alarms.checkpoints import (
 from burstwatch.alarms.incident import Alarm
 from burstwatch.detect.peers import SMALL_SITE
 from burstwatch.jobs.watch.events import hours_read
-from burstwatch.methods import TRACKER
-from burstwatch.series.clock import DAY_H, WEEK_H, to_hour, to_time
+from burstwatch.methods import PRESSURE, TRACKER, TRANSIENT
+from burstwatch.series.clock import WEEK_H, to_hour, to_time
 from burstwatch.store import (
     alarms,
     checkpoints,
     corrections,
+    findings,
+    ledger,
     locations,
     outbox,
     pressures,
@@ -40,6 +44,7 @@ from burstwatch.store import (
     states,
     tracks,
     trained_models,
+    waves,
 )
 from burstwatch.store.locks import Lock, lock_transaction
 from burstwatch.store.runs import Run
@@ -49,6 +54,7 @@ from burstwatch.words import local_time
 # How far late readings take a method back, unless they are of a district's own meters. Older hours may have lost their
 # readings to pruning, so that their alarms could not be judged. And in a large site, more would take hours.
 FARTHEST_H, FARTHEST_IF_LARGE_H = 52 * WEEK_H, WEEK_H
+NO_WAVE = "The corrected traces show no burst's wave at that time."
 
 
 class Start(NamedTuple):
@@ -125,6 +131,14 @@ def after_corrections(db: Connection, site: Site, run: Run, replayed_from: float
     return sum((one.scored_until or 0) - (results.scored_until(db, one) or 0) for one in districts)
 
 
+def after_traces(db: Connection, site: Site, run: Run, time: datetime) -> None:
+    """Traces from this time on have come late, or have been replaced. They bear on no district's flow."""
+    hour = to_hour(time)
+    if _gauges_reach(db, site, hour):
+        withdrawn = _go_back(db, site, run, {}, hour)
+        alarms.put_in_doubt(db, withdrawn, NO_WAVE, kept_if_wrong=True)
+
+
 def for_replay(db: Connection, site: Site, run: Run, hour: int, ends: Mapping[str, int]) -> None:
     """`ends` has the hour at which each district's replay ends. What was never scored starts at `hour`."""
     starts = {}
@@ -151,7 +165,7 @@ def keep_ids(db: Connection, site: Site) -> int:
     known = alarms.load(db, site)
     found = successors(*([alarm for alarm in known if alarm.id in ids] for ids in (former_ids, new_ids)))
     for former, new in found.items():
-        alarms.take_over(db, new, former)
+        ledger.merge(db, new, former, former.id)
     return len(found)
 
 
@@ -178,10 +192,10 @@ def _go_back(db: Connection, site: Site, run: Run, starts: Mapping[str, Start], 
             by_district[alarm.district].append(alarm)
         for name, start in starts.items():
             _restore_district(db, site.districts[name], by_district[name], start, saved)
-        # A flow alarm that is raised anew lacks what the pressures showed, which may have come a day sooner.
-        anew = [alarm.raised for alarm in standing if alarm.withdrawn and alarm.raised <= gauges_hour + DAY_H]
-        _restore_pressures(db, site, known, min([gauges_hour, *(raised - DAY_H for raised in anew)]))
         _restore_tracker(db, site, known, gauges_hour)
+        # An alarm that is raised anew must again be joined by the falls and the waves that showed its burst.
+        anew = [alarm for alarm in standing if alarm.withdrawn]
+        _restore_falls_and_waves(db, site, known, min([gauges_hour, *first_sighted(anew)]))
     return [alarm for alarm in standing if alarm.withdrawn]
 
 
@@ -199,37 +213,46 @@ def _restore_district(
     withdraw_after(its, hour, scored_until)
     forgotten_from = hour if hour > start.first else 0
     checkpoints.forget_after(db, district.id, forgotten_from)
+    findings.forget_district_after(db, district, forgotten_from)
     results.forget_from(db, district, forgotten_from)
     states.forget_after(db, district, forgotten_from)
     results.set_scored_until(db, district, min(max(hour, start.first), district.balanced.stop) or None)
 
 
-def _restore_pressures(db: Connection, site: Site, known: Sequence[Alarm], hour: int) -> None:
+def _restore_falls_and_waves(db: Connection, site: Site, known: Sequence[Alarm], hour: int) -> None:
     """Their alarms lapse within days, so they need no checkpoints."""
-    scored_until, read = pressures.scored_until(db, site), hours_read(site, site.pressures, site.pressures, None)
-    if not scored_until or (read and hour >= scored_until):
+    scored_until, read = pressures.scored_until(db, site) or 0, hours_read(site, site.pressures, site.pressures, None)
+    if scored_until > read.stop:  # The latest readings have been taken out.
+        hour = min(hour, read.stop)
+    sighted_until = max(first_sighted(known), default=-1) + 1
+    if hour >= (reached := max(scored_until, sighted_until, waves.tied_until(db, site))):
         return
-    own = [alarm for alarm in known if alarm.falls_m]
-    hour = restorable_hour(own, min(hour, read.stop), {})
-    withdraw_after(own, hour, scored_until)
-    if hour <= read.start:
+    own = [alarm for alarm in known if alarm.methods[0] in (PRESSURE, TRANSIENT)]
+    hour = restorable_hour(own, hour, {})
+    withdraw_after(own, hour, reached)
+    for alarm in known:
+        alarm.sightings = {method: row for method, row in alarm.sightings.items() if row.minute <= 60 * hour}
+    findings.forget_after(db, site, (PRESSURE, TRANSIENT), hour)
+    locations.forget_after(db, site, TRANSIENT, hour)
+    waves.untie_after(db, site, hour)
+    if scored_until and (hour <= read.start or not read):
         pressures.forget_all(db, site)
-    else:
+    elif hour < scored_until:
         pressures.forget_from(db, site, hour)
 
 
 def _restore_tracker(db: Connection, site: Site, known: Sequence[Alarm], hour: int) -> None:
     if tracks.reaches(db, site, to_time(hour)):
-        from burstwatch.alarms import tracked  # late, since it loads the hydraulics
-
         hour = tracks.forget_after(db, site, hour)
+        findings.forget_after(db, site, (TRACKER,), hour)
         locations.forget_after(db, site, TRACKER, hour)
-        tracked.rewind(known, hour)
+        forget_tracked(known, hour)
 
 
 def _gauges_reach(db: Connection, site: Site, hour: int) -> bool:
-    """Whether the watch on pressures or the tracker has gone past this hour."""
-    return hour < (pressures.scored_until(db, site) or 0) or tracks.reaches(db, site, to_time(hour))
+    """Whether a method that watches the whole site has gone past this hour."""
+    reached = max(pressures.scored_until(db, site) or 0, waves.tied_until(db, site))
+    return hour < reached or tracks.reaches(db, site, to_time(hour))
 
 
 def _first(db: Connection, district: District) -> int:

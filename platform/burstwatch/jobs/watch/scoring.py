@@ -1,27 +1,21 @@
 """`train`, `score` and `replay`: three ways to say how far to watch a site's districts."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
-from itertools import permutations
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
-from burstwatch.alarms.neighbours import link
 from burstwatch.errors import BurstwatchError, NothingToDoError
-from burstwatch.jobs.load.stored_strays import set_aside_stored
 from burstwatch.jobs.watch import rewinding
 from burstwatch.jobs.watch.announce import announce, announce_killed_replay
 from burstwatch.jobs.watch.events import detectors_of, hours_read
-from burstwatch.jobs.watch.network import watch_network
 from burstwatch.jobs.watch.plans import Plans, make_plans, note_checked, watch_all
-from burstwatch.jobs.watch.pressures import watch_pressures
-from burstwatch.jobs.watch.transients import locate_traces
+from burstwatch.jobs.watch.whole_site import watch_site
 from burstwatch.progress import log
 from burstwatch.series.clock import on_clock, to_hour, to_time
 from burstwatch.spread import Spread
-from burstwatch.store import alarms, checkpoints, networks, pressures, scenarios, sites, states, traces
+from burstwatch.store import checkpoints, pressures, scenarios, sites, states, strays, traces
 from burstwatch.store.connection import is_outage
 from burstwatch.store.locks import Lock, locked
 from burstwatch.store.runs import Run, in_words, recorded
@@ -118,10 +112,10 @@ def _watch(
     db: Connection, job: str, name: str, until: When, spread: Spread, back_to: When = None, names: Sequence[str] = ()
 ) -> str:
     to_training = job == "train"
-    set_aside_stored(db, name)
+    _set_aside_strays(db, name)
     with db.begin():
-        site = sites.load(db, name)
-    with recorded(db, job, site.name) as run, locked(db, Lock.WATCH, site.id, 0 if back_to else PATIENCE_S):
+        site_id = sites.load(db, name).id
+    with recorded(db, job, name) as run, locked(db, Lock.WATCH, site_id, 0 if back_to else PATIENCE_S):
         with db.begin():
             site = sites.load(db, name)  # the lock may have been long in coming
             methods = detectors_of(db, site, names)
@@ -140,22 +134,19 @@ def _watch(
         if back_to:  # What a killed job still owes is sent before the replay makes those alarms its own.
             announce(db, site, is_replay=True)
         with db.begin():
-            again_h = 0 if to_training else _go_back(db, name, run, plans, back_to)
+            again_h = 0 if to_training else _go_back(db, site, run, plans, back_to)
         tally = watch_all(db, site, methods, names, run, plans, spread)
         with db.begin():
             if not to_training:
                 note_checked(db, site, until, tally, run)
             site = sites.load(db, name)
             tally.counts["alarms"] -= rewinding.keep_ids(db, site)
-            _link_neighbours(db, site, run)
             checkpoints.thin(db, site)
         done = tally.counts
         if to_training:  # the tracker must not get ahead of the districts' alarms
             until = to_time(max(plan.end for plan in plans))
         try:
-            done["alarms"] += 0 if to_training else locate_traces(db, site, run, until)
-            done["alarms"] += watch_pressures(db, site, run, until, names)
-            done["alarms"] += watch_network(db, site, run, until, names)
+            done["alarms"] += watch_site(db, site, run, until, names)
         except Exception as error:
             if not is_outage(error):  # a burst that cannot be located is still news
                 announce(db, site, is_replay=job == "replay")
@@ -180,26 +171,20 @@ def _watch(
     return run.detail
 
 
-def _go_back(db: Connection, name: str, run: Run, plans: Plans, replay_from: When) -> int:
+def _set_aside_strays(db: Connection, name: str) -> None:
+    with db.begin():
+        if name not in strays.unjudged_sites(db):
+            return
+    from burstwatch.jobs.load.stored_strays import set_aside_stored  # late, since it loads the readers of files
+
+    set_aside_stored(db, name)
+
+
+def _go_back(db: Connection, site: Site, run: Run, plans: Plans, replay_from: When) -> int:
     """Returns the district-hours that late readings alone have taken back."""
     if not replay_from:
-        return rewinding.after_corrections(db, sites.load(db, name), run)
+        return rewinding.after_corrections(db, site, run)
     hour, ends = to_hour(replay_from), {plan.district.name: plan.end for plan in plans}
-    rewinding.after_corrections(db, sites.load(db, name), run, hour)
-    rewinding.for_replay(db, sites.load(db, name), run, hour, ends)
+    rewinding.after_corrections(db, site, run, hour)
+    rewinding.for_replay(db, sites.load(db, site.name), run, hour, ends)
     return 0
-
-
-def _link_neighbours(db: Connection, site: Site, run: Run) -> None:
-    """Of districts that share a meter, unless the network shows that each is watertight."""
-    sharing = defaultdict(list)
-    for name, district in site.districts.items():
-        for meter in district.sensors("inflow", "outflow"):
-            sharing[meter].append(name)
-    pairs = {pair for names in sharing.values() for pair in permutations(names, 2)}
-    if pairs and networks.exists(db, site):
-        enclosed = set(networks.link_districts(db, networks.current_id(db, site)).values())
-        pairs = {pair for pair in pairs if not {*pair} <= enclosed}
-    if pairs:
-        with alarms.editing(db, site, run) as known:
-            link(known, pairs, max(district.scored_until or 0 for district in site.districts.values()))

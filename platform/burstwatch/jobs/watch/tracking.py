@@ -1,26 +1,28 @@
-"""The tracker's job: bring a site's calibration and its leaks up to the latest readings.
+"""The tracker's part of the hourly job: bring a site's calibration and its leaks up to the latest readings.
 
 Each review is one transaction, so a job that is killed loses at most the review that it was in.
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from itertools import compress
 from math import ceil
 
 import numpy as np
 from sqlalchemy import Connection
 
-from burstwatch.alarms import tracked
-from burstwatch.alarms.dispatch import TRACKED, needs_crew, revisit_h
+from burstwatch.alarms.findings import Finding, Place
 from burstwatch.alarms.incident import Alarm
-from burstwatch.alarms.leaks import Searches, conclude, location
+from burstwatch.engine import tracked
+from burstwatch.engine.leaks import Searches, conclude, location
+from burstwatch.engine.steps import Stage, Step
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.inp import parse_network
 from burstwatch.hydraulics.network import Network
 from burstwatch.jobs.watch.events import REPAIRS_COUNT, MayRaise, hours_read, require_network
-from burstwatch.jobs.watch.locating import locate_alarms
 from burstwatch.methods import TRACKER
 from burstwatch.observed.calibrated import Calibrated
 from burstwatch.observed.faults import CLOCK
@@ -29,7 +31,7 @@ from burstwatch.observed.loggers import corrected
 from burstwatch.observed.mains import pipe_distances_m
 from burstwatch.observed.places import candidates
 from burstwatch.observed.prior import break_weights
-from burstwatch.progress import log, progress
+from burstwatch.progress import log
 from burstwatch.series.clock import DAY_H, HOUR_US, to_hour, to_time
 from burstwatch.series.trace import Trace
 from burstwatch.site.members import stretches
@@ -57,92 +59,107 @@ SHARED_H = 90 * DAY_H
 MOST_STORED = 30  # pipes of each location
 CONTEXT_H = 2 * DAY_H  # before them, to know each logger's step
 
-Live = Sequence[tuple[Leak, Alarm]]
 
-
-def track(db: Connection, site: Site, run: Run, until: datetime | None, may_raise: MayRaise) -> int:
-    """Returns how many alarms it raised."""
+def steps(
+    db: Connection, site: Site, run: Run, until: datetime | None, may_raise: MayRaise, known: Sequence[Alarm]
+) -> Iterator[Step]:
     with db.begin():
         layout = layout_of(require_network(db, site), tuple(site.placed.items()))
+        cache = StoredCache.of(db, site, run)
+        districts = networks.link_districts(db, cache.network_id)
+    finder = tracked.LeakFinder(layout, districts, site.timezone, site.settings, may_raise)
     read = hours_read(site, [one.gauge for one in layout.measures if one.kind == "head"], layout.gauges, until)
-    return sum(
-        _track(db, site, run, layout, regime, regime.start > read.start, may_raise)
-        for regime in stretches(read, site.changes())
-    )
+    for regime in stretches(read, site.changes()):
+        yield from _Tracking(db, site, layout, cache, finder, known).steps(regime, regime.start > read.start)
 
 
-def _track(
-    db: Connection,
-    site: Site,
-    run: Run,
-    layout: SensorLayout,
-    read: range,
-    follows_change: bool,
-    may_raise: MayRaise,
-) -> int:
+@dataclass
+class _Tracking:
     """Through hours in which the site file has no change. After one, the tracker begins again."""
-    with db.begin():
-        last = tracks.load(db, site)
-        if last and last.tracked_until > read.stop:
-            return 0
-        cache, first_trained = StoredCache.of(db, site, run), tracks.first_trained(db, site)
-        districts, assets = networks.link_districts(db, cache.network_id), networks.assets(db, site)
-    feed, raised = _Feed(db, site, layout, read.stop), 0
-    leak_alarms = tracked.LeakAlarms(layout, districts, site.timezone, site.settings, may_raise)
 
-    def keep(state: Track, given_up: Sequence[Leak], searches: Searches) -> int:
-        tracks.save(db, site, state.reviewed, *saved.packed(layout, state), cache)
-        maybe_shut = suspected(layout, _share(db, site, layout, state, cache).variants)
-        zones = [_zone_row(layout, zone, districts) for zone in fitness(layout, state)]
-        tracks.save_findings(db, site, remarks(layout, state, maybe_shut), zones)
-        with alarms.editing(db, site, run) as known:
-            count = len(known)
-            tracked.give_up(known, given_up, state.reviewed)
-            live = leak_alarms.update(known, state, state.reviewed)
-        _locate(db, site, layout, cache, live, state.reviewed, searches)
-        alarms.drop_withdrawn(db, site, TRACKER, state.reviewed - tracked.SAME_ONSET_H)
-        return len(known) - count
+    db: Connection
+    site: Site
+    layout: SensorLayout
+    cache: StoredCache
+    finder: tracked.LeakFinder
+    alarms: Sequence[Alarm]
 
-    state = _resumed(layout, last, cache.network_id)
-    if not state or (follows_change and state.reviewed <= read.start):
-        start = max(read.start, last.tracked_until - FIRST_H if last else (first_trained or 0) - LEAD_H)
-        if not (state := _begin(db, site, layout, feed, range(start, read.stop), last)):
-            return 0
+    def steps(self, read: range, follows_change: bool) -> Iterator[Step]:
+        db, site, layout = self.db, self.site, self.layout
         with db.begin():
-            with alarms.editing(db, site, run) as known:
-                tracked.end_lost(known, state)
-            raised += keep(state, [], {})
+            last = tracks.load(db, site)
+            if last and last.tracked_until > read.stop:
+                return
+            first_trained, assets = tracks.first_trained(db, site), networks.assets(db, site)
+        feed, state = _Feed(db, site, layout, read.stop), _resumed(layout, last, self.cache.network_id)
+        if not state or (follows_change and state.reviewed <= read.start):
+            start = max(read.start, last.tracked_until - FIRST_H if last else (first_trained or 0) - LEAD_H)
+            if not (state := _begin(db, site, layout, feed, range(start, read.stop), last)):
+                return
+            yield Step(state.reviewed, tracked.lost(state, self.alarms), stage=Stage.TRACK)
+            yield self._reviewed(state, [], {})
 
-    def mark_duplicates(until: int) -> None:
-        with alarms.editing(db, site, run) as known:
-            tracked.mark_duplicates(known, leaks, alarms.raising_flows(db, site, range(before, until)))
-
-    def at_review(now: int) -> list[Hint]:
-        """The alarms are located only now, so that each has the calibration that there was at its onset."""
-        with db.begin():
-            mark_duplicates(now)
-        locate_alarms(db, site, run, may_raise, now)
-        with db.begin():
-            return _hints(db, site, layout.network, districts, before - OLDEST_H, now)
-
-    with progress(f"Tracking the leaks of {site.name}", read.stop - state.reviewed) as advance:
         while True:
-            before, leaks = state.reviewed, state.known.model(layout).leaks
-            hours = feed.hours(tracker.wanted(state, read.stop))
+            before, hours = state.reviewed, feed.hours(tracker.wanted(state, read.stop))
+            due = tracker.next_review(layout, state, hours, self._hints(before - DAY_H, int(hours.end[-1])))
+            yield from self._duplicates(state, range(before, due.hour if due else read.stop + 1))
+            if not due:
+                break
+            yield Step(due.hour, stage=Stage.TRACK)  # The other methods' findings up to that hour are its hints.
             with db.begin():
-                told = _hints(db, site, layout.network, districts, before - DAY_H, int(hours.end[-1]))
                 repaired = hints.logged_pipes(db, site, "repairs", to_time(before) - REPAIRS_COUNT, to_time(before))
-            weights = break_weights(layout.network, assets, repaired)
-            if not (review := tracker.advance(layout, state, hours, told, at_review, weights)):
-                with db.begin():
-                    mark_duplicates(read.stop + 1)
-                    with alarms.editing(db, site, run) as known:
-                        leak_alarms.update(known, state, read.stop)
-                    tracks.set_tracked_until(db, site, state.reviewed, read.stop)
-                return raised
-            with db.begin():
-                raised += keep(state, *conclude(layout, state, review, site.settings))
-            advance(state.reviewed - before)
+            told, weights = self._hints(before - OLDEST_H, due.hour), break_weights(layout.network, assets, repaired)
+            review = tracker.hold_review(layout, state, hours, due, told, weights)
+            yield self._reviewed(state, *conclude(layout, state, review, site.settings))
+        note_end = partial(tracks.set_tracked_until, db, site, state.reviewed, read.stop)
+        yield Step(read.stop, self.finder.step(state, read.stop, self.alarms), note_end, Stage.TRACK)
+
+    def _duplicates(self, state: Track, hours: range) -> Iterator[Step]:
+        """Try the flow alarms of these hours against the leaks of the last review, before they are located."""
+        with self.db.begin():
+            raising_lps = alarms.raising_flows(self.db, self.site, hours)
+        leaks = state.known.model(self.layout).leaks
+        flow_alarms = [(alarm, lps) for alarm in self.alarms if (lps := raising_lps.get(alarm.id))]
+        for alarm, lps in sorted(flow_alarms, key=lambda one: one[0].raised):
+            yield Step(alarm.raised, tracked.explained(alarm, lps, leaks, self.alarms))
+
+    def _reviewed(self, state: Track, given_up: Sequence[Leak], searches: Searches) -> Step:
+        now = state.reviewed
+
+        def findings() -> Iterator[Finding]:
+            yield from tracked.given_up(given_up, now, self.alarms)
+            yield from self.finder.step(state, now, self.alarms)
+            for leak, alarm in self._placed(state):
+                if search := searches.get(leak.number):
+                    origin = self.cache.origin
+                    yield Place(method=TRACKER, time=now, alarm=alarm, search=search, origin=origin, is_followed=True)
+
+        return Step(now, findings(), partial(self._save, state, searches), Stage.TRACK)
+
+    def _placed(self, state: Track) -> list[tuple[Leak, Alarm]]:
+        """The leaks that have alarms, and lie where the model fits."""
+        known = tracked.by_number(self.alarms)
+        return [
+            (leak, known[leak.number]) for leak, fits in self.finder.believed(state) if fits and leak.number in known
+        ]
+
+    def _save(self, state: Track, searches: Searches) -> None:
+        """A location is written where the likeliest pipe has changed, or a crew may go."""
+        db, site, layout, now = self.db, self.site, self.layout, state.reviewed
+        tracks.save(db, site, now, *saved.packed(layout, state), self.cache)
+        maybe_shut = suspected(layout, _share(db, site, layout, state, self.cache).variants)
+        zones = [_zone_row(layout, zone, self.finder.districts) for zone in fitness(layout, state)]
+        tracks.save_findings(db, site, remarks(layout, state, maybe_shut), zones)
+        latest = locations.latest(db, site, TRACKER)
+        for leak, alarm in self._placed(state):
+            pipes = candidates(layout.network, location(layout, leak, now), MOST_STORED)
+            has_moved = latest.get(alarm.id, (0, None))[1] != pipes[0].pipe
+            if not leak.course.stopped and (has_moved or leak.number in searches):
+                locations.save(db, alarm, TRACKER, now, pipes, None, self.cache.origin)
+
+    def _hints(self, since: int, until: int) -> list[Hint]:
+        with self.db.begin():
+            return _hints(self.db, self.site, self.layout.network, self.finder.districts, since, until)
 
 
 def _share(db: Connection, site: Site, layout: SensorLayout, state: Track, by: StoredCache) -> Calibrated:
@@ -243,30 +260,6 @@ def _begin(
             return state
         log.info("It has too few pressures, or the model cannot be fitted to them.")
     return None
-
-
-def _locate(
-    db: Connection, site: Site, layout: SensorLayout, by: StoredCache, live: Live, now: int, searches: Searches
-) -> None:
-    """Write a location where the likeliest pipe has changed, and send each crew unless one has been sent there."""
-    latest, dispatched = locations.latest(db, site, TRACKER), alarms.dispatched(db, site)
-    others = [sent for sent in dispatched if sent.method != TRACKER]
-    # After going back, the tracker's own state has forgotten the crews that it sent in the hours that it passes again.
-    near_h = revisit_h(site.settings)
-    own = [sent for sent in dispatched if sent.method == TRACKER and abs(to_hour(sent.time) - now) < near_h]
-    for leak, alarm in live:
-        pipes, search = candidates(layout.network, location(layout, leak, now), MOST_STORED), searches.get(leak.number)
-        if not leak.course.stopped and (search or latest.get(alarm.id, (0, None))[1] != pipes[0].pipe):
-            locations.save(db, alarm, TRACKER, now, pipes, None, by)
-        since = max(leak.course.onset, now - revisit_h(site.settings))
-        searched = [sent.pipe for sent in others if since <= to_hour(sent.time) <= now]
-        searched += [sent.pipe for sent in own if sent.alarm_id == alarm.id]
-        if (
-            search
-            and alarm.verdict != "dismissed"
-            and needs_crew(TRACKED, search, site.settings, searched, layout.network)
-        ):
-            alarms.send_crew(db, site, alarm, TRACKER, now, search, by)
 
 
 def _hints(

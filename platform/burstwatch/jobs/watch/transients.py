@@ -1,17 +1,20 @@
-"""The hourly job's part for pressure waves: examine each new trace, and give each burst in one an alarm.
+"""The hourly job's part for pressure waves: examine each new trace, and hand each burst's wave to the engine.
 
 The solvers are imported late, since most hours of most sites have no new trace.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Connection
 
-from burstwatch.alarms.dispatch import WAVE, needs_crew
-from burstwatch.alarms.waves import join
+from burstwatch.alarms.incident import Alarm
+from burstwatch.engine.steps import Step
+from burstwatch.engine.waves import BurstWave, wave_steps
 from burstwatch.errors import BurstwatchError
+from burstwatch.jobs.watch import rewinding
 from burstwatch.jobs.watch.events import event_of, raising
 from burstwatch.jobs.watch.locating import MOST_STORED
 from burstwatch.methods import TRANSIENT
@@ -19,7 +22,7 @@ from burstwatch.observed.event import Event
 from burstwatch.observed.places import best_search, candidates
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import HOUR_US, to_hour, to_instant, to_time
-from burstwatch.store import alarms, locations, networks, traces, waves
+from burstwatch.store import locations, networks, traces, waves
 from burstwatch.store.cache import StoredCache
 from burstwatch.store.runs import Run
 from burstwatch.store.sites import Site, last_read
@@ -28,13 +31,15 @@ from burstwatch.store.traces import Recording
 LEAST_BURST_LPS = 0.5  # a smaller draw is a user's
 
 
-def locate_traces(db: Connection, site: Site, run: Run, until: datetime | None) -> int:
-    """Examine the traces that end before `until`, and return how many alarms their waves raised."""
+def examine_traces(db: Connection, site: Site, run: Run, until: datetime | None) -> int | None:
+    """Find the waves in the new traces that end before `until`. Returns the site's latest hour, if it has traces."""
     with db.begin():
         recordings = traces.recordings(db, site, until)
         due = [recording for recording in recordings if not recording.examined]
         if not recordings or (due and not networks.exists(db, site)):
-            return 0
+            return None
+        if due:
+            rewinding.after_traces(db, site, run, due[0].started_at)
     if due:
         with progress(f"Examining the traces of {site.name}", len(due)) as advance:
             for recording in due:
@@ -42,8 +47,22 @@ def locate_traces(db: Connection, site: Site, run: Run, until: datetime | None) 
                 advance(1)
     ended_at = recordings[-1].ended_at
     latest = max(ended_at, last_read(site.sensors.values()) or ended_at)
+    return to_hour(min(latest, until or latest))
+
+
+def steps(db: Connection, site: Site, until: datetime | None, now: int, alarms: Sequence[Alarm]) -> Iterator[Step]:
+    """For the waves that have no alarm yet, or whose alarm has been raised anew and lacks their place."""
     with db.begin():
-        return _alarm_all(db, site, run, until, to_hour(min(latest, until or latest)))
+        placed = {alarm_id: hour for alarm_id, (hour, _) in locations.latest(db, site, TRANSIENT).items()}
+        bursts = waves.bursts(db, site, until, alarms)
+    due = [burst for burst in bursts if not burst.alarm or placed.get(burst.alarm.id, 0) < burst.located]
+
+    def save(burst: BurstWave) -> None:
+        if burst.alarm:
+            waves.tie(db, burst, burst.alarm)
+            locations.save(db, burst.alarm, TRANSIENT, burst.located, burst.pipes, burst.doubt, burst.origin)
+
+    yield from wave_steps(due, now, alarms, raising(site, TRANSIENT, ()), save)
 
 
 def _examine(db: Connection, site: Site, recording: Recording, run: Run) -> None:
@@ -81,26 +100,6 @@ def _waves(event: Event) -> list[dict[str, Any]]:
         rows.append(
             {"time": to_instant(time_us), "cause": cause, "link": link, "flow_lps": flow_lps, "doubt": match.doubt}
             | {"explained": match.explained, "speed_factor": match.speed, "pipes": [asdict(pipe) for pipe in pipes]}
-            | {"search": asdict(search) if needs_crew(WAVE, search, event.settings) and not match.doubt else None}
+            | {"search": asdict(search)}
         )
     return rows
-
-
-def _alarm_all(db: Connection, site: Site, run: Run, until: datetime | None, now: int) -> int:
-    with alarms.editing(db, site, run) as known:
-        taken_over = join(known, bursts := waves.bursts(db, site, until, known), now, raising(site, TRANSIENT, ()))
-        raised = sum(alarm.id is None for alarm in known) - len(taken_over)
-        for earlier, flow in taken_over.items():
-            alarms.take_over(db, flow, earlier)
-    locations.forget_outdated(db, site)
-    for burst in bursts:
-        waves.tie(db, burst)
-        by = StoredCache(db, burst.network_id, Run(burst.run_id))
-        for alarm in filter(None, (burst.own, burst.flow)):
-            hour = max(burst.located, alarm.raised)
-            is_new = locations.save(db, alarm, TRANSIENT, hour, burst.pipes, burst.doubt, by)
-            if is_new and burst.search and alarm is (burst.own or burst.flow):
-                searched = [sent.pipe for sent in alarms.dispatched(db, site) if sent.alarm_id == alarm.id]
-                if needs_crew(WAVE, burst.search, site.settings, searched):
-                    alarms.send_crew(db, site, alarm, TRANSIENT, hour, burst.search, by)
-    return raised

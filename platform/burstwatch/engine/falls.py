@@ -1,11 +1,12 @@
-"""Which falls in pressure are a new incident, which belong to a district's alarm, and when one is over."""
+"""The findings of the method `pressure`: which falls in pressure are a burst, and when one is over."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from burstwatch.alarms.incident import Alarm, Finding, open_alarm
+from burstwatch.alarms.findings import Burst, End, Finding
+from burstwatch.alarms.incident import Alarm
 from burstwatch.arrays import Array
 from burstwatch.detect.pressure import Falls
 from burstwatch.methods import PRESSURE
@@ -13,75 +14,69 @@ from burstwatch.series.clock import DAY_H
 from burstwatch.series.pressures import USUAL_DAYS, Pressures, median_steps
 from burstwatch.words import counted
 
-LOOK_BACK_H = 3 * DAY_H  # of falls, that a decision may rest on
-BEFORE_H = 6  # the level from which a logger fell is the mean of so many hours
-QUIET_H = 12  # a fall so soon after another, or under an open alarm, is the same one
-LARGER = 2.5  # unless it is so many times as strong as any in the day before
-SETTLING_H = 3  # for which a new alarm's fall is measured again, and over which its end is judged
-OVER = 0.25  # the share of its fall under which a burst has stopped
-OPEN_H = 5 * DAY_H  # then the alarm lapses, and its fall becomes the usual
-SAME_ONSET_H = 6  # a flow alarm that began this near is the same burst
-LEAST_FALL_M = 0.05  # no logger is steadier than this for long
+LOOK_BACK_H = 3 * DAY_H  # A finding may rest on the falls of so many hours.
+BEFORE_H = 6  # The level from which a logger fell is the mean of so many hours.
+QUIET_H = 12  # A fall so soon after another, or under an open alarm, is the same one.
+LARGER = 2.5  # A fall is a new one all the same if it is so many times as strong as any in the day before.
+SETTLING_H = 3  # A new alarm's fall is measured again for so long, and its end is judged over so many hours.
+OVER = 0.25  # A burst has stopped once less than this share of its fall is left.
+OPEN_H = 5 * DAY_H  # After so long an alarm lapses, and its fall becomes the usual.
+LEAST_FALL_M = 0.05  # No logger is steadier than this for long.
 CLEAR_SIGMAS = 4.0
 # A valve or pump was worked if a logger rose by this share of the greatest fall, or if so many fell as equally as this.
 RISE, FEWEST_EVEN, EVEN = 0.35, 3, 0.04
-LAPSED = " The pressures had not come back after 5 days, so it may still be running."
+LAPSED = "The pressures had not come back after 5 days, so it may still be running."
 
 
 @dataclass
-class PressureAlarms:
-    """For one group of loggers. `alarms` are the whole site's, and new ones are added to them."""
+class FallFinder:
+    """For one group of loggers. `pressures` must leave out the `burst_hours` of the alarms that it is shown."""
 
     pressures: Pressures
     falls: Falls
-    alarms: list[Alarm]
     district_of: Sequence[str | None]  # of each logger, if known
-    is_watched: Callable[[str, int], bool]  # whether a district's flow would show a burst in an hour
-    withdrawn: list[Alarm] = field(default_factory=list)
-    may_raise: Callable[[str | None], bool] = lambda _: True  # in a district
+    may_raise: Callable[[str | None, int], bool]  # in a district, at the end of an hour
 
-    def observe(self, start: int) -> int:
-        """Take in the steps from this hour on, and return the hour that it got to.
+    def step(self, now: int, alarms: Sequence[Alarm]) -> Iterator[Finding]:
+        """Take in the readings of the hour that ends `now`."""
+        per_hour = self.pressures.per_hour
+        first = (now - 1 - self.pressures.clock.start) * per_hour
+        for step in range(first, first + per_hour):
+            own = own_alarms(alarms, self.pressures.names)
+            for alarm in own:
+                if not alarm.ended:
+                    yield from self._follow(alarm, step, now)
+            if self.falls.strength[step] > 1 and (burst := self._burst(step, now, own)):
+                yield burst
 
-        A day after an alarm opens or ends, `pressures` must be made anew, since what is usual depends on that.
-        """
-        per_hour, first, end = self.pressures.per_hour, self.pressures.clock.start, self.pressures.clock.end
-        running = [alarm for alarm in own_alarms(self.alarms, self.pressures.names) if not alarm.ended]
-        for step in range((start - first) * per_hour, len(self.falls.strength)):
-            now, before = first + step // per_hour + 1, list(running)
-            if now > end:
-                break
-            for alarm in running:
-                self._follow(alarm, step, now)
-            running = [alarm for alarm in running if not alarm.ended]
-            if self.falls.strength[step] > 1 and (new := self._raised(step, now)):
-                running.append(new)
-            if running != before:
-                end = min(end, now + DAY_H - 2)  # a clock change may take an hour
-        return end
+    def judged_until(self, now: int) -> int:
+        """The end of the last hour up to `now` that had readings enough, or 0."""
+        per_hour, start = self.pressures.per_hour, self.pressures.clock.start
+        judged = np.flatnonzero(np.isfinite(self.falls.strength[: (now - start) * per_hour]))
+        return start + int(judged[-1]) // per_hour + 1 if len(judged) else 0
 
-    def _raised(self, step: int, now: int) -> Alarm | None:
+    def _burst(self, step: int, now: int, own: Sequence[Alarm]) -> Burst | None:
         per_hour, (began, fall_m, before_m) = self.pressures.per_hour, self._fall(step)
         if fall_m.max() < LEAST_FALL_M or self._is_operation(step):
             return None
         onset, deepest = self._hour(began), int(fall_m.argmax())
         district = self.district_of[deepest]
-        flow = flow_alarm(self.alarms, district, onset, now)
-        flow_decides, may_raise = district and self.is_watched(district, now - 1), self.may_raise(district)
-        # In a replay, the flow alarms of later hours are known.
-        if flow and (flow.raised <= now or (may_raise and not flow_decides)):
-            flow.seen_by(PRESSURE)
-            flow.first_raised = now if now < (flow.first_raised or flow.raised) else flow.first_raised
-        if flow or flow_decides or not may_raise or not self._is_new(step, onset):
-            return None
         others = int(np.sum(fall_m > CLEAR_SIGMAS * self.falls.noise_m[step])) - 1
         reason = f"The pressure has fallen by {fall_m[deepest]:.2g} m at {self.pressures.names[deepest]}"
         reason += f", and by less at {counted(others, 'other logger')}." if others > 0 else "."
-        alarm = open_alarm(Finding(PRESSURE, onset, 0.0, 0.0, reason), now, self.withdrawn)
-        alarm.early_min, alarm.at_least = 60 - (step % per_hour + 1) * 60 // per_hour, True
-        self._measure(alarm, fall_m, before_m)
-        self.alarms.append(alarm)
-        return alarm
+        return Burst(
+            method=PRESSURE,
+            time=now,
+            early_min=60 - (step % per_hour + 1) * 60 // per_hour,
+            onset=onset,
+            flow_lps=0.0,
+            margin_lps=0.0,
+            at_least=True,
+            reason=reason,
+            district=district,
+            may_raise=self.may_raise(district, now) and self._is_new(step, onset, own),
+            falls_m=self._by_logger(fall_m, before_m),
+        )
 
     def _fall(self, step: int) -> tuple[int, Array, Array]:
         """The step at which it began, and each logger's fall since then and its excess before. 0 where not read."""
@@ -105,8 +100,8 @@ class PressureAlarms:
         strongest = first + int(np.nanargmax(strength[first : step + 1]))
         return any(_is_switching(self._fall(one)[1], self.falls.noise_m[one]) for one in {step, strongest})
 
-    def _is_new(self, step: int, onset: int) -> bool:
-        per_hour, own = self.pressures.per_hour, own_alarms(self.alarms, self.pressures.names)
+    def _is_new(self, step: int, onset: int, own: Sequence[Alarm]) -> bool:
+        per_hour = self.pressures.per_hour
         if any(onset < alarm.raised + SETTLING_H for alarm in own):
             return False
         earlier = np.nan_to_num(
@@ -117,7 +112,7 @@ class PressureAlarms:
         is_quiet = is_quiet and earlier[-(QUIET_H - SETTLING_H) * per_hour :].max(initial=0) <= 1
         return bool(is_quiet or self.falls.strength[step] > LARGER * earlier.max(initial=1))
 
-    def _follow(self, alarm: Alarm, step: int, now: int) -> None:
+    def _follow(self, alarm: Alarm, step: int, now: int) -> Iterator[Finding]:
         per_hour, (fall_m, before_m) = self.pressures.per_hour, self._pattern(alarm)
         first = max(step + 1 - DAY_H * per_hour, 0)
         lower_m = before_m - self.pressures.excess_m[first : step + 1]
@@ -126,17 +121,16 @@ class PressureAlarms:
         share = np.vecdot(weight, np.nan_to_num(lower_m)) / whole  # of the alarm's fall, at each step of the last day
         if now <= alarm.raised + SETTLING_H:
             if np.mean(share[-per_hour:]) > 1:
-                self._measure(alarm, np.nan_to_num(_mean(lower_m[-per_hour:])), before_m)
+                alarm.falls_m = self._by_logger(np.nan_to_num(_mean(lower_m[-per_hour:])), before_m)
         elif np.mean(share[-SETTLING_H * per_hour :]) < OVER and self.falls.strength[step] <= 1:
             began = max((alarm.onset - self.pressures.clock.start) * per_hour - first, 0)
             back = first + began + int(np.argmax(np.nancumsum(share[began:] - OVER))) + 1
-            alarm.end(now, max(self._hour(back), alarm.onset + 1))
+            yield End(method=PRESSURE, time=now, alarm=alarm, stopped=max(self._hour(back), alarm.onset + 1))
         elif now >= alarm.raised + OPEN_H:
-            alarm.end(now)
-            alarm.reason += LAPSED
+            yield End(method=PRESSURE, time=now, alarm=alarm, why=LAPSED)
 
-    def _measure(self, alarm: Alarm, fall_m: Array, before_m: Array) -> None:
-        alarm.falls_m = dict(zip(self.pressures.names, np.round([fall_m, before_m], 4).T.tolist(), strict=True))
+    def _by_logger(self, fall_m: Array, before_m: Array) -> dict[str, list[float]]:
+        return dict(zip(self.pressures.names, np.round([fall_m, before_m], 4).T.tolist(), strict=True))
 
     def _pattern(self, alarm: Alarm) -> Array:
         return np.array([(alarm.falls_m or {}).get(name, [0.0, 0.0]) for name in self.pressures.names]).T
@@ -149,17 +143,6 @@ def own_alarms(alarms: Sequence[Alarm], loggers: Sequence[str]) -> list[Alarm]:
 def burst_hours(alarms: Sequence[Alarm], loggers: Sequence[str]) -> list[range]:
     """From when each was raised to when it was ended, so that a later estimate changes no hour that has passed."""
     return [range(alarm.raised - 1, alarm.ended or alarm.raised + OPEN_H) for alarm in own_alarms(alarms, loggers)]
-
-
-def flow_alarm(alarms: Sequence[Alarm], district: str | None, onset: int, now: int) -> Alarm | None:
-    """The district's alarm for a fall that began then, or any district's if the logger's is not known."""
-    fitting = [
-        alarm
-        for alarm in alarms
-        if alarm.district and district in (None, alarm.district) and not alarm.withdrawn and not alarm.part_of
-        if abs(alarm.onset - onset) <= SAME_ONSET_H and alarm.raised <= now + DAY_H
-    ]
-    return min(fitting, key=lambda alarm: (abs(alarm.onset - onset), alarm.raised), default=None)
 
 
 def _is_switching(fall_m: Array, noise_m: Array) -> bool:

@@ -1,11 +1,11 @@
-"""What a review's leaks mean for people: which are alarms, which were one leak all along, and where to send a crew."""
+"""What the tracker makes of a review: which leaks it believes, which were one all along, and which it can place."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from burstwatch.alarms.dispatch import TRACKED, is_worth_a_wait, needs_crew, revisit_h
+from burstwatch.alarms.crews import is_covered, is_worth_a_crew, is_worth_a_wait, revisit_h
 from burstwatch.observed.layout import SensorLayout
 from burstwatch.observed.mains import pipe_distances_m
 from burstwatch.observed.places import Location, Search, best_search
@@ -47,7 +47,7 @@ def conclude(layout: SensorLayout, track: Track, review: Review, settings: Setti
         may_be_raised = review.dropped is not None and is_believed
         if (leak.raised or may_be_raised) and is_alarming(layout, leak, leaks, now, track.steps):
             leak.raised = leak.raised or now
-            if fits and (search := dispatch(layout, leak, now, settings)):
+            if fits and (search := ready_search(layout, leak, now, settings)):
                 searches[leak.number] = search
     plan_review(layout, track)
     return given_up, searches
@@ -107,12 +107,12 @@ def merge(layout: SensorLayout, dropped: Leak, leaks: list[Leak], now: int) -> L
     return dropped
 
 
-def dispatch(layout: SensorLayout, leak: Leak, now: int, settings: Settings) -> Search | None:
-    """A search for an alarming leak, if it is worth a crew and none has been sent near there of late."""
+def ready_search(layout: SensorLayout, leak: Leak, now: int, settings: Settings) -> Search | None:
+    """A place for an alarming leak that is new, and sharp enough for a crew. The tracker then reviews it less often."""
     where = location(layout, leak, now)
     search = best_search(layout.network, where, settings)
     searched = [pipe for pipe, hour in leak.searched.items() if now - hour < revisit_h(settings)]
-    if not needs_crew(TRACKED, search, settings, searched, layout.network):
+    if not is_worth_a_crew(search, settings, is_followed=True) or is_covered(search, searched, layout.network):
         return None
     known_h = now - (leak.course.onset if leak.course.sudden else leak.found)
     may_wait = known_h < LONGEST_WAIT_H or not leak.course.sudden

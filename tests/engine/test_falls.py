@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from burstwatch.alarms.decide import Reducer
 from burstwatch.alarms.incident import Alarm
-from burstwatch.alarms.pressure import PressureAlarms, burst_hours
 from burstwatch.detect import pressure
+from burstwatch.engine.falls import FallFinder, burst_hours
 from burstwatch.series.clock import HOUR_US, Clock
 from burstwatch.series.pressures import Pressures
 from burstwatch.series.trace import Trace
@@ -33,13 +34,15 @@ def tabled(value_m, bursts=()):
 
 
 def watched(value_m, alarms=(), district=None, is_watched=True):
-    past, alarms, hour = tabled(value_m[: 4 * TRAINED]), list(alarms), FIRST + TRAINED
+    past, reducer, bursts = tabled(value_m[: 4 * TRAINED]), Reducer(list(alarms)), None
     model, districts = pressure.fit(past, 1.0), [district] * len(past.names)
-    while hour < FIRST + HOURS:
-        pressures = tabled(value_m, burst_hours(alarms, past.names))
-        falls = pressure.score(model, pressures)
-        hour = PressureAlarms(pressures, falls, alarms, districts, lambda *_: is_watched).observe(hour)
-    return alarms
+    for now in range(FIRST + TRAINED + 1, FIRST + HOURS + 1):
+        if bursts != (bursts := burst_hours(reducer.alarms, past.names)):
+            pressures = tabled(value_m, bursts)
+            falls = pressure.score(model, pressures)
+            finder = FallFinder(pressures, falls, districts, lambda *_: not (district and is_watched))
+        reducer.decide_all(finder.step(now, reducer.alarms))
+    return reducer.alarms
 
 
 @pytest.mark.parametrize("loggers", [[0, 1, 2, 3, 4], [1, 4], [4]])
@@ -103,7 +106,7 @@ def test_a_watched_districts_flow_decides_and_its_alarm_gets_the_name():
     assert watched(value_m, district="A") == []
     assert len(watched(value_m, district="A", is_watched=False)) == 1
     assert watched(value_m, [flow], "A") == [flow]
-    assert (flow.methods, flow.first_raised) == (["combined", "pressure"], None)
+    assert flow.sightings["pressure"].minute > 60 * (flow.raised - 1)
 
 
 def test_no_step_is_scored_from_a_later_one_and_gaps_are_borne():
