@@ -55,9 +55,7 @@ def text_sheet(source: Source, encoding: str | None, usual_code_page: str | None
         if not encoding.startswith("utf"):
             notes.add(source.name, f"read as {encoding} text; if names look wrong, save it as UTF-8 or give --encoding")
     start = next((block for block in _blocks(source, encoding, 1, HEAD_CHARS) if block.strip()), "")
-    if len(_CONTROLS.findall(start)) > BINARY_SHARE * len(start) or re.match(
-        r"\s*(?:<[?!a-zA-Z]|%PDF|\[?\s*\{\s*\")", start
-    ):
+    if len(_CONTROLS.findall(start)) > BINARY_SHARE * len(start) or re.match(r"\s*(?:<[?!a-zA-Z]|%PDF)", start):
         raise NoTableError(f"{source.name} is neither a text table nor a workbook; export it as CSV or xlsx.")
     separator = _separator(start)
     batches = partial(_batches, source, encoding, separator)

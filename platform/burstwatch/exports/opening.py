@@ -10,6 +10,7 @@ from burstwatch.exports.delimited import text_sheet
 from burstwatch.exports.notes import Notes
 from burstwatch.exports.sheet import NoTableError, Sheet
 from burstwatch.exports.sources import find_sources
+from burstwatch.exports.typed import typed_sheet
 from burstwatch.exports.workbook import workbook_sheets
 
 T = TypeVar("T")
@@ -49,11 +50,11 @@ def open_tables(
     with ExitStack() as stack:
         for source in find_sources(Path(path), stack, notes):
             with optional(source.name):
-                visible, hidden = (
-                    workbook_sheets(source)
-                    if source.is_workbook
-                    else ([text_sheet(source, encoding, usual_code_page, notes)], [])
-                )
+                if source.is_workbook:
+                    visible, hidden = workbook_sheets(source)
+                else:
+                    sheet = typed_sheet(source, encoding, notes) or text_sheet(source, encoding, usual_code_page, notes)
+                    visible, hidden = [sheet], []
                 has_table = read(visible)
                 for sheet in hidden:
                     if has_table:

@@ -64,7 +64,7 @@ class Batch:
 class Sheet:
     name: str  # for messages
     title: str  # the file's or worksheet's own name, which may name a sensor or a quantity
-    separator: str | None  # None in a workbook
+    separator: str | None  # None in a workbook, in Parquet and in JSON
     head: list[Row]  # without blank rows
     batches: Callable[[int], Iterator[Batch]]  # every row from this line on
     line_word: str = "line"

@@ -15,6 +15,7 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.exports import limits
 from burstwatch.exports.sheet import Batch, Row, Sheet, check_width, head_of, narrow_digits
 from burstwatch.exports.sources import Source
+from burstwatch.exports.typed import from_line, number_text
 
 BATCH_CELLS = 200_000
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d{1,10})"[^>/]*>')
@@ -39,7 +40,7 @@ def workbook_sheets(source: Source) -> tuple[list[Sheet], list[Sheet]]:
         name = f"{source.name} [{title}]" if len(worksheets) > 1 else source.name
         batches = list(_batches(book, title, name))
         if head := head_of(batch.row(index) for batch in batches for index in range(len(batch.lines))):
-            sheets.append(Sheet(name, title, None, head, partial(_from_line, batches), "row"))
+            sheets.append(Sheet(name, title, None, head, partial(from_line, batches), "row"))
     return visible, hidden
 
 
@@ -89,14 +90,9 @@ def _batches(book: CalamineWorkbook, title: str, name: str) -> Iterator[Batch]:
             yield Batch.of(chunk)
 
 
-def _from_line(batches: list[Batch], line: int) -> Iterator[Batch]:
-    return (batch.filter(batch.lines >= line) for batch in batches if batch.lines[-1] >= line)
-
-
 def _text(cell: object) -> str:
     if isinstance(cell, float):
-        text = repr(cell).removesuffix(".0")
-        return text + "0" if text[-4:-3] == "." else text  # 1.2340, which nobody takes for a thousand
+        return number_text(cell)
     if isinstance(cell, datetime):
         near = cell + ROUNDING_ERROR
         return str(near.replace(microsecond=0) if near.microsecond < ROUNDING_ERROR.microseconds * 1.5 else cell)
