@@ -20,7 +20,7 @@ from burstwatch.jobs.watch.locating import locate
 from burstwatch.progress import log
 from burstwatch.store.connection import connect
 
-KINDS, SEEDS = ("make", "hard"), ("11", "12", "14")  # with 13, the scorer does not finish making the hard trial
+KINDS, SEEDS = ("make", "hard", "gis"), ("11", "12", "14")  # with 13, the scorer does not finish making the hard trial
 
 
 def scorer(*arguments):

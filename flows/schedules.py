@@ -16,11 +16,13 @@ from prefect.types.entrypoint import EntrypointType
 from burstwatch import settings
 from burstwatch.flows.locating import refresh_flow
 from burstwatch.flows.nightly import nightly_flow
+from burstwatch.flows.pulling import pull_flow
 from burstwatch.flows.watching import inbox_flow, score_flow, train_flow
 from burstwatch.jobs.load import inbox
 from burstwatch.jobs.operate import notify
 from burstwatch.jobs.operate.recipients import Recipient, recipients
 from burstwatch.progress import log
+from burstwatch.store import sources
 from burstwatch.store.connection import connect
 from burstwatch.store.runs import in_words
 
@@ -30,6 +32,7 @@ SCHEDULES = (
     (nightly_flow, "nightly", "30 2 * * *"),
     (refresh_flow, "refresh", "35 * * * *"),
     (inbox_flow, "inbox", None),  # whenever a file has arrived
+    (pull_flow, "pull", None),  # whenever a source is due
 )
 LOOK_EVERY_S, AFTER_FAILURE_S, LONGEST_LOAD_S = 3, 30, 3600
 
@@ -54,6 +57,7 @@ async def _serve(revive_server: Callable[[], None]) -> None:
 
     chores = [
         asyncio.create_task(_repeat("The inbox", partial(_load_arrivals, deployments["inbox"]))),
+        asyncio.create_task(_repeat("The sources", partial(_pull_due, deployments["pull"]))),
         asyncio.create_task(_repeat("The outbox", partial(asyncio.to_thread, _deliver, recipients()))),
         asyncio.create_task(_repeat("The Prefect server", partial(asyncio.to_thread, revive_server))),
     ]
@@ -103,9 +107,23 @@ async def _repeat(what: str, chore: Callable[[], Awaitable[None]]) -> None:
 
 async def _load_arrivals(deployment: UUID) -> None:
     if await asyncio.to_thread(inbox.has_arrivals, settings.inbox()):
-        run = await arun_deployment(deployment, timeout=LONGEST_LOAD_S, poll_interval=1, as_subflow=False)
-        if not (run.state and run.state.is_completed()):
-            await asyncio.sleep(AFTER_FAILURE_S)
+        await _run_to_its_end(deployment)
+
+
+async def _pull_due(deployment: UUID) -> None:
+    if await asyncio.to_thread(_is_a_source_due):
+        await _run_to_its_end(deployment)
+
+
+def _is_a_source_due() -> bool:
+    with connect() as db, db.begin():
+        return any(source.is_due(datetime.now(UTC)) for source in sources.of_site(db))
+
+
+async def _run_to_its_end(deployment: UUID) -> None:
+    run = await arun_deployment(deployment, timeout=LONGEST_LOAD_S, poll_interval=1, as_subflow=False)
+    if not (run.state and run.state.is_completed()):
+        await asyncio.sleep(AFTER_FAILURE_S)
 
 
 def _deliver(to: list[Recipient]) -> None:

@@ -9,16 +9,21 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+import shapely
+from pyogrio import raw
 from typer.main import get_command
 
 from burstwatch import settings
 from burstwatch.cli import app
 from burstwatch.detect.methods import DETECTORS
+from burstwatch.hydraulics.inp import read_network
 from burstwatch.locate.methods import LOCATORS
 from burstwatch.methods import METHODS
 from burstwatch.site.file import SiteFile
+from burstwatch.site.geometry import paths
 from burstwatch.synthesis.scenario import Scenario
 from burstwatch.tomlfile import keys_of
 from tests.detect import test_contract as contract
@@ -33,8 +38,8 @@ ON_THE_MAP = "[COORDINATES]\n" + "".join(
 BURST = {"pipe": "de", "start": "2024-01-17T10:00:00", "flow_lps": 4.0, "hours": 20}
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"), re.M | re.S)
+def blocks(page, language, part=slice(None)):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"), re.M | re.S)[part]
 
 
 @pytest.fixture
@@ -59,9 +64,9 @@ def folder(tmp_path, monkeypatch):
 def follow(cli, monkeypatch):
     """Runs a page's commands in order, and returns what each printed. `make` only says what it would do."""
 
-    def run_page(page):
+    def run_page(page, part=slice(None)):
         printed = []
-        for line in "".join(blocks(page, "sh")).splitlines():
+        for line in "".join(blocks(page, "sh", part)).splitlines():
             program, *arguments = shlex.split(line, comments=True)
             if program == "make":
                 subprocess.run(["make", "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True)
@@ -70,7 +75,10 @@ def follow(cli, monkeypatch):
             if "<" in arguments:
                 *arguments, _, source = arguments
                 monkeypatch.setattr(sys, "stdin", io.StringIO(Path(source).read_text()))
+            *arguments, _, target = arguments if ">" in arguments else (*arguments, ">", None)
             printed.append((arguments[0], cli(*arguments)))
+            if target:
+                Path(target).write_text(printed[-1][1].out, encoding="utf-8")
         return printed
 
     return run_page
@@ -86,8 +94,9 @@ def test_the_readme_reaches_a_first_alarm_in_three_commands(db, folder, follow):
 
 def test_the_guide_goes_from_an_export_to_a_located_alarm(db, folder, follow):
     for language, name in (("csv", "sensors.csv"), ("toml", "town.toml")):
-        (folder / name).write_text(*blocks("docs/guide.md", language), encoding="utf-8")
-    alarms, months, outcomes, places = (out.rows for command, out in follow("docs/guide.md") if command == "sql")
+        (folder / name).write_text(blocks("docs/guide.md", language)[0], encoding="utf-8")
+    printed = follow("docs/guide.md", slice(-1))
+    alarms, months, outcomes, places = (out.rows for command, out in printed if command == "sql")
     assert float(alarms[0]["flow_lps"]) == pytest.approx(4, rel=0.25)
     assert float(months[0]["best_m3"]) == pytest.approx(4 * 3.6 * 20, rel=0.25)
     assert float(outcomes[0]["hours_gained"]) > 0
@@ -95,6 +104,19 @@ def test_the_guide_goes_from_an_export_to_a_located_alarm(db, folder, follow):
     assert "confirmed" in set(select(db, "select status from alarms").status)
     alarm = json.loads((folder / "layers" / "alarms.geojson").read_text(encoding="utf-8"))["features"][0]
     assert alarm["geometry"]["coordinates"] == pytest.approx([9.18, 45.46], abs=0.02)
+
+
+def test_the_guide_also_starts_from_a_gis(db, folder, follow):
+    model = read_network(folder / "town.inp")
+    lines = shapely.to_wkb([shapely.LineString(line) for line in paths(model)])
+    columns = [np.array(model.link_names, object), 1000 * model.diameter_m]
+    raw.write(folder / "mains.gpkg", lines, columns, ["id", "diameter"], crs="EPSG:32632", geometry_type="LineString")
+    valve = shapely.to_wkb([shapely.Point(514_600, 5_034_000)])
+    raw.write(folder / "valves.geojson", valve, [], [], crs="EPSG:32632", geometry_type="Point")
+    for language, name in (("csv", "places.csv"), ("toml", "start.toml")):
+        (folder / name).write_text(blocks("docs/guide.md", language)[-1], encoding="utf-8")
+    *_, (_, places) = follow("docs/guide.md", slice(-1, None))
+    assert places.rows[0]["pipe"] == BURST["pipe"]
 
 
 def test_the_page_on_changes_can_be_followed(db, cli, tmp_path, follow):

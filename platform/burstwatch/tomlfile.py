@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, TypeVar, get_args
@@ -27,6 +28,11 @@ def _unescaped(path: Path) -> Path:
 
 
 FilePath = Annotated[Path, AfterValidator(_unescaped)]
+
+
+def as_list(given: object) -> Sequence[object]:
+    """One value may stand for a list of one."""
+    return given if isinstance(given, list | tuple) else [given]
 
 
 class Section(BaseModel):

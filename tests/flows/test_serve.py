@@ -59,7 +59,7 @@ def test_serve_turns_an_export_into_a_notification_and_recovers_from_being_kille
         deployments = api(url, "deployments/filter", login)
         assert not any(found["paused"] for found in deployments)
         active = {d["name"]: [s["schedule"]["cron"] for s in d["schedules"] if s["active"]] for d in deployments}
-        assert active == CRONS | {"inbox": []}
+        assert active == CRONS | {"inbox": [], "pull": []}
         runs = api(url, "flow_runs/filter", login, deployments={"name": {"any_": ["nightly"]}})
         assert sum(not run["auto_scheduled"] for run in runs) == 1
 

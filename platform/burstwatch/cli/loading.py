@@ -61,7 +61,9 @@ def _require(*paths: Path) -> None:
 @app.command()
 def ingest(
     context: typer.Context,
-    files: Annotated[list[Path], Argument(help="Exports: CSV, text, xlsx, gzip or zip, or folders of them.")],
+    files: Annotated[
+        list[Path], Argument(help="Exports: CSV, text, xlsx, Parquet, JSON, gzip or zip, or folders of them.")
+    ],
     site: Annotated[str, Option(metavar="NAME", help="The site; made if it is new.")],
     contents: Annotated[Contents, Option("--as", help="What the files hold.")] = "readings",
     tz: Zone = None,
@@ -136,9 +138,12 @@ def preview(
 def site(
     file: Annotated[Path | None, Argument(metavar="[FILE.toml]")] = None,
     show: Annotated[str | None, Option(metavar="NAME", help="Print this site's file instead.")] = None,
+    propose: Annotated[
+        bool, Option("--propose", help="Store nothing, and print the file with the districts that its meters enclose.")
+    ] = False,
 ) -> None:
     """Create or update a site from its file."""
-    if show and not file:
+    if show and not file and not propose:
         from burstwatch.jobs.load.showing import site_file
 
         print(on_database(site_file, show), end="")
@@ -146,19 +151,29 @@ def site(
     if show or not file:
         raise BurstwatchError("Give either a site file to apply, or --show with a site's name.")
     _require(file)
+    if propose:
+        from burstwatch.jobs.load.proposing import proposed_file
+
+        print(on_database(proposed_file, file), end="")
+        return
     from burstwatch.jobs.load.site import apply_site_file
 
     print(on_database(apply_site_file, file))
 
 
 @app.command()
-def network(file: Annotated[Path, Argument(metavar="FILE.inp")], as_json: Json = False) -> None:
-    """Say what is in an EPANET model, and what looks wrong. Needs no database."""
+def network(
+    file: Annotated[Path, Argument(metavar="FILE.inp|SITE.toml")],
+    as_json: Json = False,
+    problems: Annotated[
+        Path | None, Option(metavar="FILE.geojson", help="Write what looks wrong in a site's GIS layers, for QGIS.")
+    ] = None,
+) -> None:
+    """Say what is in an EPANET model or a site's GIS layers, and what looks wrong. Needs no database."""
     _require(file)
-    from burstwatch.hydraulics.check import check_network
-    from burstwatch.hydraulics.inp import read_network
+    from burstwatch.jobs.load.checking import check_file
 
-    report = check_network(read_network(file))
+    report = check_file(file, problems)
     if as_json:
         print(json.dumps(report, indent=2))
         return

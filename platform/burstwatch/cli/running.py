@@ -45,7 +45,7 @@ def serve(
     port: Annotated[int, typer.Option(min=1, max=65535, help="Of the local Prefect server.")] = 4200,
     desk_port: Annotated[int, typer.Option(min=0, max=65535, help="Of the desk, or 0 for none.")] = settings.DESK_PORT,
 ) -> None:
-    """Run the inbox, the schedules, notifications and the desk. Prefect is local, or PREFECT_API_URL's."""
+    """Run the inbox, the sources, the schedules, notifications and the desk. Prefect is local, or PREFECT_API_URL's."""
     from burstwatch.desk.server import in_background
     from burstwatch.flows.server import prefect_server
     from burstwatch.jobs.load.inbox import open_inbox
@@ -74,6 +74,19 @@ def inbox() -> None:
 
     done = on_database(load_inbox)
     print("\n".join(done.lines) or f"No whole file waits in {settings.inbox()}.")
+    done.check()
+
+
+@app.command()
+def pull(site: Annotated[str | None, typer.Option(metavar="NAME", help="Default: every site.")] = None) -> None:
+    """Pull new readings from each database that a site file names, once. `serve` does so on a schedule."""
+    from burstwatch.jobs.load import pull
+
+    done = on_database(pull.pull, site)
+    if not done.lines and not done.failures:
+        raise BurstwatchError("There is no source to pull: add [source.NAME] to the site file, and apply that.")
+    for line in done.lines:
+        print(line)
     done.check()
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from burstwatch.arrays import Array, Indices
+from burstwatch.gis.features import is_from_gis
 from burstwatch.hydraulics.connectivity import parts
 from burstwatch.hydraulics.network import Network
 from burstwatch.observed.event import Gauge
@@ -60,8 +61,11 @@ class Heads:
             usual_m = float(np.median(gap_m[near])) if len(near) else 0.0
             agree = len(near) >= FEWEST_NEIGHBOURS and np.median(np.abs(gap_m[near] - usual_m)) <= AGREE_M
             off_m = float(gap_m[logger] - usual_m * agree)
-            found = self._in_another_unit(logger, off_m, near if agree else near[:0])
-            found = found or (agree and self._unlike_its_neighbours(logger, off_m, near)) or self._too_high(logger)
+            if is_from_gis(network):  # It has no levels, so a logger can be judged only by how it moves.
+                found = self._unlike_its_neighbours(logger, 0.0, near) if len(near) >= FEWEST_NEIGHBOURS else None
+            else:
+                found = self._in_another_unit(logger, off_m, near if agree else near[:0])
+                found = found or (agree and self._unlike_its_neighbours(logger, off_m, near)) or self._too_high(logger)
             if found:
                 yield LoggerFault(str(name), *found)
 

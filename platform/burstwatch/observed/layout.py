@@ -25,6 +25,7 @@ MOST_ZONES = 12  # the smaller ones share the last
 LEAST_PRESSURE_M = 5.0  # at which a leak's flow is stated
 LEAST_DRAW_LPS = 0.5  # the spread of a pump or user that the model has idle
 TANK_SPREAD_M = 10.0  # of the head at a tank that is not read, or is shut off
+GROUND_SPREAD_M = 30.0  # of the level of a logger, on a network that has no ground levels
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Observation:
     element: int
     gauge: str
     datum_m: float = 0.0  # added to the gauge's readings
+    has_datum: bool = True  # If not, only its changes count.
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +117,7 @@ class SensorLayout:
             if one.role == "user" and (wet & is_junction)[one.element]:
                 users[one.element] = Input("user", one.element, name)
             elif one.role in ("head", "source") and wet[one.element] and one.element not in levels:
-                heads.append(Observation("head", one.element, name, one.datum_m))
+                heads.append(Observation("head", one.element, name, one.datum_m, one.has_datum))
 
         is_inner = is_open & is_junction[network.start_node] & is_junction[network.end_node]
         is_inner[[*driven, *meters]] = False  # A zone lies between meters, pumps and sources.
@@ -187,6 +189,11 @@ class SensorLayout:
     @cached_property
     def heads(self) -> Mask:
         return np.array([measure.kind == "head" for measure in self.measures], bool)
+
+    @cached_property
+    def ground_error_m(self) -> Array:
+        """For each measure, the standard deviation of the level of its ground. It is 0 where that is known."""
+        return np.array([0.0 if measure.has_datum else GROUND_SPREAD_M for measure in self.measures])
 
     @cached_property
     def flow_weights(self) -> Array:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from burstwatch.arrays import Mask
+from burstwatch.gis.features import is_from_gis
 from burstwatch.hydraulics.connectivity import supplied
 from burstwatch.hydraulics.network import Network
 from burstwatch.site.sensors import check_element
@@ -18,6 +19,7 @@ class Binding:
     role: str  # or unused
     element: int  # the link of a meter, and otherwise a node
     datum_m: float = 0.0  # added to a reading, it gives a tank's level, or a head
+    has_datum: bool = True  # False for a pressure where the ground's level is not known
 
 
 def bind(network: Network, name: str, kind: str, element: str) -> Binding:
@@ -32,7 +34,8 @@ def bind(network: Network, name: str, kind: str, element: str) -> Binding:
         return Binding("tank", node, -elevation_m * (kind == "head"))
     if network.node_kinds[node] == "reservoir":  # the model has no ground level there, so a pressure gives no head
         return Binding("source" if kind == "head" else "unused", node)
-    return Binding("head" if kind in HEAD_KINDS else "unused", node, elevation_m * (kind == "pressure"))
+    has_datum = kind != "pressure" or not is_from_gis(network)
+    return Binding("head" if kind in HEAD_KINDS else "unused", node, elevation_m * (kind == "pressure"), has_datum)
 
 
 def spare_links(network: Network, is_open: Mask, links: list[int]) -> list[int]:

@@ -7,6 +7,7 @@ import numpy as np
 from burstwatch.arrays import Array, Mask
 from burstwatch.hydraulics.connectivity import parts
 from burstwatch.hydraulics.network import Network
+from burstwatch.observed.boundaries import passable
 
 
 def enclosed_nodes(network: Network, inlets: Sequence[str], outlets: Sequence[str]) -> Mask | None:
@@ -15,9 +16,7 @@ def enclosed_nodes(network: Network, inlets: Sequence[str], outlets: Sequence[st
     A meter counts flow from its link's start to its end; a district whose links are all drawn backwards is found too.
     """
     inlet, outlet = network.links(inlets), network.links(outlets)
-    passable = ~network.closed | (network.link_kinds == "pump")
-    passable[inlet] = passable[outlet] = False
-    part = parts(network, passable)
+    part = parts(network, passable(network, np.append(inlet, outlet)))
     for head, tail in ((network.end_node, network.start_node), (network.start_node, network.end_node)):
         inside = np.isin(part, part[head[inlet]])
         leaks_round = inside[tail[inlet]].any() or (inside[head[outlet]] & inside[tail[outlet]]).any()

@@ -48,10 +48,24 @@ def to_lon_lat(points: Array, crs: str) -> Array:
     return lon_lat
 
 
+def from_lon_lat(point: Array, crs: str) -> Array:
+    lon, lat = point.tolist()
+    return np.array(_transformer(crs).transform(lon, lat, direction="INVERSE"))
+
+
 def to_web_mercator(points: Array, crs: str) -> Array:
     """As street tiles are drawn."""
     lon, lat = np.radians(to_lon_lat(points, crs)).T
     return EARTH_RADIUS_M * np.stack([lon, np.arcsinh(np.tan(lat))], axis=-1)
+
+
+def metres_per_unit(point: Array, crs: str) -> Array:
+    """The lengths on the ground of a unit of x and of a unit of y, at this point."""
+    from pyproj import Geod
+
+    step = 1e-4 if is_in_degrees(crs) else 10.0
+    (lon, lat), moved = to_lon_lat(point, crs), to_lon_lat(point + step * np.eye(2), crs)
+    return np.array([Geod(ellps="WGS84").inv(lon, lat, *other)[2] for other in moved]) / step
 
 
 def is_in_area(point: Array, crs: str) -> bool:

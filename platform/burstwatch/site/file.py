@@ -1,8 +1,7 @@
 """The site file."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, datetime
 from itertools import combinations
 from typing import Annotated, Any, Literal, Self
 
@@ -13,42 +12,34 @@ from pydantic import (
     NonNegativeFloat,
     PositiveFloat,
     PositiveInt,
+    model_validator,
 )
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.series.adjustments import Adjustment
 from burstwatch.series.clock import on_clock, to_hour
 from burstwatch.site.coordinates import checked_crs, checked_tile_fields, checked_tile_url
+from burstwatch.site.layers import GisSection
 from burstwatch.site.members import FOREVER, Member, listed_twice
 from burstwatch.site.names import checked_country, checked_name, checked_timezone
-from burstwatch.tomlfile import FilePath, Section
+from burstwatch.site.sources import SourceSection
+from burstwatch.site.times import Time
+from burstwatch.tomlfile import FilePath, Section, as_list
 
 FEWEST_FALSE_ALARMS, MOST_FALSE_ALARMS = 0.05, 20  # for each district and month
-LARGEST_OFFSET = timedelta(hours=15, minutes=59)  # No clock is further from UTC, and PostgreSQL takes no more.
 
 Name = Annotated[str, AfterValidator(checked_name)]
 ROLE_KINDS = {"inflow": "flow", "outflow": "flow", "metered": "flow", "storage": "level", "pressure": "pressure"}
 
 
-def _as_list(given: object) -> Sequence[object]:
-    return given if isinstance(given, list | tuple) else [given]
+def _as_id(given: object) -> object:
+    return str(given) if type(given) is int else given
 
 
-def checked_time(given: object) -> datetime:
-    """Left to itself, pydantic would take the number 2022 for seconds since 1970."""
-    with suppress(ValueError):
-        given = datetime.fromisoformat(given.strip()) if isinstance(given, str) else given
-    if not isinstance(given, date) or not 1970 < given.year < 2200:
-        raise ValueError("give a time such as 2024-03-31 or 2024-03-31T14:00:00")
-    if isinstance(given, datetime) and abs(given.utcoffset() or timedelta()) > LARGEST_OFFSET:
-        raise ValueError("no clock is so far from UTC, so correct the offset or leave it out")
-    return given if isinstance(given, datetime) else datetime.combine(given, time())
-
-
-Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
-Methods = Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)]  # those that raise alarms
-Time = Annotated[datetime, BeforeValidator(checked_time)]  # on the site's clock, unless it has an offset
-Times = Annotated[tuple[Time, ...], BeforeValidator(_as_list)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(as_list)]
+Ids = Annotated[tuple[Annotated[Name, BeforeValidator(_as_id)], ...], BeforeValidator(as_list)]
+Methods = Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)]  # those that raise alarms
+Times = Annotated[tuple[Time, ...], BeforeValidator(as_list)]
 
 
 class Dated(Section):
@@ -70,7 +61,7 @@ class AdjustmentSection(Dated):
 
 
 def _as_members(given: Any) -> object:
-    return [one if isinstance(one, dict) else {"sensor": one} for one in _as_list(given)]
+    return [one if isinstance(one, dict) else {"sensor": one} for one in as_list(given)]
 
 
 Members = Annotated[tuple[MemberSection, ...], BeforeValidator(_as_members)]
@@ -146,12 +137,32 @@ class DistrictSection(DistrictFacts):
         return found
 
 
-class SensorSection(Section):
-    kind: str | None = None
+class PlaceSection(Section):
     element: str | None = None
+    x: float | None = None  # on the site's map
+    y: float | None = None
+
+    @model_validator(mode="after")
+    def _has_both_axes(self) -> Self:
+        if (self.x is None) != (self.y is None):
+            raise ValueError("give both x and y")
+        return self
+
+    @property
+    def position(self) -> tuple[float, float] | None:
+        return None if self.x is None or self.y is None else (self.x, self.y)
+
+
+class MoveSection(PlaceSection):
+    since: Time = Field(alias="from")
+
+
+class SensorSection(PlaceSection):
+    kind: str | None = None
+    moves: Annotated[tuple[MoveSection, ...], BeforeValidator(as_list)] | None = None  # None leaves them as they are
     unit: str | None = None
     aliases: Names | None = None  # None leaves them as they are
-    adjust: Annotated[tuple[AdjustmentSection, ...], BeforeValidator(_as_list)] = ()
+    adjust: Annotated[tuple[AdjustmentSection, ...], BeforeValidator(as_list)] = ()
 
     def adjustments(self, name: str, timezone: str) -> list[Adjustment]:
         found = [Adjustment(entry.scale, entry.offset, *entry.period(timezone)) for entry in self.adjust]
@@ -207,10 +218,20 @@ class SiteFile(Settings):
     name: Name
     timezone: Annotated[str, AfterValidator(checked_timezone)] | None = None
     network: FilePath | None = None
+    gis: GisSection | None = None
+    shut: Ids = ()  # links that are kept shut
+    turn: Ids = ()  # links whose meters count from their end to their start
     sensors: FilePath | None = None
     assets: FilePath | None = None
     districts: dict[Name, DistrictSection] = Field(default_factory=dict)
     sensor: dict[Name, SensorSection] = Field(default_factory=dict)
+    source: dict[Name, SourceSection] = Field(default_factory=dict)
     new_baseline: Times = ()
     # Stricter than a stored site's, which must open whatever an earlier release accepted.
     tile_url: Annotated[str, AfterValidator(checked_tile_url), AfterValidator(checked_tile_fields)] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_network(self) -> Self:
+        if self.network and self.gis:
+            raise ValueError("it has both `network` and [gis], so keep one")
+        return self

@@ -1,6 +1,7 @@
 """The names that a user gives a site, its time zone and its country."""
 
 from difflib import get_close_matches
+from functools import cache
 from zoneinfo import available_timezones
 
 from burstwatch.errors import BurstwatchError
@@ -27,12 +28,18 @@ def checked_text(text: str | None) -> str | None:
 
 def checked_timezone(name: str) -> str:
     """The zone's name as the IANA database spells it."""
-    zones = {zone.lower(): zone for zone in available_timezones() - {"localtime"}}
+    zones = _timezones()
     if name.lower() in zones:
         return zones[name.lower()]
     by_city = [zone for zone in zones if zone.endswith("/" + name.lower())]
     like = zones[(by_city or get_close_matches(name.lower(), zones, n=1) or ["europe/rome"])[0]]
     raise BurstwatchError(f"There is no time zone {name!r}: give an IANA name such as {like}.")
+
+
+@cache
+def _timezones() -> dict[str, str]:
+    """By their names in lower case. Listing them walks the disk."""
+    return {zone.lower(): zone for zone in available_timezones() - {"localtime"}}
 
 
 def checked_country(code: str) -> str:

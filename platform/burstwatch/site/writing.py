@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, time
+from pathlib import PurePath
 from zoneinfo import ZoneInfo
 
 import tomli_w
@@ -16,7 +17,7 @@ def document(tables: Iterable[Iterable[str]]) -> str:
 
 def lines(table: Mapping[str, object]) -> list[str]:
     """One for each key that has a value. Left to itself, tomli_w would spread each list over several."""
-    return [f"{key} = {_inline(value)}" for key, value in table.items() if value is not None and value != []]
+    return [f"{_key(key)} = {_inline(value)}" for key, value in table.items() if value is not None and value != []]
 
 
 def heading(group: str, name: str) -> str:
@@ -43,7 +44,14 @@ def local(instant: datetime, timezone: str) -> date:
     return shown if shown.fold else shown.date() if shown.time() == time() else shown.replace(tzinfo=None)
 
 
+def _key(name: str) -> str:
+    """In quotes, if it needs them."""
+    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
+
+
 def _inline(value: object) -> str:
+    if isinstance(value, PurePath):
+        return _inline(value.as_posix())
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_inline, value))}]"
     if isinstance(value, dict):

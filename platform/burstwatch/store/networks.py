@@ -1,27 +1,38 @@
 """A site's network, in versions: the EPANET text, and its nodes and links as rows."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection, Select, insert, select, update
 
+from burstwatch.gis.features import Feature
 from burstwatch.hydraulics.network import Network
 from burstwatch.hydraulics.units import CFS_M3S, FLOWS_PER_CFS
 from burstwatch.site.assets import Asset
 from burstwatch.site.geometry import paths
 from burstwatch.store import tables
 from burstwatch.store.runs import Run
+from burstwatch.store.site_tables import feature
 from burstwatch.store.sites import Site
+from burstwatch.store.timescale import among
 
 LPS_M3S = CFS_M3S / FLOWS_PER_CFS["LPS"]  # EPANET's own rounded factor, so that flows read back as they were typed
 
 
-def save(db: Connection, site: Site, file: str, network: Network, assets: Mapping[str, Asset], run: Run) -> int:
+def save(
+    db: Connection,
+    site: Site,
+    file: str,
+    network: Network,
+    assets: Mapping[str, Asset],
+    run: Run,
+    features: Sequence[Feature] = (),
+) -> int:
     """Store the network as a new version unless it is the current one, and return its version."""
-    digest = hashlib.sha256(repr((network.text, sorted(assets.items()))).encode()).hexdigest()
+    digest = hashlib.sha256(repr((network.text, sorted(assets.items()), *features)).encode()).hexdigest()
     current = db.execute(_current(site, tables.network.c.version, tables.network.c.digest)).one_or_none()
     if current and current.digest == digest:
         return current.version
@@ -34,6 +45,8 @@ def save(db: Connection, site: Site, file: str, network: Network, assets: Mappin
     }
     db.execute(insert(tables.node), [key | node for node in _nodes(network)])
     db.execute(insert(tables.link), [key | link for link in _links(network, assets)])
+    if features:
+        db.execute(insert(feature), [key | vars(one) | {"number": number} for number, one in enumerate(features)])
     return version
 
 
@@ -64,7 +77,7 @@ def assign_districts(db: Connection, site: Site, links: Mapping[str, list[str]])
     current = update(tables.link).where(link.network_id == _current(site, tables.network.c.id).scalar_subquery())
     db.execute(current.values(district=None))
     for district, names in links.items():
-        db.execute(current.where(link.name.in_(names)).values(district=district))
+        db.execute(current.where(among(link.name, names)).values(district=district))
 
 
 def link_districts(db: Connection, network_id: int) -> dict[str, str]:
@@ -72,6 +85,14 @@ def link_districts(db: Connection, network_id: int) -> dict[str, str]:
     link = tables.link.c
     query = select(link.name, link.district).where(link.network_id == network_id, link.district.is_not(None))
     return {row.name: row.district for row in db.execute(query)}
+
+
+def areas(db: Connection, site: Site) -> dict[str, str]:
+    """The name of the district's polygon that holds each link of the current version, if the GIS has such."""
+    row, current = feature.c, _current(site, tables.network.c.id).scalar_subquery()
+    is_link = row.kind.in_(("main", "valve")) & row.link.is_not(None)
+    query = select(row.link, row.area).where(row.network_id == current, is_link, row.area.is_not(None))
+    return {found.link: found.area for found in db.execute(query)}
 
 
 def assets(db: Connection, site: Site) -> dict[str, Asset]:

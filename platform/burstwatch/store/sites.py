@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from difflib import get_close_matches
 from functools import cached_property
+from itertools import pairwise, starmap
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -15,15 +16,17 @@ from sqlalchemy.dialects.postgresql import insert
 from burstwatch.errors import BurstwatchError
 from burstwatch.observed.sensors import HEAD_KINDS, NETWORK_KINDS
 from burstwatch.series.adjustments import Adjustment
-from burstwatch.series.clock import to_hour, to_time
+from burstwatch.series.clock import EPOCH, to_hour, to_time, to_us
 from burstwatch.series.quality import WEATHER_KINDS
 from burstwatch.site.file import Settings
 from burstwatch.site.members import BALANCE_ROLES, FOREVER, Member, boundary_moves, successions
 from burstwatch.store import tables
 from burstwatch.store.locks import Lock, lock_transaction
+from burstwatch.store.site_tables import move
 from burstwatch.store.timescale import among
 
 ADJUSTMENTS = TypeAdapter(list[Adjustment])
+LAST_US = 2**53  # It is later than any reading, and can still be written as a date.
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class Sensor:
     own_district: bool
     aliases: Sequence[str]
     adjustments: Sequence[Adjustment]
+    logger_id: int | None = None  # of the sensor whose logger was moved to this one's place
+    since: datetime | None = None  # when it was
 
 
 @dataclass(frozen=True)
@@ -116,6 +121,21 @@ class Site:
         return {line[0].sensor: line for line in lines if len(line) > 1}
 
     @cached_property
+    def moved(self) -> dict[str, list[Sensor]]:
+        """By the name of each logger that was moved, the sensors that stand for it at its later places, in order."""
+        names, later = {sensor.id: name for name, sensor in self.sensors.items()}, defaultdict(list)
+        for sensor in sorted(self.sensors.values(), key=lambda sensor: sensor.since or EPOCH):
+            if sensor.logger_id:
+                later[names[sensor.logger_id]].append(sensor)
+        return dict(later)
+
+    def stays(self, logger: str) -> list[tuple[Sensor, range]]:
+        """Each of a logger's sensors, with the microseconds whose readings it holds."""
+        later = self.moved.get(logger, [])
+        edges_us = [-LAST_US, *(to_us(sensor.since or EPOCH) for sensor in later), LAST_US]
+        return list(zip([self.sensors[logger], *later], starmap(range, pairwise(edges_us)), strict=True))
+
+    @cached_property
     def placed(self) -> dict[str, tuple[str, str]]:
         """The kind and element of each sensor that has a place on the network. A succession of meters is one."""
         later = {member.sensor for line in self.replaced.values() for member in line} - self.replaced.keys()
@@ -161,7 +181,9 @@ def find(db: Connection, name: str) -> Site | None:
     row = db.execute(select(tables.site).where(tables.site.c.name == name)).one_or_none()
     if row is None:
         return None
-    sensors = db.execute(select(tables.sensor).where(tables.sensor.c.site_id == row.id)).mappings()
+    with_moves = tables.sensor.outerjoin(move, move.c.sensor_id == tables.sensor.c.id)
+    query = select(tables.sensor, move.c.logger_id, move.c.since).select_from(with_moves)
+    sensors = db.execute(query.where(tables.sensor.c.site_id == row.id)).mappings()
     by_name = {sensor["name"]: _sensor(sensor) for sensor in sensors}
     columns = {**row._mapping, "settings": Settings.model_construct(**row.settings)}  # checked when they were stored
     columns["new_baselines"] = [to_hour(time) for time in row.new_baselines]

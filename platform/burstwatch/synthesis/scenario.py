@@ -7,9 +7,10 @@ from zlib import crc32
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from burstwatch.site.file import Name, Time, checked_time
+from burstwatch.site.file import Name
 from burstwatch.site.materials import MATERIALS, material_named
 from burstwatch.site.names import checked_timezone
+from burstwatch.site.times import Time, checked_time
 from burstwatch.tomlfile import FilePath, Section
 
 LONGEST_DAYS = 3660

@@ -10,14 +10,14 @@ from pathlib import Path
 from burstwatch.arrays import Indices, Mask
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.connectivity import supplied
-from burstwatch.hydraulics.inp import read_network
 from burstwatch.hydraulics.network import Network
+from burstwatch.observed.described import read_site_network, read_site_sensors
 from burstwatch.observed.zones import enclosed_nodes
 from burstwatch.progress import log
-from burstwatch.site.assets import Asset, read_assets
+from burstwatch.site.assets import Asset
 from burstwatch.site.file import DEFAULTS, PlainDistrict, Settings, SiteFile
 from burstwatch.site.members import FOREVER, Member
-from burstwatch.site.sensors import SensorEntry, check_element, declared_sensors
+from burstwatch.site.sensors import SensorEntry, check_element
 from burstwatch.tomlfile import read_toml
 from burstwatch.words import listing
 
@@ -83,16 +83,14 @@ class Town:
 def read_town(path: Path) -> Town:
     """The town of a site file."""
     form = read_toml(path, SiteFile)
-    if not form.network:
+    if not (found := read_site_network(form, path.parent)):
         raise BurstwatchError(f'{path} has no network to simulate: add `network = "FILE.inp"`.')
-    network = read_network(path.parent / form.network)
-    sensors = declared_sensors(form, path.parent)
-    assets = read_assets(path.parent / form.assets, network) if form.assets else {}
     zone = form.timezone or "UTC"
+    sensors, _ = read_site_sensors(form, path.parent, found.network, found.crs, zone)
     members = {name: section.members(name, zone) for name, section in form.districts.items()}
     districts = {name: PlainDistrict.of(its, form.districts[name].settings) for name, its in members.items()}
     sensors = in_service(sensors, chain(*members.values()))
-    return placed_town(Town(network, zone, sensors, districts, assets, form))
+    return placed_town(Town(found.network, zone, sensors, districts, found.assets, form))
 
 
 def in_service(sensors: Mapping[str, SensorEntry], members: Iterable[Member]) -> dict[str, SensorEntry]:

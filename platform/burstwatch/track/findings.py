@@ -72,7 +72,7 @@ def _of_gauges(layout: SensorLayout, track: Track) -> Iterator[Remark]:
         measure, scale = layout.measures[number], known.calibration.unit[number]
         unit, noise = "m" if measure.kind == "head" else "L/s", float(known.uncertainty.noise[number] * scale)
         yield Remark("noise", measure.gauge, noise, unit, f"Its hourly means scatter by {noise:.2g} {unit}.")
-        if abs(offset := float(always[number])) > OFFSET * scale:
+        if abs(offset := float(always[number])) > OFFSET * scale and measure.has_datum:
             text = f"Seems to read {_high(offset, unit)} always" + ", or its height is wrong" * (unit == "m")
             yield Remark("offset", measure.gauge, offset, unit, f"{text}.")
         if fault := float(drift[number]):

@@ -59,6 +59,7 @@ class LinearFit:
         covariance = blas.dsyrk(1.0, columns.T, trans=True, lower=True).T if columns.size else np.zeros((size, size))
         covariance = covariance.reshape(*snapshots.measures.shape * 2)
         np.einsum("smsn->smn", covariance)[:] += own_noise(self.model, self.uncertainty, snapshots, self.slopes.inputs)
+        np.einsum("smtm->stm", covariance)[:] += self.model.layout.ground_error_m**2
         for term in self.terms.values():
             term.add_to(covariance, self._kernel(term))
         covariance = covariance.reshape(size, size)
@@ -90,7 +91,7 @@ class LinearFit:
             old,
             resistance=old.resistance + move.clip(-LARGEST_MOVE, LARGEST_MOVE),
             demand=(old.prior_demand + lasting["demand"]).clip(min=-1),
-            offset=lasting["gauge"] * old.unit,
+            offset=lasting["gauge"] * old.unit + layout.ground_error_m**2 * weights.sum(axis=0),
             inputs=of_late,
         )
         return calibration, replace(snapshots, inputs=layout.bounded(inputs))

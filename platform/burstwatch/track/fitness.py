@@ -31,6 +31,8 @@ class Fitness:
 def fitness(layout: SensorLayout, track: Track) -> list[Fitness]:
     """A zone with no working logger is judged on the site's. None fits unless the site does, as one may by chance."""
     network, given_m, offset_m = layout.network, _given_m(layout, track), np.abs(track.known.calibration.offset)
+    has_no_datum = layout.ground_error_m > 0  # Such a logger's offset is only the level of its ground.
+    given_m[has_no_datum], offset_m[has_no_datum] = np.nan, 0.0
     errors_m = np.full(len(given_m), track.misfit_m) if track.errors_m is None else track.errors_m
     nodes = np.array([measure.element * (measure.kind == "head") for measure in layout.measures])
     working = layout.heads & np.isfinite(errors_m) & track.folded.count.any(axis=0)

@@ -1,5 +1,7 @@
 """What a changed site file does to the flags, the balances and the results that are stored."""
 
+from collections.abc import Sequence
+
 from sqlalchemy import Connection
 
 from burstwatch.jobs.balance import rebuild_balance, rework_balances
@@ -14,14 +16,16 @@ from burstwatch.store.sites import District, Site
 from burstwatch.words import local_time
 
 
-def follow_changes(db: Connection, before: Site | None, site: Site, run: Run, is_new_network: bool) -> None:
+def follow_changes(
+    db: Connection, before: Site | None, site: Site, run: Run, is_new_network: bool, moved_us: Sequence[int]
+) -> None:
     """A dated change takes the results back to its date. One with no date leaves them for a replay.
 
-    A new time zone takes them back to the start.
+    A new time zone takes them back to the start. `moved_us` are the times from which loggers' moves differ.
     """
     adjusted_us = _check_again(db, before, site) if before else {}
     rework_balances(db, site, adjusted_us)
-    starts_us = [span.start for span in adjusted_us.values()]
+    starts_us = [span.start for span in adjusted_us.values()] + list(moved_us if before else ())
     is_new_zone = bool(before and before.timezone != site.timezone)
     former = {one.id: one for one in before.districts.values()} if before and not is_new_zone else {}
     for district in site.districts.values():

@@ -18,6 +18,7 @@ from burstwatch.jobs.load import edits
 from burstwatch.jobs.load.edits import ADDED, CHANGED, Edit, Known
 from burstwatch.jobs.load.loaded import Loaded, Request, RowCounts, to_remember
 from burstwatch.jobs.load.mistakes import is_rewritten
+from burstwatch.jobs.load.moves import at_their_places
 from burstwatch.jobs.load.repeated_hour import in_its_pass
 from burstwatch.jobs.load.series import hull, write_all
 from burstwatch.jobs.load.site import watch_each_flow
@@ -31,11 +32,17 @@ from burstwatch.words import listing
 
 def load_readings(db: Connection, request: Request) -> Loaded:
     """Also a weather station's."""
+    series, export = read_series(db, request)
+    return replace(save_series(db, request.site, series), options=to_remember(export.settled, request.options))
+
+
+def read_series(db: Connection, request: Request) -> tuple[list[SensorSeries], ExportedSeries]:
+    """The file's readings as those of the site's sensors, and the export as it was read."""
     export, site = _read(request), request.site
     for note in export.notes:
         log.info("%s", note)
     series = [in_its_pass(db, site, one, request.timezone) for one in _merged(under_own_names(site, export.series))]
-    return replace(save_series(db, site, series), options=to_remember(export.settled, request.options))
+    return list(at_their_places(site, series)), export
 
 
 def under_own_names(site: Site, all_series: Sequence[SensorSeries]) -> list[SensorSeries]:

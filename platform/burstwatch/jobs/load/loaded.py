@@ -20,11 +20,12 @@ class Request:
     options: ReadOptions
     run: Run
     screening: Screening
+    is_pulled: bool = False  # The file holds a database's rows, of which the site's earlier files say nothing.
 
     @property
     def remembered(self) -> ReadOptions:
         """The options of the site's earlier files of this kind; each kind comes from a system of its own."""
-        return ReadOptions(**self.site.read_options.get(self.kind, {}))
+        return ReadOptions() if self.is_pulled else ReadOptions(**self.site.read_options.get(self.kind, {}))
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from burstwatch.jobs.load.logs import load_log
 from burstwatch.jobs.load.mistakes import replacements, why_wrong
 from burstwatch.jobs.load.screening import Screening
 from burstwatch.jobs.load.series import hull
+from burstwatch.jobs.load.signs import JUDGED_H, warn_of_reversed
 from burstwatch.jobs.load.site import calendar_note, require_origin
 from burstwatch.jobs.load.stored_strays import set_aside_stored
 from burstwatch.jobs.load.traces import load_traces
@@ -96,7 +97,7 @@ def ingest(
             screening, file = Screening(db, site, trust_times), printable(path.resolve().name)
             request = Request(path, site, kind, timezone, options, run, screening)
             loaded = LOADERS[kind](db, request)
-            done.load_ids.append(_record(db, request, file, loaded, unattended))
+            done.load_ids.append(record_load(db, request, file, loaded, unattended))
             screening.save(done.load_ids[-1])
             done.set_aside += screening.count
             done.notes += screening.notes.lines()
@@ -115,12 +116,20 @@ def ingest(
         if changed_us:
             settle(db, site, changed_us)
             done.notes += replacements(db, before, site)
+            check_new_balances(db, before)
         run.detail = str(done)
     for note in done.notes:
         log.info("%s", note)
     if not dry_run:
         set_aside_stored(db, site_name)  # These files may have shown that the first ones were stray.
     return done
+
+
+def check_new_balances(db: Connection, before: Site) -> None:
+    """A district that was declared before its readings came has its meters' signs judged once they have."""
+    if waiting := [name for name, one in before.districts.items() if one.declared and len(one.balanced) < JUDGED_H]:
+        site = sites.load(db, before.name)
+        warn_of_reversed(db, site, None, [name for name in waiting if len(site.districts[name].balanced) >= JUDGED_H])
 
 
 @contextmanager
@@ -144,7 +153,7 @@ def _site_to_load(db: Connection, name: str, timezone: str | None, done: Ingeste
     return site, timezone or site.timezone
 
 
-def _record(db: Connection, request: Request, file: str, loaded: Loaded, unattended: bool) -> int:
+def record_load(db: Connection, request: Request, file: str, loaded: Loaded, unattended: bool = False) -> int:
     site, kind, span_us = request.site, request.kind, loaded.span_us
     options = {} if loaded.options is None else {kind: loaded.options}
     sites.remember_options(db, site, [site.read_options, options])

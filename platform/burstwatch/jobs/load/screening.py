@@ -49,7 +49,7 @@ class Screening:
                 strays.remove(self.db, self.site, own_names[name], series[name].time_us)
             return series
 
-        far, stored = strays.far(self.db, self.site), _stored(self.site.sensors.values())
+        far, stored = strays.far(self.db, self.site), _stored_by_logger(self.site)
         earlier = {name: far.get((own_names[name], raw.unit)) for name, raw in series.items()}
         parts = defaultdict[str, list[Indices]](list)
         for name, raw in series.items():
@@ -134,6 +134,15 @@ def _stored(sensors: Iterable[Sensor]) -> Mapping[str, Stored]:
         for sensor in sensors
         if sensor.first_at and sensor.last_at
     }
+
+
+def _stored_by_logger(site: Site) -> Mapping[str, Stored]:
+    """A logger that was moved has the span of all its places, since its exports know nothing of them."""
+    stored = dict(_stored(site.sensors.values()))
+    for logger in site.moved:
+        if spans := list(_stored(sensor for sensor, _ in site.stays(logger)).values()):
+            stored[logger] = spans[-1]._replace(first_us=spans[0].first_us)
+    return stored
 
 
 def _now_us() -> int:

@@ -9,10 +9,12 @@ from sqlalchemy import Connection
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.hydraulics.network import Network
+from burstwatch.jobs.load.moves import save_moves
+from burstwatch.observed.described import Move, read_site_sensors
 from burstwatch.progress import log
 from burstwatch.site.file import ROLE_KINDS, SensorSection, SiteFile
 from burstwatch.site.members import Member, successions
-from burstwatch.site.sensors import check_element, declared_sensors
+from burstwatch.site.sensors import check_element
 from burstwatch.store import sites
 from burstwatch.store.sites import Site
 
@@ -21,13 +23,22 @@ Members = Mapping[str, Sequence[Member]]  # by district
 
 def save_sensors(
     db: Connection, site: Site, form: SiteFile, folder: Path, members: Members, network: Network | None
-) -> None:
-    entries = declared_sensors(form, folder)
+) -> list[int]:
+    """Returns, for each logger whose moves have changed, the first microsecond that they differ."""
+    entries, moves = read_site_sensors(form, folder, network, site.settings.crs, site.timezone)
     _refuse_old_names(site, form, [*entries, *form.sensor, *(one.sensor for its in members.values() for one in its)])
     for name, entry in entries.items():
-        sites.save_sensor(db, site, name, **vars(entry), declared=True)
+        sites.save_sensor(
+            db, site, name, entry.kind, element=entry.element, export_unit=entry.export_unit, declared=True
+        )
     _save_members(db, sites.load(db, site.name), members)
-    _save_sections(db, site := sites.load(db, site.name), form.sensor)
+    site = sites.load(db, site.name)
+    _save_sections(db, site, _with_moved(site, form.sensor, moves))
+    moved_us = [
+        save_moves(db, sites.load(db, site.name), name, [move for move in moves if move.logger == name])
+        for name, section in form.sensor.items()
+        if section.moves is not None
+    ]
     for its in members.values():
         _inherit_elements(db, site, its)
 
@@ -42,6 +53,17 @@ def save_sensors(
                 f"{district} has {member.sensor!r} as storage, which needs its tank's shape: "
                 "name a network, and give that sensor the tank as its element."
             )
+    return [time_us for time_us in moved_us if time_us is not None]
+
+
+def _with_moved(site: Site, sections: Mapping[str, SensorSection], moves: Sequence[Move]) -> dict[str, SensorSection]:
+    """A logger's adjustments go with it to its later places."""
+    loggers = {sensor.name: logger for logger, later in site.moved.items() for sensor in later}
+    loggers |= {move.sensor: move.logger for move in moves}
+    taken_along = {
+        name: SensorSection(adjust=sections[logger].adjust) for name, logger in loggers.items() if logger in sections
+    }
+    return taken_along | dict(sections)
 
 
 def _refuse_old_names(site: Site, form: SiteFile, names: Sequence[str]) -> None:

@@ -8,7 +8,7 @@ from burstwatch.exports.units import STORE_UNITS
 from burstwatch.series.clock import to_time
 from burstwatch.site.file import ROLE_KINDS
 from burstwatch.site.writing import document, heading, lines, local, members_line, period
-from burstwatch.store import networks, sites
+from burstwatch.store import networks, sites, sources
 from burstwatch.store.sites import District, Sensor, Site
 
 
@@ -16,7 +16,7 @@ def site_file(db: Connection, name: str) -> str:
     """It holds the sensors too, so it needs no other file. Applied as it is, it changes no result."""
     with db.begin():
         site = sites.load(db, name)
-        network = networks.file_name(db, site)
+        network, pulled = networks.file_name(db, site), sources.of_site(db, name)
     top = lines(
         {"name": site.name, "timezone": site.timezone, **site.settings.given} | _baselines(site, site.new_baselines)
     )
@@ -28,6 +28,10 @@ def site_file(db: Connection, name: str) -> str:
     sections: list[Iterable[str]] = [top, *(_district(site, one) for one in site.districts.values())]
     sections += [
         _sensor(site, one) for one in site.sensors.values() if one.kind in STORE_UNITS or one.aliases or one.adjustments
+    ]
+    sections += [
+        [heading("source", one.name), *lines(one.section.model_dump(by_alias=True, exclude_unset=True))]
+        for one in pulled
     ]
     return document(sections)
 

@@ -1,6 +1,6 @@
 """Creating or updating a site from its file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, datetime
 from itertools import chain, count
 from pathlib import Path
@@ -8,20 +8,23 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from burstwatch.errors import BurstwatchError
+from burstwatch.gis.features import in_words
 from burstwatch.hydraulics.network import Network
 from burstwatch.jobs.load.changes import follow_changes
 from burstwatch.jobs.load.sensors import save_sensors
+from burstwatch.jobs.load.signs import warn_of_reversed
 from burstwatch.jobs.watch.events import equipment
 from burstwatch.jobs.watch.rewinding import hold
 from burstwatch.methods import ANY_LOGGER, TRACES, check_detectors
+from burstwatch.observed.boundaries import way_round
+from burstwatch.observed.described import SiteNetwork, read_site_network
 from burstwatch.observed.zones import enclosed_nodes
 from burstwatch.progress import log
 from burstwatch.series.clock import on_clock
 from burstwatch.series.holidays import Calendar, calendar_of
-from burstwatch.site.assets import read_assets
 from burstwatch.site.file import DistrictSection, PlainDistrict, SiteFile
 from burstwatch.site.members import BALANCE_ROLES, Member, first_difference
-from burstwatch.store import alarms, networks, renaming, sites
+from burstwatch.store import alarms, networks, renaming, sites, sources
 from burstwatch.store.runs import Run, recorded
 from burstwatch.store.sites import Site
 from burstwatch.tomlfile import read_toml
@@ -50,7 +53,9 @@ def save_site(db: Connection, form: SiteFile, folder: Path, run: Run, origin: st
             "false alarms: unload them and load them again, or give `new_baseline` the time of their end.",
             timezone,
         )
-    columns = {"origin": origin, "settings": form.given, "new_baselines": _instants(form.new_baseline, timezone)}
+    found = read_site_network(form, folder)
+    settings = form.given | ({"crs": found.crs} if found and found.crs else {})
+    columns = {"origin": origin, "settings": settings, "new_baselines": _instants(form.new_baseline, timezone)}
     site = sites.save(db, form.name, timezone, declared=True, **columns)
     if not before or _calendar(before) != _calendar(site):
         log.info("%s", calendar_note(site))
@@ -58,15 +63,18 @@ def save_site(db: Connection, form: SiteFile, folder: Path, run: Run, origin: st
             log.info("Its past was scored by another calendar: `burstwatch replay` scores it again.")
 
     old_network = networks.load(db, site)
-    network = _save_network(db, site, form, folder, run) or old_network
+    network = _save_network(db, site, found, run) if found else old_network
     members = {name: section.members(name, timezone) for name, section in form.districts.items()}
-    save_sensors(db, site, form, folder, members, network)
+    moved_us = save_sensors(db, site, form, folder, members, network)
     site = _save_districts(db, sites.load(db, site.name), form.districts, members, network, run)
+    sources.save(db, site, form.source)
     has = [*equipment(db, site), ANY_LOGGER, TRACES]  # readings may come later
     for name in (None, *site.districts):
         check_detectors(site.methods(name) or (), has)
     is_new_network = bool(network and (not old_network or network.text != old_network.text))
-    follow_changes(db, before, site, run, is_new_network)
+    follow_changes(db, before, site, run, is_new_network, moved_us)
+    if origin == "measured":
+        warn_of_reversed(db, site, network)
     return site
 
 
@@ -102,18 +110,13 @@ def watch_each_flow(db: Connection, site: Site) -> Site:
     return sites.load(db, site.name)
 
 
-def _save_network(db: Connection, site: Site, form: SiteFile, folder: Path, run: Run) -> Network | None:
-    if not form.network:
-        if form.assets:
-            raise BurstwatchError('The site file has assets and no network: add `network = "FILE.inp"`.')
-        return None
-    from burstwatch.hydraulics.inp import read_network
-
-    network = read_network(folder / form.network)
-    assets = read_assets(folder / form.assets, network) if form.assets else {}
-    version = networks.save(db, site, form.network.name, network, assets, run)
-    for note in network.notes:
-        log.info("%s: %s", form.network.name, note)
+def _save_network(db: Connection, site: Site, found: SiteNetwork, run: Run) -> Network:
+    network = found.network
+    version = networks.save(db, site, found.file, network, found.assets, run, found.features)
+    for note in (*(f"{found.file}: {note}" for note in network.notes), *found.notes, *in_words(found.problems)):
+        log.info("%s", note)
+    if found.problems:
+        log.info("For a layer of these to open in QGIS, run: burstwatch network SITE.toml --problems problems.geojson")
     log.info("Network version %d: %d junctions, %d pipes.", version, len(network.junctions), len(network.pipes))
     return network
 
@@ -134,12 +137,11 @@ def _save_districts(
                 for alarm in its:
                     alarm.end(district.scored_until, district.scored_until)
             log.info("%s is no longer watched; its past alarms stay.", district.name)
-    links = {}
+    links, areas = {}, networks.areas(db, site)
     for name, section in declared.items():
         present = PlainDistrict.of(members[name], {})
-        nodes, links[name] = _extent(site, name, present, network) if network else (set(), [])
-        inside = (one.name for one in site.sensors.values() if one.kind == "pressure" and one.element in nodes)
-        loggers = [] if section.pressure else [Member(logger, "pressure") for logger in inside]
+        nodes, links[name] = _extent(site, name, present, network, areas) if network else (set(), [])
+        loggers = _loggers(site, members[name], nodes)
         columns = {"settings": section.settings, "new_baselines": _instants(section.new_baseline, site.timezone)}
         sites.save_district(db, site, name, [*members[name], *loggers], declared=True, **columns)
     networks.assign_districts(db, site, dict(sorted(links.items(), key=lambda item: -len(item[1]))))
@@ -163,13 +165,32 @@ def _instants(times: Sequence[datetime], timezone: str) -> list[datetime]:
     return sorted({on_clock(time, timezone) for time in times})
 
 
-def _extent(site: Site, name: str, section: PlainDistrict, network: Network) -> tuple[set[str], list[str]]:
-    """The nodes and links inside a district; none if its meters do not mark it off."""
+def _extent(
+    site: Site, name: str, section: PlainDistrict, network: Network, areas: Mapping[str, str]
+) -> tuple[set[str], list[str]]:
+    """The nodes and links inside a district: those that its meters mark off, or else those in its polygon."""
     inlets, outlets = ([str(site.sensors[s].element) for s in role] for role in (section.inflow, section.outflow))
     placed = set(inlets + outlets) <= set(network.link_names)
     inside = enclosed_nodes(network, inlets, outlets) if placed else None
     if inside is None:
-        log.info("The meters of %s enclose no part of the network, so no pipes are tied to it.", name)
-        return set(), []
+        drawn = [link for link, area in areas.items() if area == name]
+        tied = "the pipes in its polygon" if drawn else "no pipes"
+        log.info("The meters of %s enclose no part of the network, so %s are tied to it.", name, tied)
+        meters = network.links(inlets + outlets if placed else ())
+        if path := next(filter(None, (way_round(network, meters, link) for link in meters)), None):
+            log.info("Water can get in unmetered, %s. If a valve there is shut, list it under `shut`.", path)
+        links = network.links(drawn)
+        return {network.node_names[node] for node in (*network.start_node[links], *network.end_node[links])}, drawn
     links = (inside[network.start_node] & inside[network.end_node]).nonzero()[0]
     return {network.node_names[node] for node in inside.nonzero()[0]}, [network.link_names[link] for link in links]
+
+
+def _loggers(site: Site, members: Sequence[Member], nodes: Collection[str]) -> list[Member]:
+    """The loggers inside a district that lists none; or else the later places of those that it lists."""
+    listed = {member.sensor for member in members if member.role == "pressure"}
+    if listed:
+        later = (sensor for logger in sorted(listed) for sensor in site.moved.get(logger, ()))
+        found = [one for one in later if one.name not in listed and (one.element in nodes or not nodes)]
+    else:
+        found = [one for one in site.sensors.values() if one.kind == "pressure" and one.element in nodes]
+    return [Member(logger.name, "pressure") for logger in found]

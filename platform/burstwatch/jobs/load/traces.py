@@ -11,6 +11,7 @@ from burstwatch.exports.readings import SensorSeries
 from burstwatch.exports.transients import read_traces
 from burstwatch.jobs.load.ingest import under_own_names
 from burstwatch.jobs.load.loaded import Loaded, Request, RowCounts
+from burstwatch.jobs.load.moves import at_their_places
 from burstwatch.progress import log
 from burstwatch.site.names import checked_name
 from burstwatch.store import loads, networks, sites, traces
@@ -26,7 +27,7 @@ def load_traces(db: Connection, request: Request) -> Loaded:
     export = read_traces(request.path, request.options, request.timezone, known, request.screening.traces)
     for note in export.notes:
         log.info("%s", note)
-    series = under_own_names(site, export.series)
+    series = list(at_their_places(site, under_own_names(site, export.series)))
     saved = save_traces(db, site, series, request.run)
     if unplaced := saved.keys() - sites.load(db, site.name).loggers.keys():
         log.info("%s: no node, so of no use in locating; give each an element.", listing(sorted(unplaced)))

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Row
 
 from burstwatch import settings
 from burstwatch.jobs.load import inbox
-from burstwatch.store import deliveries, health
+from burstwatch.store import deliveries, health, sources
 from burstwatch.words import listing, unfit_in_words
 
 SCHEDULED = ("score", "train", "retrain", "refresh", "trial", "report", "prune")
@@ -28,9 +28,10 @@ class Health:
 def status(db: Connection, stale_after: timedelta, now: datetime | None = None) -> Health:
     now = now or datetime.now(UTC)
     with db.begin():
-        runs, districts, sick, unfit, by_pressure = health.survey(db, ("ingest", "replay", *SCHEDULED))
+        runs, districts, sick, unfit, by_pressure = health.survey(db, ("ingest", "pull", "replay", *SCHEDULED))
         unsent, failing = deliveries.undelivered(db), deliveries.failing(db)
-    problems = [*_failures(runs), *_staleness(districts, runs, now, stale_after), *_inbox(now)]
+        pulled = sources.of_site(db)
+    problems = [*_failures(runs), *_staleness(districts, runs, now, stale_after), *_inbox(now), *_sources(pulled, now)]
     notes = [
         f"Site {site}: sick sensors, {listing(f'{row.sensor} ({row.status})' for row in rows)}."
         for site, rows in groupby(sick, lambda row: row.site)
@@ -76,12 +77,12 @@ def _undelivered(failing: Row[Any]) -> str:
 
 
 def _failures(runs: Sequence[Row[Any]]) -> Iterator[str]:
-    """Scoring makes good a failed training and a killed replay. A failed load is a refused file."""
+    """Scoring makes good a failed training and a killed replay. A refused file and a failed pull are told apart."""
     scored = {run.site: run.started_at for run in runs if (run.job, run.status) == ("score", "succeeded")}
     for run in runs:
         made_good = run.job in ("train", "replay") and scored.get(run.site, run.started_at) > run.started_at
         is_bad = run.status == "interrupted" if run.job == "replay" else run.status in ("failed", "interrupted")
-        if run.job != "ingest" and is_bad and not made_good:
+        if run.job not in ("ingest", "pull") and is_bad and not made_good:
             how = f"failed: {run.detail}" if run.status == "failed" else "was interrupted"
             yield f"{f'Site {run.site}: ' if run.site else ''}{run.job} of {_utc(run.started_at)} {how}."
 
@@ -109,6 +110,18 @@ def _staleness(
             )
             for reason, same in groupby(blind, lambda pair: pair[0]):
                 yield f"Site {site}: unwatched, {listing(name for _, name in same)}. {reason}"
+
+
+def _sources(pulled: Sequence[sources.Source], now: datetime) -> Iterator[str]:
+    for source in pulled:
+        title = f"Site {source.site}: source {source.name}"
+        if not source.tried_at:
+            yield f"{title} has not been pulled; run `burstwatch pull`, or start `burstwatch serve`."
+        elif source.error:
+            last = f"It last worked at {_utc(source.succeeded_at)}" if source.succeeded_at else "It has never worked"
+            yield f"{title} failed at {_utc(source.tried_at)}. {source.error}. {last}."
+        elif source.is_due(now - OVERDUE):
+            yield f"{title} has not been pulled since {_utc(source.tried_at)}; is `serve` running?"
 
 
 def _inbox(now: datetime) -> Iterator[str]:

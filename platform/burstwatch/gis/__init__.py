@@ -1,0 +1,1 @@
+"""A network made from GIS layers, for a utility that has no EPANET model."""
