@@ -19,6 +19,8 @@ select district, raised_at, onset_at, stopped_at, ended_at, round(flow_lps::nume
     round(lost_m3::numeric, 1) as lost_m3
 from alarms where site = '{}' and withdrawn_reason is null order by raised_at, district"""
 
+FINDINGS = "select time, district, method, kind, text from findings order by 1, 2, 3, 4"
+
 
 @pytest.fixture
 def faults(real_data):
@@ -212,6 +214,39 @@ def feed_trace(cli, tmp_path):
     return run
 
 
+def test_an_alarm_keeps_its_id_as_late_and_wrong_readings_change_the_method_that_raises_it(
+    db, cli, hook, feed, feed_trace
+):
+    onset_h, end = 3 * WEEK + 34, MONDAY + (3 * WEEK + 44) * HOUR
+    flows = with_burst(town(4, step="30min"), "A", onset_h, 1000, 9.0)
+    noise_m = np.random.default_rng(0).normal(0, 0.05, (2, len(flows)))
+    heads = pd.DataFrame({f"P{n} pressure (m)": 50 - n * 0.004 * flows.A**2 + noise_m[n - 1] for n in (1, 2)})
+
+    ids = set()
+
+    def first_method():
+        cli("score", "--until", end.isoformat())
+        (alarm,) = select(db, "select id, status, methods from alarms where raised_at > '2024-01-15'").itertuples()
+        ids.add(alarm.id)
+        assert (len(ids), alarm.status) == (1, "open")
+        return alarm.methods[0]
+
+    feed(heads)
+    assert first_method() == "pressure"
+    feed_trace("N21", MONDAY + (onset_h - 2) * HOUR)
+    assert first_method() == "transient"
+    cli("unload", last_load(db))
+    assert first_method() == "pressure"
+    feed(with_units(flows[:"2024-01-20"]))
+    feed(with_units(flows))
+    assert first_method() == "combined"
+    cli("unload", last_load(db))
+    assert first_method() == "pressure"
+    assert [title.split()[0] for title in hook.titles if title.startswith(("Burst", "Withdrawn"))] == ["Burst"]
+    found = select(db, f"select method, kind from findings where alarm_id = {ids.pop()}")
+    assert found.to_numpy().tolist() == [["pressure", "burst"]]
+
+
 def assert_each_is_told_once(db, hook, now):
     titles = "\n".join(hook.titles)
     raised = [int(number) for number in re.findall(r"^Burst.*alarm (\d+)", titles, re.MULTILINE)]
@@ -259,13 +294,14 @@ def test_readings_in_random_pieces_leave_the_alarms_of_one_replay_and_each_is_to
     feed(table, now)
     assert_each_is_told_once(db, hook, now)
 
-    found = standing(db)
+    found, findings = standing(db), select(db, FINDINGS)
     monkeypatch.setenv("BURSTWATCH_DB", new_database())
     feed(table)
     feed_trace("N21", wave_at)
     cli("replay", "--site", "town")
     with connect() as other:
         pd.testing.assert_frame_equal(found, standing(other))
+        pd.testing.assert_frame_equal(findings, select(other, FINDINGS))
     assert len(found) >= 3 and any("transient" in methods for methods in found.methods)
 
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from burstwatch.alarms.incident import Alarm
+from burstwatch.alarms.same_burst import is_raised_again
 from burstwatch.detect.pressure import FEWEST_H
 from burstwatch.methods import PRESSURE, TRACKER
 from burstwatch.series.clock import DAY_H, WEEK_H
@@ -88,10 +89,10 @@ def forget_tracked(alarms: Sequence[Alarm], hour: int) -> None:
 
 
 def successors(former: Sequence[Alarm], new: Sequence[Alarm]) -> dict[Alarm, Alarm]:
-    """For those of the former alarms that have one: the new alarm of the same district that ran at the same time."""
+    """For those of the former alarms that have one: the new alarm of the same burst."""
     found: dict[Alarm, Alarm] = {}
     for old in former:
-        same = [one for one in new if one.district == old.district and one.overlaps(old) and one not in found.values()]
+        same = [one for one in new if is_raised_again(old, one) and one not in found.values()]
         if same:
             found[old] = min(same, key=lambda alarm: abs(alarm.raised - old.raised))
     return found

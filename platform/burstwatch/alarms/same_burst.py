@@ -47,6 +47,19 @@ def same_burst(burst: Burst, alarms: Iterable[Alarm], boundaries: Boundaries) ->
     return sorted(found, key=lambda alarm: (abs(alarm.onset - burst.onset), alarm.raised, alarm.id or inf))
 
 
+def is_raised_again(former: Alarm, new: Alarm) -> bool:
+    """After going back. With other readings a district's flow may date its rise days differently."""
+    if (former.leak and new.leak) or not former.overlaps(new):
+        return False
+    if former.district and new.district:
+        return former.district == new.district
+    return abs(former.onset - new.onset) <= _onset_error_h(former.methods[0], new)
+
+
+def _onset_error_h(method: str, alarm: Alarm) -> int:
+    return max(onset_error_h(method), onset_error_h(alarm.methods[0]))
+
+
 def _is_told_apart(burst: Burst, alarm: Alarm) -> bool:
     """Whether the burst's method follows that alarm, and so has taken this burst for another."""
     if burst.method == TRACKER:
@@ -57,7 +70,7 @@ def _is_told_apart(burst: Burst, alarm: Alarm) -> bool:
 
 
 def _onsets_agree(burst: Burst, alarm: Alarm) -> bool:
-    error_h = max(onset_error_h(burst.method), onset_error_h(alarm.methods[0]))
+    error_h = _onset_error_h(burst.method, alarm)
     later_h = alarm.onset - burst.onset
     if burst.leak and burst.cause == GROWING:  # It shows in a district's flow only when it has grown, and is no step.
         return bool(alarm.district) and later_h >= -error_h

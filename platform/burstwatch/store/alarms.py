@@ -111,15 +111,19 @@ def put_in_doubt(db: Connection, alarms: Sequence[Alarm], why: str, kept_if_wron
     db.execute(update(tables.alarm).where(these).values(in_doubt=why, kept_if_wrong=kept_if_wrong))
 
 
-def doubted_and_new(db: Connection, site: Site) -> tuple[set[int], set[int]]:
-    """The ids of the flow alarms in doubt that scoring has passed and not raised again, and of those raised since."""
-    flow_alarms = select(ALARM.id).join(tables.district).where(ALARM.site_id == site.id)
-    is_passed = ALARM.withdrawn & ALARM.in_doubt.is_not(None) & (ALARM.raised_at <= DISTRICT.scored_until)
-    if not (doubted := set(db.scalars(flow_alarms.where(is_passed)))):
+def doubted_and_new(db: Connection, site: Site, site_until: datetime | None) -> tuple[set[int], set[int]]:
+    """The ids of the alarms in doubt that scoring has passed and not raised again, and of those raised since.
+
+    Every method has got to `site_until`. If that is None, only the districts have been scored as yet.
+    """
+    alarms = select(ALARM.id).outerjoin(tables.district).where(ALARM.site_id == site.id)
+    scored_until = site_until or DISTRICT.scored_until
+    is_passed = ALARM.withdrawn & ALARM.in_doubt.is_not(None) & (ALARM.raised_at <= scored_until)
+    if not (doubted := set(db.scalars(alarms.where(is_passed)))):
         return doubted, set()
     has_message = exists().where(notification.c.alarm_id == ALARM.id)
     is_new = (ALARM.id > max(doubted)) & ~ALARM.withdrawn & ALARM.in_doubt.is_(None) & ~has_message & ~KNOWN_TO_PEOPLE
-    return doubted, set(db.scalars(flow_alarms.where(is_new)))
+    return doubted, set(db.scalars(alarms.where(is_new)))
 
 
 def resolve_doubts(db: Connection, site: Site, until: datetime | None) -> None:

@@ -95,11 +95,11 @@ def has_accounts(db: Connection, site: Site) -> bool:
     return bool(db.scalar(select(exists().where(account.c.alarm_id == ALARM.id, ALARM.site_id == site.id))))
 
 
-def merge(db: Connection, flow: Alarm, other: Alarm, kept_id: int | None) -> None:
-    """Make one row of two alarms of the same burst. It has the flow alarm's figures, and one of the two ids."""
-    kept, gone = (flow, other) if kept_id == flow.id else (other, flow)
-    db.execute(delete(account).where(account.c.alarm_id.in_([flow.id, other.id])))
-    # A wave's place still holds. A locator's is found again, now that the district is known.
+def merge(db: Connection, alarm: Alarm, other: Alarm, kept_id: int | None) -> None:
+    """Make one row of two alarms of the same burst. It has the figures of `alarm`, and one of the two ids."""
+    kept, gone = (alarm, other) if kept_id == alarm.id else (other, alarm)
+    db.execute(delete(account).where(account.c.alarm_id.in_([alarm.id, other.id])))
+    # A wave's place still holds. A locator's is found again for the alarm that goes on.
     db.execute(delete(location).where(location.c.alarm_id == other.id, location.c.method != TRANSIENT))
     for table in (tables.loss, tables.alarm_checkpoint):
         db.execute(delete(table).where(table.c.alarm_id == other.id))
@@ -112,16 +112,18 @@ def merge(db: Connection, flow: Alarm, other: Alarm, kept_id: int | None) -> Non
         (wave.c.alarm_id, "id"),
         (ALARM.part_of, "id"),
         (handling.c.alarm_id,),
+        (leak.c.alarm_id,),
+        (duplicate.c.alarm_id,),
     ):
         _move(db, column, key, gone.id, kept_id)
     db.execute(delete(dispatch).where(dispatch.c.alarm_id == gone.id))
-    db.execute(update(location).where(location.c.alarm_id == kept_id).values(alarm_run_id=flow.run_id))
-    origin = db.execute(select(ALARM.district_id, ALARM.model_id).where(ALARM.id == flow.id)).one()
+    db.execute(update(location).where(location.c.alarm_id == kept_id).values(alarm_run_id=alarm.run_id))
+    origin = db.execute(select(ALARM.district_id, ALARM.model_id).where(ALARM.id == alarm.id)).one()
     db.execute(delete(tables.alarm).where(ALARM.id == gone.id))
     db.execute(
-        update(tables.alarm).where(ALARM.id == kept_id).values({**origin._mapping, **alarm_rows.alarm_row(flow)})
+        update(tables.alarm).where(ALARM.id == kept_id).values({**origin._mapping, **alarm_rows.alarm_row(alarm)})
     )
-    flow.id, flow.verdict, flow.judged = kept_id, kept.verdict, kept.judged
+    alarm.id, alarm.verdict, alarm.judged = kept_id, kept.verdict, kept.judged
 
 
 def _move(db: Connection, column: Column[Any], key: Iterable[str], from_id: int | None, to_id: int | None) -> None:

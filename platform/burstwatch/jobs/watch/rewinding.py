@@ -154,28 +154,35 @@ def for_replay(db: Connection, site: Site, run: Run, hour: int, ends: Mapping[st
         pressures.set_scored_until(db, site, max(min(hour, read.stop), read.start))
 
 
-def keep_ids(db: Connection, site: Site) -> int:
-    """Give a new flow alarm the id of one in doubt that was the same burst, though it was raised days apart.
+def keep_ids(db: Connection, site: Site, run: Run, site_until: datetime | None = None) -> int:
+    """Give a new alarm the id of one in doubt that was the same burst, though raised days apart or by another method.
 
-    Returns how many it gave.
+    `site_until` is how far every method has got, or None if only the flows are scored as yet. Returns how many it gave.
     """
-    former_ids, new_ids = alarms.doubted_and_new(db, site)
+    former_ids, new_ids = alarms.doubted_and_new(db, site, site_until)
     if not (former_ids and new_ids):
         return 0
     known = alarms.load(db, site)
     found = successors(*([alarm for alarm in known if alarm.id in ids] for ids in (former_ids, new_ids)))
     for former, new in found.items():
         ledger.merge(db, new, former, former.id)
+    ledger.Ledger(db, site, run).save(())
     return len(found)
 
 
-def reconcile(db: Connection, site: Site, run: Run, until: datetime | None) -> None:
-    """Once every method has advanced to this time: settle the alarms that were not raised again."""
+def reconcile(db: Connection, site: Site, run: Run, until: datetime | None) -> int:
+    """Once every method has advanced to this time: settle the alarms that were not raised again.
+
+    Returns how many of the new alarms have turned out to be old ones.
+    """
+    now = until or datetime.now(UTC)
+    kept = keep_ids(db, site, run, now)
     if site.pressures and (changes := site.changes()):
         with alarms.editing(db, site, run) as known:
-            keep_unjudged(known, changes, to_hour(until or datetime.now(UTC)))
+            keep_unjudged(known, changes, to_hour(now))
     alarms.resolve_doubts(db, site, until)
     alarms.stop_keeping_open(db, site)
+    return kept
 
 
 def was_replayed(db: Connection, site: Site) -> bool:

@@ -140,7 +140,7 @@ def _watch(
             if not to_training:
                 note_checked(db, site, until, tally, run)
             site = sites.load(db, name)
-            tally.counts["alarms"] -= rewinding.keep_ids(db, site)
+            tally.counts["alarms"] -= rewinding.keep_ids(db, site, run)
             checkpoints.thin(db, site)
         done = tally.counts
         if to_training:  # the tracker must not get ahead of the districts' alarms
@@ -153,7 +153,7 @@ def _watch(
             raise
         if not (to_training or tally.failures):
             with db.begin():
-                rewinding.reconcile(db, site, run, until)
+                done["alarms"] -= rewinding.reconcile(db, site, run, until)
         announce(db, site, is_replay=job == "replay")
         again_h = min(again_h, done["hours"])
         again = f" ({again_h:,} more again, after late readings)" if again_h else ""

@@ -10,6 +10,7 @@ from datetime import datetime
 from functools import partial
 from itertools import compress
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
@@ -73,6 +74,14 @@ def steps(
         yield from _Tracking(db, site, layout, cache, finder, known).steps(regime, regime.start > read.start)
 
 
+class _Outputs(NamedTuple):
+    """What a review gives besides its leaks."""
+
+    calibrated: Calibrated | None  # for the locators. None if their last one still holds
+    remarks: Sequence[object]  # the rows of the view `calibration`
+    zones: Sequence[Mapping[str, object]]  # the rows of the view `model_fitness`
+
+
 @dataclass
 class _Tracking:
     """Through hours in which the site file has no change. After one, the tracker begins again."""
@@ -134,7 +143,7 @@ class _Tracking:
                     origin = self.cache.origin
                     yield Place(method=TRACKER, time=now, alarm=alarm, search=search, origin=origin, is_followed=True)
 
-        return Step(now, findings(), partial(self._save, state, searches), Stage.TRACK)
+        return Step(now, findings(), partial(self._save, state, searches, self._outputs(state)), Stage.TRACK)
 
     def _placed(self, state: Track) -> list[tuple[Leak, Alarm]]:
         """The leaks that have alarms, and lie where the model fits."""
@@ -143,13 +152,29 @@ class _Tracking:
             (leak, known[leak.number]) for leak, fits in self.finder.believed(state) if fits and leak.number in known
         ]
 
-    def _save(self, state: Track, searches: Searches) -> None:
+    def _outputs(self, state: Track) -> _Outputs:
+        """They are worked out before the step, so that a failure in them stops only the tracker."""
+        layout = self.layout
+        fresh_h = min((state.reviewed - int(state.folded.start[0])) * 2 // 3, SHARED_H)
+        with self.db.begin():
+            last = tracks.shared(self.db, self.cache.network_id, range(state.reviewed - fresh_h, state.reviewed))
+        zones = fitness(layout, state)
+        # The locators get a new calibration as the last grows old, and when other links are shut or other zones fit.
+        is_same = last and {*last.variants[0].shut} == {*state.known.calibration.shut}
+        calibrated = last if last and is_same and (last.unfit == unfit_links(zones)).all() else shared(layout, state)
+        return _Outputs(
+            None if calibrated is last else calibrated,
+            remarks(layout, state, suspected(layout, calibrated.variants)),
+            [_zone_row(layout, zone, self.finder.districts) for zone in zones],
+        )
+
+    def _save(self, state: Track, searches: Searches, outputs: _Outputs) -> None:
         """A location is written where the likeliest pipe has changed, or a crew may go."""
         db, site, layout, now = self.db, self.site, self.layout, state.reviewed
         tracks.save(db, site, now, *saved.packed(layout, state), self.cache)
-        maybe_shut = suspected(layout, _share(db, site, layout, state, self.cache).variants)
-        zones = [_zone_row(layout, zone, self.finder.districts) for zone in fitness(layout, state)]
-        tracks.save_findings(db, site, remarks(layout, state, maybe_shut), zones)
+        if outputs.calibrated:
+            tracks.share(db, site, now, outputs.calibrated, self.cache)
+        tracks.save_findings(db, site, outputs.remarks, outputs.zones)
         latest = locations.latest(db, site, TRACKER)
         for leak, alarm in self._placed(state):
             pipes = candidates(layout.network, location(layout, leak, now), MOST_STORED)
@@ -160,17 +185,6 @@ class _Tracking:
     def _hints(self, since: int, until: int) -> list[Hint]:
         with self.db.begin():
             return _hints(self.db, self.site, self.layout.network, self.finder.districts, since, until)
-
-
-def _share(db: Connection, site: Site, layout: SensorLayout, state: Track, by: StoredCache) -> Calibrated:
-    """Give the locators a new calibration as the last grows old, and when other links are shut or other zones fit."""
-    fresh_h = min((state.reviewed - int(state.folded.start[0])) * 2 // 3, SHARED_H)
-    if found := tracks.shared(db, by.network_id, range(state.reviewed - fresh_h, state.reviewed)):
-        is_same = {*found.variants[0].shut} == {*state.known.calibration.shut}
-        if is_same and (found.unfit == unfit_links(fitness(layout, state))).all():
-            return found
-    tracks.share(db, site, state.reviewed, new := shared(layout, state), by)
-    return new
 
 
 def _zone_row(layout: SensorLayout, zone: Fitness, districts: Mapping[str, str]) -> dict[str, object]:
