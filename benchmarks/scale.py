@@ -1,8 +1,8 @@
 """A whole utility: the time and memory of each job at 50 and 500 districts, and of each view and query.
 
-Replaying a year of 500 districts would take over an hour. So watching starts in the last week, and the year before is
-filled with rows like that week's: a score for each hour and method, a model for each week, and an alarm a month,
-most of them confirmed. A fifth of the districts have weekly works.
+To save time, watching starts in the last week, and the year before is filled with rows like that week's: a score for
+each hour and method, a model for each week, and an alarm a month, most of them confirmed. A fifth of the districts
+have weekly works. With `--weeks`, no row is made up: so many weeks are loaded and replayed, and then hours are scored.
 """
 
 import argparse
@@ -196,10 +196,33 @@ def measure(districts):
     return costs, queries
 
 
+def really(districts, weeks, replayed_days):
+    """The peak is that of the largest process."""
+    with scratch_home() as home:
+        write_export(home / "export.csv", districts, END - weeks * WEEK, LIVE_FROM)
+        since = ("--from", (END - replayed_days * 24 * HOUR).isoformat()) if replayed_days else ()
+        EmbeddedServer(home).start()
+        costs = {"load the history": job(home, ("ingest", home / "export.csv", "--site", "utility", "--tz", "UTC"))}
+        costs["replay"] = job(home, ("replay", "--site", "utility", *since))
+        costs["load an hour"] = load(home, districts, 0)
+        costs["score an hour"] = job(home, ("score",))
+    rows = [{"job": name} | its for name, its in costs.items()]
+    print_table(f"{districts} districts, {weeks} weeks. CPU time includes the server's", rows)
+    hourly_s = costs["load an hour"]["cpu_s"] + costs["score an hour"]["cpu_s"]
+    peak_gb = max(its["peak_gb"] for its in costs.values())
+    print_summary(replay_cpu_s=costs["replay"]["cpu_s"], hourly_cpu_s=hourly_s, peak_gb=peak_gb)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--districts", type=int, default=500, help="of the larger utility; the smaller has a tenth")
-    most = parser.parse_args().districts
+    parser.add_argument("--weeks", type=int, help="really load and replay so many weeks of the larger one alone")
+    parser.add_argument("--days", type=int, help="replay only the last so many days of those weeks")
+    arguments = parser.parse_args()
+    most = arguments.districts
+    if arguments.weeks:
+        really(most, arguments.weeks, arguments.days)
+        return
     measure(2)  # compiles the kernels, which would else make the smaller utility seem slow
     (few, _), (many, queries) = measure(most // 10), measure(most)
     print_table(f"The slowest of {len(queries)} views and queries at {most} districts", queries[:12])

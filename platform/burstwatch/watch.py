@@ -4,6 +4,7 @@ The hourly job and a replay both go through `Watch.advance`. It scores from a wi
 distance before the last training, so the numbers do not depend on how many hours are taken at a time.
 """
 
+from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -101,13 +102,17 @@ class Watch:
 
     @property
     def is_young(self) -> bool:
-        return not ((self.trainings > self.changed) & (self.trainings <= self.scored_until)).any()
+        return self._latest_training <= self.changed
 
     @property
     def last_training(self) -> int:
-        if self.is_young:
-            return max(self.first_hour, self.changed)
-        return int(self.trainings[self.trainings <= self.scored_until][-1])
+        return max(self.first_hour, self.changed) if self.is_young else self._latest_training
+
+    @property
+    def _latest_training(self) -> int:
+        """0 before the first."""
+        count = bisect_right(self.trainings, self.scored_until)
+        return int(self.trainings[count - 1]) if count else 0
 
     @property
     def in_use(self) -> dict[str, Fitted]:
@@ -134,7 +139,7 @@ class Watch:
         return self.last_training - CONTEXT_H - WEEK_H * self._is_due(until)
 
     def _is_due(self, until: int) -> bool:
-        coming = (*self.trainings, *(model.since for model in self.trained))
+        coming = (*self.trainings.tolist(), *(model.since for model in self.trained))
         return bool(self._stale()) or any(self.scored_until < hour <= until for hour in coming)
 
     def advance(self, history: History, until: int) -> Iterator[Trained | Scored]:
@@ -148,9 +153,9 @@ class Watch:
 
     def _stale(self) -> dict[str, int]:
         """The methods that are to be fitted, each with the hour that this is due at."""
-        trained, last, due = self.trained_in_use, self.last_training, {}
+        trained, last, is_young, due = self.trained_in_use, self.last_training, self.is_young, {}
         for name in (detector.name for detector in self.methods.scoring):
-            if (self.is_young and name not in TRAINED_ALREADY) or (name == MLP and name not in trained):
+            if (is_young and name not in TRAINED_ALREADY) or (name == MLP and name not in trained):
                 continue
             hour = max(last, trained[name].since) if name in trained else last
             if name not in self.models or self.models[name].trained_until < hour:
@@ -261,8 +266,9 @@ class Watch:
         """Of those of these methods that have a model. Each is shown what those before it expected."""
         expected: dict[str, Array] = {}
         window, scores = replace(window, expected=expected, trained=self.trained_in_use), {}
+        in_use = self.in_use
         for detector in self.methods.scoring:
-            if detector.name in names and detector.name in self.in_use:
+            if detector.name in names and detector.name in in_use:
                 with self._spared(detector.name):
                     scores[detector.name] = detector.score(self.models[detector.name].fit, window)
                     expected[detector.name] = scores[detector.name].expected

@@ -1,6 +1,7 @@
 """The command line: parse the arguments, call one job, print. Jobs load late, so that `--help` answers at once."""
 
 import atexit
+import ctypes
 import gc
 import logging
 import os
@@ -26,6 +27,7 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.progress import console, log
 
 COLLECT_EVERY = 50_000  # new objects, in place of Python's 700
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's numbers for these settings, which are in bytes
 
 app = typer.Typer(
     help="Find bursts in water mains from a utility's meter exports, and read the answers in SQL.",
@@ -45,10 +47,17 @@ class _Notes(logging.Handler):
 
 @cache
 def _command() -> Any:
-    """Also spares the garbage collector the libraries' objects, which took a fifth of a short command's time."""
+    _tune_memory()
+    return typer.main.get_command(app)
+
+
+def _tune_memory() -> None:
+    """Spare the garbage collector the libraries' many objects, and have glibc keep freed arrays for the next ones."""
     gc.set_threshold(COLLECT_EVERY)
     atexit.register(gc.freeze)
-    return typer.main.get_command(app)
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(M_TRIM_THRESHOLD, 128 << 20)
 
 
 def main() -> None:

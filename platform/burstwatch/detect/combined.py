@@ -70,9 +70,14 @@ class Combined:
         least = at_one_a_month - per_e_fold * np.log(self.false_alarms_per_month) - EASED * max(months - 1, 0)
         hours, log_odds = np.array(peaks).reshape(-1, 2).T
         was_leak = history.under("confirmed") | history.under("held")
-        is_leak = np.isin(hours, history.clock.start + np.flatnonzero(was_leak))
-        is_near = np.abs(hours[:, None] - hours) < DAY_H / 2  # One rise may have a peak on each side of a day's end.
-        is_peak = ~(is_near & (log_odds > log_odds[:, None])).any(axis=1) & ~is_leak
+        places = hours.astype(int) - history.clock.start
+        is_peak = ~((places >= 0) & was_leak.take(places, mode="clip"))
+        for apart in range(1, len(hours)):  # One rise may have a peak on each side of a day's end.
+            is_near = hours[apart:] - hours[:-apart] < DAY_H / 2
+            if not is_near.any():
+                break
+            is_peak[apart:] &= ~(is_near & (log_odds[:-apart] > log_odds[apart:]))
+            is_peak[:-apart] &= ~(is_near & (log_odds[apart:] > log_odds[:-apart]))
         allowed = 1 + int(self.false_alarms_per_month * months * PASSING_SHARE)  # One rise says nothing of a rate.
         first_too_many = np.sort(log_odds[is_peak])[::-1][allowed : allowed + 1]
         return float(max([least, *first_too_many]))

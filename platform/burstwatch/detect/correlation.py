@@ -55,8 +55,9 @@ class Correlation:
             "rate": self.false_alarms_per_month,
         }
         conditions["window_h"], trained_id = self.correlation_window_h, self._trained_id(history, working)
-        if previous and now < previous.parameters["refit_hour"] and conditions == previous.parameters["conditions"]:
-            return replace(previous, trained_model_id=trained_id)
+        kept = previous if previous and conditions == previous.parameters["conditions"] else None
+        if kept and now < kept.parameters["refit_hour"]:
+            return replace(kept, trained_model_id=trained_id)
         residuals = history.pressure_excess(working)
         complete = np.isfinite(residuals).all(axis=1)
         # A leak that has run for weeks is part of the usual values, so a district that is never tight still learns.
@@ -65,8 +66,11 @@ class Correlation:
             return None
 
         hours = hours[-LEARNING_H:]
+        learned = [history.clock.start + int(hours[0]), history.clock.start + int(hours[-1]), len(hours)]
+        if kept and learned == kept.parameters.get("learned"):  # A long leak adds no hours to learn from.
+            return replace(kept, trained_model_id=trained_id)
         parameters = {name: array.tolist() for name, array in self.thresholds(working, residuals[hours]).items()}
-        parameters |= {"conditions": conditions, "refit_hour": now + min(REFIT_H, len(hours))}
+        parameters |= {"conditions": conditions, "learned": learned, "refit_hour": now + min(REFIT_H, len(hours))}
         window = counted(self.correlation_window_h, "hour")
         about = f"correlation of {len(working)} pressures with simulated bursts, over {window}"
         return Fit(parameters, about, None, history.clock.start + int(hours[0]), trained_id)

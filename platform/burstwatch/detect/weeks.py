@@ -1,5 +1,7 @@
 """Training weeks, and the band that they make (Laucelli et al., "Results and discussion")."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from burstwatch.arrays import Array, Indices, Mask
@@ -15,14 +17,9 @@ METER_ERROR = 0.04
 
 def latest_weeks(usable: Mask, among: Mask, count: int = TRAINING_WEEKS) -> list[Indices]:
     """The usable hours of each of the latest weeks that has enough, oldest first. Weeks count back from the end."""
-    weeks, least, chosen = list[Indices](), max(MIN_SHARE * among[-WEEK_H:].sum(), 1), usable & among
-    for end in range(len(usable), 0, -WEEK_H):
-        start = max(end - WEEK_H, 0)
-        if len(hours := start + chosen[start:end].nonzero()[0]) >= least:
-            weeks.insert(0, hours)
-        if len(weeks) == count:
-            break
-    return weeks
+    least, chosen = max(MIN_SHARE * np.count_nonzero(among[-WEEK_H:]), 1), np.flatnonzero(usable & among)
+    edges = np.searchsorted(chosen, np.arange(len(usable), -WEEK_H, -WEEK_H)).tolist()  # newest first
+    return [chosen[first:end] for end, first in pairwise(edges) if end - first >= least][:count][::-1]
 
 
 def judge_band(observed: Array, mean: Array, sigma: Array, top: Array, hours: int) -> Scores:

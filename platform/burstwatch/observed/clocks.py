@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
+import scipy  # Its parts load on first use.
 
 from burstwatch.arrays import Array
 from burstwatch.series.clock import HOUR_US, MINUTE_US, WEEK_H
@@ -30,10 +30,11 @@ def offsets_us(traces: Mapping[str, Trace]) -> dict[str, int]:
     lag, strength = _lags(moves, min(FARTHEST_US // step_us, moves.shape[1] // 4))
 
     # Each logger is timed against the one most like it, and so on through all that move together.
-    tree, ahead = minimum_spanning_tree(-strength), np.zeros(len(names), np.int64)
-    groups, group = connected_components(tree, directed=False)
+    graphs = scipy.sparse.csgraph
+    tree, ahead = graphs.minimum_spanning_tree(-strength), np.zeros(len(names), np.int64)
+    groups, group = graphs.connected_components(tree, directed=False)
     for number in range(groups):
-        order, parent = breadth_first_order(tree, np.argmax(group == number), directed=False)
+        order, parent = graphs.breadth_first_order(tree, np.argmax(group == number), directed=False)
         for logger in order[1:]:
             ahead[logger] = ahead[parent[logger]] + lag[logger, parent[logger]]
         ahead[order] -= np.sort(ahead[order])[(len(order) - 1) // 2]

@@ -8,6 +8,7 @@ import numpy as np
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.series.clock import HOUR_US, Clock
 from burstwatch.series.hourly import hourly_last, hourly_mean
+from burstwatch.series.lags import run_edges
 from burstwatch.series.trace import Quality, Trace
 
 NIGHT_ENDS = 6  # o'clock; the night starts at midnight
@@ -92,9 +93,10 @@ def _mean_between(trace: Trace, edge_us: Indices) -> Array:
 def night_flows(balance: Array, clock: Clock) -> tuple[Indices, Array]:
     """The local days whose night was seen, and each one's minimum night flow."""
     night = (clock.hour_of_day < NIGHT_ENDS) & np.isfinite(balance)
-    days, first, hours = np.unique(clock.day[night], return_index=True, return_counts=True)
-    seen = hours >= MIN_NIGHT_HOURS
-    return days[seen], np.minimum.reduceat(balance[night], first)[seen]
+    days = clock.day[night]
+    edges = run_edges(days)
+    first, seen = edges[:-1], edges[1:] - edges[:-1] >= MIN_NIGHT_HOURS
+    return days[first[seen]], np.minimum.reduceat(balance[night], first)[seen]
 
 
 def daily_means(balance: Array, clock: Clock) -> Array:

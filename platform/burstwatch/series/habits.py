@@ -5,7 +5,7 @@ import numpy as np
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.compiled import compiled
 from burstwatch.series.clock import DAY_H, HOUR_US, WEEK_H
-from burstwatch.series.lags import insert_sorted
+from burstwatch.series.lags import insert_sorted, run_edges
 
 MIN_HOURS = 3  # of readings, before anything counts as usual
 GAP_STEPS = 1.75  # a pause of more steps than this has lost a reading
@@ -16,9 +16,7 @@ class Hours:
 
     def __init__(self, time_us: Indices) -> None:
         hour = time_us // HOUR_US
-        is_edge = np.ones(len(hour) + 1, bool)
-        is_edge[1:-1] = hour[1:] != hour[:-1]
-        edges = is_edge.nonzero()[0]
+        edges = run_edges(hour)
         self.first, self.last = edges[:-1], edges[1:] - 1
         self.hour = hour[self.first]
         self.count = edges[1:] - self.first

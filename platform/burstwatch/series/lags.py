@@ -94,6 +94,13 @@ def carried(values: Array, start: float) -> Array:
     return result
 
 
+def run_edges(labels: Indices) -> Indices:
+    """The place at which each run of equal labels begins, and then the end of the last."""
+    is_edge = np.ones(len(labels) + 1, bool)
+    is_edge[1:-1] = labels[1:] != labels[:-1]
+    return is_edge.nonzero()[0]
+
+
 def delayed(values: Array, places: int, start: float = np.nan) -> Array:
     """Each value so many places later, with `start` before the first."""
     result = np.empty(len(values))

@@ -6,8 +6,6 @@ from datetime import date
 from pathlib import Path
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.exports.numbers import is_missing
-from burstwatch.exports.tables import read_table
 from burstwatch.hydraulics.network import Network
 
 HEADERS = {
@@ -26,6 +24,9 @@ class Asset:
 
 
 def read_assets(path: Path, network: Network) -> dict[str, Asset]:
+    from burstwatch.exports.numbers import is_missing  # These load pandas, which the hourly job does without.
+    from burstwatch.exports.tables import read_table
+
     table = read_table(path).rename(columns=lambda header: header.replace(" ", "_"))
     found = {key: next((table[h] for h in headers if h in table), None) for key, headers in HEADERS.items()}
     columns = {key: column.tolist() for key, column in found.items() if column is not None}

@@ -7,7 +7,6 @@ from dataclasses import asdict
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
 from sqlalchemy import Connection, Row, Table, delete, func, insert, select, update
 
 from burstwatch.arrays import Arrays
@@ -18,6 +17,8 @@ from burstwatch.store.runs import Run
 from burstwatch.store.sites import District, Site
 
 if TYPE_CHECKING:  # they load the solver, which the hourly job of a site with no network does without
+    import pandas as pd
+
     from burstwatch.synthesis.generate import Simulation
     from burstwatch.synthesis.scenario import Scenario
     from burstwatch.synthesis.trial import Outcome

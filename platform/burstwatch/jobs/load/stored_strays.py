@@ -15,7 +15,6 @@ from burstwatch.exports.units import LITRES_PER_M3, STORE_UNITS
 from burstwatch.jobs.balance import rework_balances
 from burstwatch.jobs.load import edits
 from burstwatch.jobs.load.edits import Edit
-from burstwatch.jobs.load.ingest import known_of, save_known
 from burstwatch.jobs.load.screening import judge_events
 from burstwatch.jobs.load.series import hull, write
 from burstwatch.jobs.watch.rewinding import after_change, after_traces, changing
@@ -177,6 +176,8 @@ def _remove_strays(
     db: Connection, site: Site, sensor: Sensor, hours: _Hours, history: Sequence[Edit]
 ) -> tuple[range, list[str]]:
     """Returns the microseconds that changed, and what was set aside in words."""
+    from burstwatch.jobs.load.ingest import known_of  # It loads the readers, which scoring does without.
+
     believed_us, changed_us, phrases = hours.believed_us, range(0), []
     for span_us in hours.stray_spans_us:
         if len(part := _take_out(db, site, sensor.name, span_us)):
@@ -198,6 +199,8 @@ def _remove_strays(
 
 def _restore_total(db: Connection, site: Site, sensor: Sensor, believed_us: range, history: Sequence[Edit]) -> range:
     """Go back to the last true total, and delete the false flow from that to the stray. Returns that flow's time."""
+    from burstwatch.jobs.load.ingest import known_of, save_known
+
     known = known_of(sensor)
     latest = readings.load_measured(db, sensor, believed_us.stop - DAY_US, believed_us.stop, with_previous=False)
     total, flow_us = None, None
