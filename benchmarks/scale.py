@@ -29,6 +29,7 @@ END = pd.Timestamp("2025-01-06")  # a Monday
 HOUR, WEEK = pd.Timedelta(hours=1), pd.Timedelta(weeks=1)
 HOURLY_RUNS = 3
 PAIRED_RUNS = 10
+DISTRICTS_A_FILE = 2500
 LIVE_FROM = END - (HOURLY_RUNS + 1) * HOUR
 PAST = """
 insert into store.score
@@ -78,7 +79,7 @@ LONG_VIEWS = dict.fromkeys(("readings", "readings_hourly"), "sensor") | dict.fro
 )
 
 
-def write_export(path, districts, start, end):
+def write_export(path, districts, start, end, only=slice(None)):
     """Two peaks a day, weather that all districts share, and a few spikes, gaps and running bursts."""
     edges = [*pd.date_range(start, end, freq=4 * WEEK, inclusive="left"), end]
     means = np.random.default_rng(0).uniform(5, 40, (districts, 1))
@@ -92,11 +93,19 @@ def write_export(path, districts, start, end):
         flows = means * (0.4 + use * rng.normal(1, 0.06, (districts, len(times))))
         flows[::25] += 0.3 * means[::25] * (times > END - 20 * HOUR)
         flows *= rng.choice([1, 10, np.nan], flows.shape, p=[0.999, 0.0002, 0.0008]) if len(times) > 100 else 1
-        columns = {f"DMA {n:04} (L/s)": pa.array(row.round(3), from_pandas=True) for n, row in enumerate(flows)}
+        columns = {f"DMA {n:04} (L/s)": pa.array(flows[n].round(3), from_pandas=True) for n in range(districts)[only]}
         table = pa.table({"time": times.to_numpy()} | columns)
         writer = writer or csv.CSVWriter(path, table.schema)
         writer.write(table)
     writer.close()
+
+
+def write_exports(home, districts, start, end):
+    """In as many files as the limit of columns asks for. Returns the command that loads them."""
+    paths = {first: home / f"export{first}.csv" for first in range(0, districts, DISTRICTS_A_FILE)}
+    for first, path in paths.items():
+        write_export(path, districts, start, end, slice(first, first + DISTRICTS_A_FILE))
+    return "ingest", *paths.values(), "--site", "utility", "--tz", "UTC"
 
 
 def server_cpu_s(home):
@@ -146,8 +155,7 @@ def query_times(db):
 def fill(home, db, districts, years):
     """Make the site `utility` with its past. Returns what the two real jobs cost."""
     weeks, watched_from, costs = 52 * years + 1, END - 24 * HOUR, {}
-    write_export(home / "export.csv", districts, END - weeks * WEEK, LIVE_FROM)
-    costs["load the history"] = job(home, ("ingest", home / "export.csv", "--site", "utility", "--tz", "UTC"))
+    costs["load the history"] = job(home, write_exports(home, districts, END - weeks * WEEK, LIVE_FROM))
     costs["start watching"] = job(home, ("replay", "--site", "utility", "--from", watched_from.isoformat()))
     for statement in PAST.split(";"):
         with db.begin():
@@ -161,8 +169,7 @@ def fill(home, db, districts, years):
 
 def load(home, districts, hour):
     """The export of this hour, counted from LIVE_FROM."""
-    write_export(home / "export.csv", districts, LIVE_FROM + hour * HOUR, LIVE_FROM + (hour + 1) * HOUR)
-    return job(home, ("ingest", home / "export.csv", "--site", "utility", "--tz", "UTC"))
+    return job(home, write_exports(home, districts, LIVE_FROM + hour * HOUR, LIVE_FROM + (hour + 1) * HOUR))
 
 
 def history_growth(districts):
@@ -199,10 +206,9 @@ def measure(districts):
 def really(districts, weeks, replayed_days):
     """The peak is that of the largest process."""
     with scratch_home() as home:
-        write_export(home / "export.csv", districts, END - weeks * WEEK, LIVE_FROM)
         since = ("--from", (END - replayed_days * 24 * HOUR).isoformat()) if replayed_days else ()
         EmbeddedServer(home).start()
-        costs = {"load the history": job(home, ("ingest", home / "export.csv", "--site", "utility", "--tz", "UTC"))}
+        costs = {"load the history": job(home, write_exports(home, districts, END - weeks * WEEK, LIVE_FROM))}
         costs["replay"] = job(home, ("replay", "--site", "utility", *since))
         costs["load an hour"] = load(home, districts, 0)
         costs["score an hour"] = job(home, ("score",))

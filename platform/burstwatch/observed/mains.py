@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import scipy  # Its parts load on first use.
@@ -30,7 +31,7 @@ def node_distances_m(network: Network, nodes: Indices) -> Array:
 
 @lru_cache(maxsize=KEPT_NODES)
 def _from_node_m(network: Network, node: int) -> Array:
-    return np.minimum(scipy.sparse.csgraph.dijkstra(_graph(network), indices=node), UNREACHABLE_M)
+    return np.minimum(_dijkstra(_graph(network), indices=node), UNREACHABLE_M)
 
 
 def pipe_distances_m(network: Network, pipes: Indices) -> Array:
@@ -49,7 +50,7 @@ def midpoints(network: Network) -> Array:
     middles = np.array([halfway(line) if len(line) else [np.nan] * 2 for line in lines])
     drawn = np.flatnonzero(np.isfinite(network.coordinates).all(axis=1))
     if len(drawn) and (undrawn := np.isnan(middles[:, 0])).any():
-        *_, source = scipy.sparse.csgraph.dijkstra(_graph(network), indices=drawn, min_only=True, return_predecessors=True)
+        *_, source = _dijkstra(_graph(network), indices=drawn, min_only=True, return_predecessors=True)
         nearest = source[network.start_node[undrawn]]
         middles[undrawn] = np.where(nearest[:, None] >= 0, network.coordinates[nearest.clip(min=0)], np.nan)
     return middles
@@ -82,10 +83,14 @@ def spread(network: Network, nodes: Indices, most: int) -> Spots:
         chosen, gap_m = [], np.full(len(nodes), UNREACHABLE_M)
         for _ in range(most):
             chosen.append(nodes[gap_m.argmax()])
-            gap_m = np.minimum(gap_m, scipy.sparse.csgraph.dijkstra(graph, indices=chosen[-1], limit=gap_m.max())[nodes])
+            gap_m = np.minimum(gap_m, _dijkstra(graph, indices=chosen[-1], limit=gap_m.max())[nodes])
         nodes = np.unique(chosen)
-    *_, source = scipy.sparse.csgraph.dijkstra(graph, indices=nodes, min_only=True, return_predecessors=True)
+    *_, source = _dijkstra(graph, indices=nodes, min_only=True, return_predecessors=True)
     return Spots(nodes, np.searchsorted(nodes, source))
+
+
+def _dijkstra(graph: "scipy.sparse.csr_array", **options: Any) -> Any:
+    return scipy.sparse.csgraph.dijkstra(graph, **options)
 
 
 @lru_cache(maxsize=4)
@@ -94,4 +99,5 @@ def _graph(network: Network) -> "scipy.sparse.csr_array":
     ends, length_m = np.vstack([ends, ends[:, ::-1]]), np.tile(np.maximum(network.length_m, DEVICE_LENGTH_M), 2)
     shortest_first = np.argsort(length_m, kind="stable")
     ends, first = np.unique(ends[shortest_first], axis=0, return_index=True)  # parallel pipes would add up
-    return scipy.sparse.csr_array((length_m[shortest_first][first], tuple(ends.T)), shape=(len(network.node_names),) * 2)
+    shape = (len(network.node_names),) * 2
+    return scipy.sparse.csr_array((length_m[shortest_first][first], tuple(ends.T)), shape=shape)
