@@ -29,12 +29,13 @@ from burstwatch import cli
 from burstwatch.store.embedded import NAME, SUPERUSER, EmbeddedServer
 from burstwatch.store.schema import view_names
 from tests.locate.grid import make_site, readings
-from tests.support import export, town, with_burst
+from tests.support import COLUMN_NAMES, export, town, with_burst
 
 WEEK = 168
 ONSET = 3 * WEEK + 30
 SCORE = ["score", "--until", "2025-01-01"]  # not now, or the states would change as the clock strikes
 NUMBERED = re.compile(r"(^|_)ids?$")  # a transaction that is rolled back uses up numbers
+ALARM_ID = re.compile(r"(alarm |confirm |alarms/)\d+")
 WALL_CLOCK = ("queued_at", "loaded_at")
 WHOLE_OR_NOT = ("readings", "loads", "sites", "sensor_health", "district_members", "balances")
 ONCE = ("unload", "rename", "delete")  # run again, these refuse
@@ -63,6 +64,13 @@ def command(*arguments):
         cli.main()
     except SystemExit as ended:
         return ended.code
+
+
+def rows_of(db, view):
+    names = [name for (name,) in db.execute(COLUMN_NAMES.format(view))]
+    kept = ", ".join(f'"{name}"' for name in names if not NUMBERED.search(name) and name not in WALL_CLOCK)
+    rows = db.execute(f"select row({kept})::text from {view}").fetchall()
+    return sorted(ALARM_ID.sub(lambda named: named[1], row) for (row,) in rows)
 
 
 class Rig:
@@ -111,19 +119,14 @@ class Rig:
         if code:
             raise SystemExit(f"burstwatch {arguments[0]} failed undisturbed:\n{said}")
 
-    def rows(self, view):
+    def views(self, chosen=None):
+        """The rows of these views, or of all."""
         with psycopg.connect(self.server.start()) as db:
-            names = [column.name for column in db.execute(f"select * from {view} limit 0").description]
-            kept = ", ".join(f'"{name}"' for name in names if not NUMBERED.search(name) and name not in WALL_CLOCK)
-            found = [row for (row,) in db.execute(f"select row({kept})::text from {view}")]
-        return sorted(re.sub(r"(alarm |confirm |alarms/)\d+", r"\1", row) for row in found)
-
-    def views(self):
-        return {view: self.rows(view) for view in view_names() if view != "job_runs"}
+            return {view: rows_of(db, view) for view in chosen or view_names() if view != "job_runs"}
 
     def stored(self, story):
         """What no step may leave half changed."""
-        return [self.rows(view) for view in (WHOLE_OR_NOT if story.name == "changes" else ("readings", "loads"))]
+        return self.views(WHOLE_OR_NOT if story.name == "changes" else ("readings", "loads"))
 
     def record(self, story):
         """Go through it in this process, which so loads all that the forks need; then time each step in a fork."""

@@ -13,6 +13,8 @@ from burstwatch.store.schema import view_names
 
 MONDAY = pd.Timestamp("2024-01-01", tz="UTC")
 HOUR = pd.Timedelta(hours=1)
+# To plan a query on one of the views takes far longer than to ask the catalogue.
+COLUMN_NAMES = "select attname from pg_attribute where attrelid = '{}'::regclass and attnum > 0 order by attnum"
 ALARM_IDS = re.compile(r"(alarm:? |confirm |alarms/)[\d, ]+")
 
 
@@ -61,7 +63,7 @@ def all_views(db, but=("job_runs",)):
     """The sorted rows of every view, without ids and the times of the wall clock."""
     found = {}
     for view in (view for view in view_names() if view not in but):
-        names = select(db, f"select * from {view} limit 0").columns
+        names = select(db, COLUMN_NAMES.format(view)).attname
         kept = ", ".join(f'"{name}"' for name in names if not re.search(r"(^|_)ids?$|^(queued|loaded)_at$", name))
         rows = select(db, f"select row({kept})::text as row from {view}").row.tolist()
         found[view] = sorted(ALARM_IDS.sub(lambda named: named[1], row) for row in rows)
