@@ -94,6 +94,8 @@ def server(_apart_from_the_users_own):
 def new_database(server):
     """Makes databases on that server, and returns their URLs."""
     made = []
+    is_ours = os.environ.get("BURSTWATCH_TEST_DB", "") in ("", "docker")
+    is_throwaway = is_ours or "BURSTWATCH_TEST_DB_IS_THROWAWAY" in os.environ
 
     def new(migrated=True, template=None):
         name, template = f"test_{uuid.uuid4().hex}", template or (made[0] if migrated else "template0")
@@ -104,7 +106,7 @@ def new_database(server):
         return make_conninfo(server, dbname=name)
 
     with psycopg.connect(server, autocommit=True) as admin:
-        if not os.environ.get("BURSTWATCH_TEST_DB"):
+        if is_throwaway:
             for setting in THROWAWAY_SETTINGS:
                 admin.execute(f"alter system set {setting} = off")
             admin.execute("select pg_reload_conf()")
@@ -112,7 +114,7 @@ def new_database(server):
             pass
         admin.execute(f"alter database {made[0]} allow_connections false")
         yield new
-        for name in made if os.environ.get("BURSTWATCH_TEST_DB") else ():
+        for name in () if is_throwaway else made:
             admin.execute(f"drop database {name} with (force)")
 
 
