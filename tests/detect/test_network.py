@@ -8,9 +8,10 @@ from scipy.special import expit
 from burstwatch.detect import network
 from burstwatch.detect.assessment import Assessment
 from burstwatch.detect.baseline import Excess
-from burstwatch.detect.forecast import forecast
+from burstwatch.detect.forecast import MEMORY_H, NEARNESS, PRIOR_H, _regression, forecast
 from burstwatch.detect.leaks import step_lps
 from burstwatch.detect.step import AGES, SHARES, TAIL, find_steps
+from burstwatch.series.clock import Clock
 from tests.support import history, town, with_burst
 
 WEEK = 168
@@ -27,8 +28,23 @@ def test_the_memory_is_an_lstm_and_does_not_depend_on_how_the_hours_are_split():
         output = expit(let_out) * np.tanh(cell)
 
     whole = network.remember(inputs)
-    np.testing.assert_allclose(whole[-1], [output, cell], atol=1e-3)
+    np.testing.assert_allclose(whole[-1], [output, cell], atol=1e-4)
     np.testing.assert_array_equal(network.remember(inputs[17:], whole[16]), whole[17:])
+
+
+def test_the_regression_is_a_weighted_ridge_on_the_weeks_before():
+    rng, clock = np.random.default_rng(0), Clock.between(2865 * WEEK - 50, 2868 * WEEK + 30, "Europe/Rome")
+    hours, prior = np.arange(clock.start, clock.end), np.array([0.5, 0.2, 0.0])
+    regressors, weight = rng.normal(size=(3, len(clock))), rng.uniform(0.5, 2, len(clock))
+    target = np.array([1.0, -2.0, 3.0]) @ regressors + rng.normal(size=len(clock))
+    weight[::7] = np.nan
+    fitted, *_ = _regression(regressors, target, weight, prior[:2], clock)
+    for place in (0, 60, 300, len(clock) - 1):
+        weeks_ago = hours[place] // WEEK - hours // WEEK
+        share = np.exp(-(weeks_ago - 1) * WEEK / MEMORY_H) * (weeks_ago > 0)
+        weighted = regressors * np.nan_to_num(weight) * share * NEARNESS[clock.hour_of_day[place], clock.hour_of_day]
+        ridge = np.linalg.solve(weighted @ regressors.T + PRIOR_H * np.eye(3), weighted @ target + PRIOR_H * prior)
+        assert fitted[place] == pytest.approx(ridge @ regressors[:, place])
 
 
 def test_the_step_test_is_the_ratio_of_students_likelihoods():

@@ -200,3 +200,9 @@ def test_loading_and_scoring_import_the_solver_only_for_a_site_with_a_network():
     modules = "burstwatch.jobs.watch.scoring, burstwatch.jobs.load.loading"
     code = f"import sys, {modules}; sys.exit('burstwatch.hydraulics.solver' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_scoring_flows_loads_neither_pandas_nor_the_readers_of_exports():
+    heavy = {"pandas", "pyarrow", "scipy.sparse", "scipy.special", "scipy.ndimage"}
+    code = f"import sys, burstwatch.jobs.watch.scoring; print(*{heavy} & sys.modules.keys())"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split() == []

@@ -11,7 +11,7 @@ import numpy as np
 from burstwatch.arrays import Array
 from burstwatch.detect.history import History, Signal
 from burstwatch.series.clock import DAY_H, WEEK_H
-from burstwatch.series.lags import delayed, span_means, trailing_max
+from burstwatch.series.lags import delayed, trailing_max, trailing_means
 
 JUDGED_H = 3 * WEEK_H  # of the past tell whether the flow cycles.
 ROUGH_SHARE = 0.2  # of the mean flow. Hours that differ by less from those of the day before need no averaging.
@@ -55,6 +55,4 @@ def _is_cycling(flow_lps: Array) -> bool:
 
 def _averaged(flow_lps: Array) -> Array:
     """The mean of the known ones of the last hours. An unknown hour stays so."""
-    ends = np.arange(len(flow_lps)) + 1
-    means_lps = span_means(flow_lps, np.ones(len(flow_lps)), ends - SPAN_H, ends)
-    return np.where(np.isnan(flow_lps), np.nan, means_lps)
+    return np.where(np.isnan(flow_lps), np.nan, trailing_means(flow_lps, SPAN_H))

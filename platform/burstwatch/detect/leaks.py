@@ -274,8 +274,7 @@ def review_inputs(assessment: Assessment, leak: Rise, others: Sequence[Rise], no
 
 
 def is_due(assessment: Assessment, raised: int, lps: float, now: int) -> bool:
-    """Whether the hour that ends `now` may tell something of a leak: it has a reading and a supply, and there is
-    a sign of a change, or the leak's turn has come."""
+    """Whether the hour that ends `now` has a reading and a supply, and either the leak's turn or a sign of a fall."""
     place, series = now - 1 - assessment.start, assessment.series
     if math.isnan(series.error.item(place)):
         return False

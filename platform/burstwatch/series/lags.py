@@ -110,20 +110,6 @@ def delayed(values: Array, places: int, start: float = np.nan) -> Array:
 
 
 @compiled
-def span_means(values: Array, weights: Array, starts: Indices, ends: Indices) -> Array:
-    """The weighted mean of the known values of each span; NaN where there is none."""
-    result = np.full(len(starts), np.nan)
-    for span in range(len(starts)):
-        total = weight = 0.0
-        for place in range(max(starts[span], 0), ends[span]):
-            if not np.isnan(values[place]):
-                total, weight = total + weights[place] * values[place], weight + weights[place]
-        if weight > 0:
-            result[span] = total / weight
-    return result
-
-
-@compiled
 def trailing_means(values: Array, count: int) -> Array:
     """The mean of the known ones of each value and the `count` - 1 before it; NaN where there is none."""
     result = np.empty(len(values))

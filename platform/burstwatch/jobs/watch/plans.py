@@ -21,6 +21,7 @@ from burstwatch.watch import MIN_HISTORY_H, training_hours
 from burstwatch.words import listing
 
 WORTH_A_CORE_H = 3 * YEAR_H  # of a district. Less is done sooner than a process is started
+BATCH_H = 20 * YEAR_H  # of districts go to a core at a time, so that progress shows and the cores end together
 
 Plans = list[Plan]
 When = datetime | None
@@ -49,7 +50,8 @@ def watch_all(
         scored_until = results.all_scored_until(db, [plan.district for plan in plans])
     hours = sum(_hours_of_work(plan, scored_until.get(plan.district.id, 0)) for plan in plans)
     if spread is map and not ADDED_DETECTORS and (count := min(cores(), len(plans), int(hours / WORTH_A_CORE_H))) > 1:
-        spread, size = partial(on_cores, count), min(max(len(plans) // (2 * count), 1), size)
+        least_batches = max(2 * count, hours / BATCH_H)
+        spread, size = partial(on_cores, count), min(max(int(len(plans) / least_batches), 1), size)
     with progress(f"Watching {site.name}", len(plans)) as advance:
         if spread is map:
             return districts.watch_districts(db, site, methods, run, plans, advance)
