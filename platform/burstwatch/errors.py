@@ -7,3 +7,7 @@ class BurstwatchError(Exception):
 
 class NothingToDoError(BurstwatchError):
     """A site lacks what the job needs, as yet. A command says so and fails; a schedule says so and goes on."""
+
+
+class QuestionError(BurstwatchError):
+    """A change would erase something, or looks like a slip. The message says why. It is made once the user is sure."""

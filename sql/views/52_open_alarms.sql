@@ -19,7 +19,10 @@ select
     likely_cause,                 -- burst, growing leak, draw, season, transfer or meter.
     advice,                       -- send, wait a night or ignore.
     send_at,                      -- When the advice became send.
-    advice_reason                 -- Why, in a sentence.
+    advice_reason,                -- Why, in a sentence.
+    works_id,                     -- The row of planned_works that explains it.
+    case when advice = 'ignore' then 0 else 86.4 * flow_lps end
+        as losing_m3_a_day        -- What it counts for in every total: nothing if the advice is to ignore it.
 from alarms
 where ended_at is null
 order by flow_lps desc;

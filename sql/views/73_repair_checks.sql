@@ -13,7 +13,10 @@ select
         as left_lps,            -- The flow that is left. Null if it could not be measured.
     flows.nights,               -- How many nights after the repair it rests on, or days if the nights have no supply.
     case judged.result
-        when 'pending' then 'The repair is not yet checked, which takes up to three nights with readings.'
+        when 'pending' then case
+            when since_repair.still_runs then 'The repair has not stopped it: the flow is still up. Three nights will show how much is left.'
+            else 'The repair is not yet checked, which takes up to three nights with readings.'
+        end
         when 'verified' then 'The repair is verified: the flow has fallen back.'
         when 'cannot tell' then 'The flow cannot tell whether the repair worked: ' || case
             when district.id is null then 'the alarm is in no district.'
@@ -33,7 +36,8 @@ select
     end as reason,              -- The result in a sentence.
     is_current and judged.result in ('partial', 'failed')
         as outstanding,         -- Whether it has not worked and holds its alarm in the queue.
-    due.third_dawn as due_at    -- The end of the third night.
+    due.third_dawn as due_at,   -- The end of the third night.
+    since_repair.still_runs     -- Whether the alarm is open, with over half its flow in three hours or more since the repair.
 from (
     select
         *,
@@ -45,6 +49,11 @@ join store.alarm_run run using (alarm_id)
 join store.site on site.id = run.site_id
 left join store.district on district.id = run.district_id
 left join store.handling using (alarm_id)
+cross join lateral (
+    select count(*) >= 3 and avg(loss.flow_lps) > run.flow_lps / 2 as still_runs
+    from store.loss
+    where loss.alarm_id = run.alarm_id and time >= repair.repaired_at and run.stopped_at is null and run.ended_at is null
+) since_repair
 cross join lateral (
     -- An earlier repair may have taken away a part, so the leak's whole flow is that before the first of the last weeks.
     select

@@ -1,18 +1,18 @@
--- What waits for an analyst: the running alarms, those whose repair has not worked, and those that ended with no
--- verdict in the site's last week.
+-- What waits for an analyst: the running alarms, those whose repair has not worked, and those with no verdict that
+-- ended in the site's last week or were handled in the last week, and the withdrawn ones that somebody still has.
 create or replace view alarm_queue as
 select
     row_number() over (
         partition by site
-        order by array_position('{new, taken, ended, snoozed, planned}', stage),
+        order by array_position('{new, withdrawn, taken, ended, snoozed, planned}', stage),
             at_stake_m3 desc, flow_lps desc, raised_at, district, alarms.id
     ) as position,    -- 1 is the first to look at: by stage, then at_stake_m3.
     alarms.id,        -- The row of alarms.
     site,             -- The site's name.
     district,         -- The district's name.
-    stage,            -- new; taken, if it has an assignee or is confirmed; ended; snoozed; or planned. A repair that has not worked makes it new again.
+    stage,            -- new; withdrawn; taken, if it has an assignee or is confirmed; ended; snoozed; or planned. A repair that has not worked makes it new again.
     severity,         -- major, moderate or minor.
-    status,           -- open, ended or confirmed.
+    status,           -- open, ended, confirmed or withdrawn.
     raised_at,        -- When it was raised.
     flow_lps,         -- Its flow.
     at_least,         -- Whether that is a lower bound.
@@ -37,13 +37,10 @@ left join (
     offset 0
 ) repair using (site, id)
 left join store.handling on handling.alarm_id = alarms.id
-join (
-    select site.name as site, max(last_at) filter (where kind not in ('temperature', 'rain')) as read_until
-    from store.site join store.sensor on site_id = site.id
-    group by 1
-) latest using (site)
+join (select site, read_until from sites offset 0) latest using (site)
 cross join lateral (
     select case
+        when status = 'withdrawn' then 'withdrawn'
         when works_id is not null then 'planned'
         when repair.repaired_at <> coalesce(repair_seen_at, '-infinity') then 'new'
         when alarms.snoozed_until > now() and (snoozed_as_major or severity <> 'major') then 'snoozed'
@@ -57,6 +54,7 @@ cross join lateral (
     -- Where a method gives no probability, or the pressures call for a crew, it is at least that at which one is advised.
     select
         case
+            when status = 'withdrawn' then 0
             when repair.result is not null then 86.4 * repair.left_lps
             when ended_at is not null then lost_m3
             when flow_lps > 0 then 86.4 * flow_lps
@@ -69,5 +67,10 @@ cross join lateral (
 ) stake
 where ended_at is null
     or repair.result is not null
-    -- The date is tested first, since works_id is slow to work out for every past alarm.
-    or (status = 'ended' and (alarms.assignee is not null or (ended_at > coalesce(read_until, now()) - interval '7 days' and works_id is null)));
+    or (status in ('ended', 'withdrawn') and alarms.assignee is not null)
+    or (status = 'ended' and (
+        alarms.snoozed_until > now() - interval '7 days'
+        or alarms.id in (select alarm_id from store.alarm_event where what in ('reopened', 'released') and time > now() - interval '7 days')
+        -- The date is tested first, since works_id is slow to work out for every past alarm.
+        or (ended_at > coalesce(read_until, now()) - interval '7 days' and works_id is null)
+    ));

@@ -15,8 +15,11 @@ select
     extract(epoch from ends.repaired_at - onset_at)::float / 3600 as run_h,         -- From the onset to the repair.
     found.error_m as location_error_m,  -- Between the pipe that was named and the true one, along the mains.
     flow_lps,               -- Its flow. A repair saves 86.4 m3 a day for each L/s.
-    lost_m3                 -- The water that it lost.
+    lost_m3,                -- The water that it lost.
+    case when ended_at is null then 0 else 86.4 * (flow_lps - coalesce(repair.left_lps, 0)) end
+        as saved_m3_a_day   -- The flow that has stopped: none while the alarm runs, and not what a repair has left.
 from alarms
 left join store.handling found on found.alarm_id = alarms.id
+left join (select site, alarm_id as id, left_lps from repair_checks where outstanding offset 0) repair using (site, id)
 cross join lateral (select coalesce(found.repaired_at, stopped_at) as repaired_at) ends
 where status = 'confirmed';

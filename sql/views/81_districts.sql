@@ -27,9 +27,22 @@ select
             select since, cause, lead(since, 1, district.scored_until) over (order by since) as until
             from store.coverage where district_id = district.id
         ) spell
-    ) as watched_share          -- Of the hours from the first that was scored to state_at, those that were watched.
+    ) as watched_share,         -- Of the hours from the first that was scored to state_at, those that were watched.
+    case
+        when running.needs_answer then 'alarm'
+        when present.blind_reason is not null then 'unwatched'
+        when running.ids is not null then 'planned'
+        else 'clear'
+    end as state_now,           -- The state by the wall clock, as the desk and the report show it. It is planned if works explain all its alarms.
+    present.blind_reason as unwatched_reason,  -- Why a new burst might not be seen now, even under an alarm. Null if it would be.
+    least(
+        case when blind.reason is not null then coalesce(latest.blind_since, district.scored_until, district.checked_until) end,
+        case when age.is_late then district.balanced_until end
+    ) as unwatched_now_since    -- Since when that has been so.
 from store.district
 join store.site on site.id = district.site_id
+join (select site, scoring from sites offset 0) jobs on jobs.site = site.name
+join store.site_lateness on site_lateness.site_id = site.id
 cross join lateral (
     select
         array_agg(sensor.name order by sensor.name) filter (where role = 'inflow') as inflow,
@@ -42,7 +55,11 @@ cross join lateral (
     where district_id = district.id and tstzrange(since, until) @> coalesce(district.balanced_until, now())
 ) member
 left join (
-    select site, district, string_agg(distinct id::text, ', ') as ids from store.district_alarm where ended_at is null group by 1, 2
+    select site, district, string_agg(distinct id::text, ', ') as ids,
+        bool_or(not exists (select from store.planned_alarm where alarm_id = district_alarm.id offset 0)) as needs_answer
+    from store.district_alarm
+    where ended_at is null
+    group by 1, 2
 ) running on (running.site, running.district) = (site.name, district.name)
 left join lateral (
     select * from store.coverage where district_id = district.id order by since desc limit 1
@@ -66,4 +83,13 @@ cross join lateral (
             then 'Scoring is behind: no job has scored it for over 3 hours.'
         when latest.cause is not null then latest.reason
     end as reason
-) blind;
+) blind
+cross join lateral (select district.balanced_until <= late_before as is_late) age
+cross join lateral (
+    select nullif(concat_ws(
+        ' ',
+        case when jobs.scoring and blind.reason ~ '^(A replay has not|It has not been scored|Scoring is behind)'
+            then 'Scoring is under way.' else blind.reason end,
+        case when age.is_late and district.trouble is null then 'Its last readings are too old to show a new burst.' end
+    ), '') as blind_reason
+) present;

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import ExitStack, contextmanager
+from html import unescape
 
 import httpx
 import pytest
@@ -39,15 +40,35 @@ def desk(hamlet, monkeypatch):
         yield url
 
 
+def words(html):
+    """A page's text."""
+    return " ".join(unescape(re.sub(r"<(script|style).*?</\1>|<[^>]+>", " ", html, flags=re.DOTALL)).split())
+
+
+def hidden_fields(html):
+    return {name: unescape(value) for name, value in re.findall(r'type="hidden" name="([\w-]+)" value="(.*?)"', html)}
+
+
 class Visitor(httpx.Client):
-    def token(self):
-        return re.search(r'name="csrf" value="(.+?)"', self.get("/login").text)[1]
+    def open_page(self):
+        """What a form that is shown now carries: the session's token, the page's id and the version that it saw."""
+        fields = hidden_fields(self.get("/upload").text)
+        return {name: fields[name] for name in ("csrf", "page_id", "seen") if name in fields}
 
     def send_form(self, path, files=None, **fields):
-        return self.post(path, data={"csrf": self.token(), **fields}, files=files)
+        """From a page that is opened just now, unless the fields are those of an earlier one."""
+        return self.post(path, data=fields if "csrf" in fields else self.open_page() | fields, files=files)
+
+    def outcome(self, path, **fields):
+        """The words of the page that a form leads to."""
+        answer = self.send_form(path, **fields)
+        return words((self.get(answer.headers["location"]) if answer.is_redirect else answer).text)
+
+    def read(self, path):
+        return words(self.get(path).raise_for_status().text)
 
     def log_in(self, name, password=PASSWORD, **more):
-        return self.send_form("/login", name=name, password=password, **more)
+        return self.send_form("/login", **hidden_fields(self.get("/login").text) | more, name=name, password=password)
 
 
 @pytest.fixture

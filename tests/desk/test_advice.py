@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.desk.conftest import Visitor, serving
+from tests.desk.conftest import Visitor, serving, words
 from tests.sql.rows import SITE, alarm, at, change, insert, nights
 from tests.support import load, select, town
 
@@ -27,14 +27,10 @@ def site(db, tmp_path):
     change(db, "alarm", reason="The flow is above the expected.")
 
 
-def words(html):
-    return " ".join(re.sub(r"<(script|style).*?</\1>|<[^>]+>|&nbsp;", " ", html, flags=re.DOTALL).split())
-
-
 def test_the_desk_shows_them_and_a_returned_alarm_can_be_taken(db, site, monkeypatch):
     with serving(monkeypatch) as url, Visitor(base_url=url, trust_env=False, timeout=120) as visitor:
         visitor.log_in("edda")
-        assert re.findall(r"alarm (\d .+? \d+) \d+ Jan", words(visitor.get("/").text)) == [
+        assert re.findall(r"alarm (\d .+? \d+) \d+ Jan", re.sub(r"cost \d+ |with crew ", "", visitor.read("/"))) == [
             "4 send growing leak minor 4.0 L/s 0 90 % 311",
             "1 repair partial burst minor 2.0 L/s left 0 confirmed 173",
             "3 wait a night burst minor 3.0 L/s 0 50 % 130",

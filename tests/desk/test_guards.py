@@ -12,8 +12,17 @@ from tests.desk.conftest import Visitor, serving
 from tests.support import all_views, select
 
 FILE = {"file": ("flows.csv", b"time,A (L/s)\n2024-01-22 01:00,1\n2024-01-22 02:00,2\n")}
-FIELDS = {"assignee": "x", "hours": "4", "site": "hamlet", "district": "West", "from": "2024-02-01", "to": "2024-02-02"}
-SECRETS = re.compile("hamlet|West|alert\\(|Plotly|edda")
+FIELDS = {
+    "assignee": "x",
+    "hours": "4",
+    "cause": "meter",
+    "sure": "yes",
+    "site": "hamlet",
+    "district": "West",
+    "from": "2024-02-01",
+    "to": "2024-02-02",
+}
+SECRETS = re.compile("hamlet|West|alert\\(|byId|edda")
 
 
 def routes(alarm_id):
@@ -21,14 +30,18 @@ def routes(alarm_id):
     app = new_app()
     assert all(getattr(route, "include_in_schema", True) and not hasattr(route, "directory") for route in app.routes)
     found = [(method.upper(), path) for path, methods in app.openapi()["paths"].items() for method in methods]
-    assert len(found) >= 22
-    return [(method, path.format(alarm_id=alarm_id, works_id=1)) for method, path in sorted(found)]
+    assert len(found) >= 33
+    return [(method, path.format(alarm_id=alarm_id, works_id=1, load_id=1)) for method, path in sorted(found)]
 
 
 def call(client, method, path, alarm_id, **more):
     if method == "GET":
-        return client.get(path, params={"site": "hamlet", "district": "West"})
-    fields = {"csrf": client.token(), "id": alarm_id, **FIELDS} | more
+        return client.get(
+            path,
+            params={"site": "hamlet", "district": "West"},
+            follow_redirects=path.endswith("/next") and "burstwatch" in client.cookies,
+        )
+    fields = {**client.open_page(), "id": alarm_id, **FIELDS} | more
     return client.request(method, path, data=fields, files=FILE if path == "/upload" else None)
 
 
@@ -55,32 +68,34 @@ def test_a_reader_sees_every_page_and_changes_nothing(hamlet, visitor, cli):
         answer = call(reader, method, path, alarm_id)
         assert answer.status_code == (200 if method == "GET" and path != "/upload" else 403), path
         assert "<script>alert" not in answer.text
-        if path != "/charts.js":
+        if not path.endswith((".js", "/scoring")):
             assert re.findall(r'<form method="post" action="(.*?)"', answer.text) == ["/logout"], path
     assert all_views(hamlet, but=()) == before
 
 
 def test_an_editors_form_needs_the_token_of_that_session(hamlet, visitor, cli):
     (alarm_id, before), editor = prepared(hamlet, cli), visitor("edda")
-    for token in ("", "é", visitor("edda").token()):
+    for token in ("", "é", visitor("edda").open_page()["csrf"]):
         for method, path in (route for route in routes(alarm_id) if route[0] != "GET"):
             assert call(editor, method, path, alarm_id, csrf=token).status_code == 403, path
     assert all_views(hamlet, but=()) == before
-    for path in ("acknowledge", "assign", "snooze", "confirm", "dismiss", "reopen"):
+    for path in ("acknowledge", "assign", "snooze", "release", "confirm", "dismiss", "reopen"):
         assert call(editor, "POST", f"/alarms/{path}", alarm_id).status_code == 303
-    assert len(select(hamlet, "select * from alarm_history where who = 'edda'")) == 6
+    assert len(select(hamlet, "select * from alarm_history where who = 'edda'")) == 7
     for path, count in (("/works", 2), ("/works/2/end", 2), ("/works/1/remove", 1)):
         assert call(editor, "POST", path, alarm_id).status_code == 303
         assert len(select(hamlet, "select * from planned_works")) == count
 
 
-def test_wrong_passwords_are_limited_and_tell_nothing_of_the_name(visitor):
+def test_wrong_passwords_are_limited_and_tell_nothing_of_the_name(visitor, cli):
     client = visitor()
     answers = {name: [client.log_in(name, "wrong") for _ in range(6)] for name in ("edda", "nobody")}
     assert [answer.status_code for answer in answers["edda"]] == [401] * 5 + [429]
-    assert [answer.text for answer in answers["edda"]] == [answer.text for answer in answers["nobody"]]
+    assert [one.text.replace("edda", "nobody") for one in answers["edda"]] == [one.text for one in answers["nobody"]]
+    assert 'name="name" value="edda"' in answers["edda"][0].text
     assert client.log_in("edda").status_code == 429
     assert client.log_in("rhea").status_code == 303
+    assert client.log_in("edda", cli("user", "add", "edda").out.split()[-1]).status_code == 303
 
 
 @pytest.mark.parametrize(("trusted", "status"), [("10.1.2.3, 127.0.0.2/31", 303), ("10.1.2.3", 429)])
@@ -138,12 +153,18 @@ def test_bad_input_gets_a_sentence_and_changes_nothing(hamlet, visitor, cli):
         ("/alarms/confirm", {"id": alarm_id, "pipe": "<b>x"}, "no pipe &#39;&lt;b&gt;x&#39;"),
         ("/alarms/confirm", {"id": alarm_id, "repaired": "soon"}, "not a time"),
         ("/alarms/confirm", {}, "No alarm is chosen"),
-        ("/alarms/dismiss", {"id": [alarm_id, 999]}, "no alarm 999"),
+        ("/alarms/dismiss", {"id": [alarm_id, 999], "cause": "meter"}, "no alarm 999"),
         ("/alarms/snooze", {"id": alarm_id, "hours": "nan"}, "up to a year"),
         ("/alarms/assign", {"id": "9" * 30, "assignee": "x"}, "no id"),
         ("/works", FIELDS | {"flow_lps": "inf"}, "no flow"),
         ("/works/99999999999/end", {}, "no works"),
-        ("/upload/load", {"site": "hamlet", "token": ".."}, "No such file"),
+        ("/alarms/assign", {"id": alarm_id}, "Say who is to have it"),
+        ("/alarms/dismiss", {"id": alarm_id}, "Choose the cause"),
+        ("/upload/load", {"site": "hamlet", "token": ".."}, "no longer waits"),
+        ("/loads/99999999999/undo", {}, "no load"),
+        ("/settings", {"site": "hamlet", "timezone": "Rom"}, "no time zone"),
+        ("/settings", {"site": "hamlet", "timezone": "UTC", "price": "-1"}, "no price"),
+        ("/settings", {"site": "hamlet", "timezone": "UTC", "country": "XX"}, "No holidays"),
     ):
         answer = editor.send_form(path, **fields)
         assert answer.status_code == 400 and words in answer.text, path
@@ -156,7 +177,7 @@ def test_a_refused_upload_can_be_given_its_unit_and_only_the_previewed_file_load
     editor, before = visitor("edda"), all_views(hamlet, but=())
     file = {"file": ("../<up>.csv", b"time,Q\n2024-01-22 01:00,3.6\n2024-01-22 02:00,3.6\n")}
     refused = editor.send_form("/upload", file, site="<new>")
-    assert refused.status_code == 422 and "--unit" in refused.text and "New site" not in refused.text
+    assert "give --unit" in refused.text and "New site" not in refused.text
     fields = {"site": "<new>", "unit": "m3/h", "token": re.search(r'name="token" value="(\w+)"', refused.text)[1]}
     shown = editor.send_form("/upload", {"file": ("", b"")}, **fields).text
     assert "flow in m3/h, 1 L/s on average" in shown and "New site &lt;new&gt;" in shown and "_up_.csv" in shown

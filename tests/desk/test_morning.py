@@ -6,6 +6,8 @@ import re
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 from pyproj import Transformer
@@ -14,7 +16,7 @@ from burstwatch.jobs.load.site import apply_site_file
 from burstwatch.jobs.watch.scoring import replay
 from tests.desk.conftest import PASSWORD, serving
 from tests.report.hamlet import FILES, LINK, SCRIPT
-from tests.support import export, load, select, town, with_burst
+from tests.support import HOUR, MONDAY, export, load, select, town, with_burst
 
 
 @contextmanager
@@ -72,12 +74,12 @@ def test_an_upload_raises_an_alarm_that_is_taken_and_confirmed_on_a_pipe(db, bro
         expect(page.locator(".queue tbody a")).to_have_text([SCRIPT])
         page.get_by_role("link", name="Upload").click()
         page.get_by_label("File").set_input_files(export(tmp_path / "monday.csv", flows[640:]))
-        page.get_by_role("button", name="Preview").click()
+        page.get_by_role("button", name="Preview", exact=True).click()
         expect(page.locator("#preview")).to_contain_text("Would read 64 readings of 2 sensors")
         assert fits(page, "preview") and len(select(db, "select * from loads")) == 1
         page.get_by_role("button", name="Load it").click()
         expect(page.locator("h1")).to_have_text("2 new alarms", timeout=180_000)
-        expect(page.get_by_text("being scored")).to_have_count(0, timeout=60_000)
+        expect(page.get_by_text("Scoring is under way")).to_have_count(0, timeout=60_000)
         expect(page.locator(".queue tbody a")).to_have_text(["West", SCRIPT])
 
         for text in ("West", "Take this alarm"):
@@ -112,10 +114,16 @@ def test_every_page_fits_and_keeps_text_as_text(hamlet, desk, browser, cli, widt
         page.locator("h1 a").click()
         page.wait_for_selector("body[data-drawn]")
         assert fits(page, "district")
-        for name in ("Districts", "Leakage", "Works", "Upload", "Queue"):
+        page.get_by_role("navigation").get_by_text("Map").click()
+        expect(page.locator("#map .legend")).to_contain_text("Open alarm")
+        assert fits(page, "map")
+        for name in ("Alarms", "Districts", "Leakage", "Works", "Upload", "Loads", "Settings", "Queue"):
             page.get_by_role("navigation").get_by_text(name).click()
             expect(page.locator("[aria-current]")).to_have_text(name)
-            assert fits(page, name.lower()) and (name == "Upload" or SCRIPT in page.inner_text("main"))
+            assert fits(page, name.lower()) and (
+                name in ("Upload", "Loads", "Settings") or SCRIPT in page.inner_text("main")
+            )
+        expect(page.locator(".queue")).to_contain_text("with " * (width < 600) + SCRIPT, use_inner_text=True)
         for box in page.get_by_role("checkbox").all()[:2]:
             box.check()
         page.get_by_label("Cause").select_option("meter")
@@ -136,15 +144,117 @@ def test_street_tiles_lie_under_the_mains_once_the_site_names_them(hamlet, desk,
         )
         page.goto(f"/alarms/{east}", wait_until="networkidle")
         page.wait_for_selector("body[data-drawn]")
-        images, pointer = page.evaluate("(({images, annotations}) => [images, annotations[0]])(byId('map').layout)")
+        images = page.locator("#map image").evaluate_all(
+            "all => all.map((one) => ['href', 'x', 'y', 'width'].map((key) => one.getAttribute(key)))"
+        )
+        x, y = map(float, re.match(r"M(\S+) (\S+?)l", page.locator("#map .label path").get_attribute("d")).groups())
         assert fits(page, "tiles") and "Our own" in page.inner_text("main")
-    (under,) = (
-        one["source"]
-        for one in images
-        if 0 <= pointer["x"] - one["x"] < one["sizex"] and 0 <= one["y"] - pointer["y"] < one["sizey"]
-    )
+    (under,) = (href for href, left, top, side in images if 0 <= x - float(left) < float(side) > y - float(top) >= 0)
     zoom, *place = map(int, re.findall(r"/(\d+)", under.partition("/tiles")[2]))
     lon, lat = Transformer.from_crs(27700, 4326, always_xy=True).transform(651609.903, 313177.27)
     shares = (lon + 180) / 360, (1 - math.log(math.tan(math.radians(45 + lat / 2))) / math.pi) / 2
     assert re.search(r"/\d+\.svg$", under)
     assert under in asked and zoom >= 14 and place == [int(2**zoom * share) for share in shares]
+
+
+def test_an_outcome_that_is_typed_after_the_session_has_ended_survives_the_login(hamlet, desk, browser):
+    east = int(select(hamlet, "select alarm_id from dispatches").iat[0, 0])
+    with logged_in(browser, desk, 360, f"/alarms/{east}") as page:
+        page.get_by_text("It was a burst").click()
+        page.get_by_label("Address").fill("Mill Lane")
+        page.get_by_label("Repaired").fill("2024-01-21T09:30")
+        page.context.clear_cookies()
+        page.get_by_role("button", name="Confirm").click()
+        page.get_by_label("Name").focus()
+        fill_in(page, "edda", PASSWORD)
+        expect(page.get_by_role("status")).to_contain_text("Nothing is saved yet")
+        expect(page.get_by_label("Address")).to_have_value("Mill Lane")
+        assert page.url == f"{desk}/alarms/{east}" and select(hamlet, "select * from alarm_history").empty
+        page.get_by_role("button", name="Confirm").dblclick()
+        expect(page.get_by_role("status")).to_have_text(
+            f"Alarm {east} is confirmed at Mill Lane, repaired 2024-01-21 09:30 CET."
+        )
+    assert len(select(hamlet, "select * from alarm_history")) == 1
+
+
+def valve_workbook(path):
+    """A sheet for each signal, each with its own times and no unit."""
+    with pd.ExcelWriter(path) as book:
+        for lag_ms, (name, value) in enumerate({"pu": 3.5, "pd": 2.4, "vp": 74.0, "flow": 36.0}.items()):
+            times = pd.date_range("2024-01-01", periods=96, freq="15min") + pd.Timedelta(milliseconds=36 + lag_ms)
+            signal = {"timestamp": times.strftime("%Y-%m-%d %H:%M:%S.%f"), name: value + np.arange(96) % 3 / 10 - 0.1}
+            pd.DataFrame(signal).to_excel(book, sheet_name=name, index=False)
+    return path
+
+
+def test_a_first_day_needs_no_shell(db, browser, tmp_path, monkeypatch):
+    means = "select sensor, kind, round(avg(value)::numeric, 1)::float from readings group by 1, 2 order by 1"
+    right = [["flow", "flow", 10.0], ["pd", "pressure", 24.5], ["pu", "pressure", 35.7]]
+    wrong = export(tmp_path / "other.csv", town(1, (50.0, 9.0))[:20].set_axis(["flow", "Hill"], axis=1))
+
+    def upload(path):
+        page.get_by_role("navigation").get_by_text("Upload").click()
+        page.get_by_label("File").set_input_files(path)
+        page.get_by_label("Site", exact=True).fill("valve")
+        page.get_by_role("button", name="Preview").click()
+
+    def press(name, notice):
+        page.get_by_role("button", name=name).first.click()
+        expect(page.locator("#done")).to_contain_text(notice, timeout=120_000)
+
+    def fits_both(name):
+        for width in (360, 1400):
+            page.set_viewport_size({"width": width, "height": 900})
+            assert fits(page, name)
+
+    with serving(monkeypatch) as url, logged_in(browser, url, 1400) as page:
+        upload(valve_workbook(tmp_path / "valve.xlsx"))
+        expect(page.get_by_role("alert")).to_contain_text("unit in the table")
+        for column, kind in {"pu": "pressure", "pd": "pressure", "vp": "leave out"}.items():
+            page.get_by_label(f"Kind of {column}").select_option(label=kind)
+        for column, unit in {"pu": "bar", "pd": "bar", "flow": "L/s"}.items():
+            page.get_by_label(f"Unit of {column}").fill(unit)
+        page.get_by_role("button", name="Preview again").click()
+        expect(page.locator("#preview")).to_contain_text("Would read 288 readings of 3 sensors")
+        fits_both("columns")
+        page.get_by_label("Unit of flow").fill("m3/h")  # These two are not previewed.
+        page.get_by_label("Time zone").fill("Europe/Athens")
+        page.get_by_role("button", name="Load it").dblclick()
+        expect(page.locator("#done")).to_contain_text("Read 288 readings of 3 sensors", timeout=120_000)
+        expect(page.locator("#scoring")).to_be_visible()
+        assert select(db, means).to_numpy().tolist() == right
+        assert select(db, "select date_trunc('minute', first_at) from loads").iat[0, 0] == MONDAY - 2 * HOUR
+
+        upload(wrong)
+        press("Load it", "Read 40 readings")
+        assert set(select(db, "select district from districts").district) == {"flow", "Hill"}
+        page.get_by_role("navigation").get_by_text("Loads").click()
+        fits_both("loads")
+        page.get_by_role("button", name="Undo").first.click()
+        expect(page.get_by_role("alert")).to_contain_text("that other.csv added")
+        fits_both("question")
+        press("Yes, do it", "Unloaded other.csv")
+        assert select(db, means).to_numpy().tolist() == right
+
+        page.get_by_role("navigation").get_by_text("Settings").click()
+        for label, text in {"Time zone": "Europe/Madrid", "Holidays": "ES", "Currency": "€", "Price": "1.5"}.items():
+            page.get_by_label(label).fill(text)
+        page.get_by_role("button", name="Save").click()
+        expect(page.get_by_role("alert")).to_contain_text("keep their instants")
+        press("Yes, do it", "now has Europe/Madrid")
+        expect(page.locator("footer")).to_have_text("Times are on the clock of Europe/Madrid. Costs are at €1.50 a m³.")
+        fits_both("settings")
+        expect(page.locator("#scoring")).to_have_count(0, timeout=120_000)
+        expect(page.get_by_role("status")).to_contain_text("now has Europe/Madrid")
+        page.get_by_label("New name").fill("Gran Via")
+        press("Rename", "Renamed site valve to Gran Via")
+        page.get_by_role("button", name="Delete the site").click()
+        press("Yes, do it", "Deleted site Gran Via")
+        expect(page.locator("h1")).to_have_text("Nothing is watched yet")
+
+
+def test_a_network_has_its_map_before_any_reading(db, browser, tmp_path, monkeypatch):
+    apply_hamlet(db, tmp_path)
+    with serving(monkeypatch) as url, logged_in(browser, url, 1400, "/map") as page:
+        expect(page.locator("#map .legend")).to_contain_text("Source or tank")
+        expect(page.locator("#map-views button:visible")).to_have_text(["Whole network"])

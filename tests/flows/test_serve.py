@@ -4,7 +4,13 @@ from contextlib import closing
 
 import httpx
 import psutil
+import pytest
 
+from burstwatch.jobs.load.works import add_works
+from burstwatch.jobs.operate.users import add_user
+from burstwatch.site.works import Works
+from tests.desk.conftest import PASSWORD, Visitor, hidden_fields
+from tests.flows.https import https_proxy
 from tests.flows.processes import api, environment, free_port, listening, running
 from tests.support import export, load, select, town, with_burst
 from tests.webhook import SECRET
@@ -13,15 +19,32 @@ ONSET = 3 * 168 + 30
 CRONS = {"hourly": ["5 * * * *"], "weekly": ["15 12 * * 1"], "nightly": ["30 2 * * *"], "refresh": ["35 * * * *"]}
 
 
-def test_serve_turns_an_export_into_a_notification_and_recovers_from_being_killed(db, hook, inbox, tmp_path):
-    home = tmp_path / "home"
+@pytest.fixture
+def proxied(tmp_path):
+    """A port for the desk, the address of an HTTPS proxy to it, and a visitor who goes by that."""
+    with (
+        https_proxy(tmp_path, port := free_port()) as (url, trust),
+        Visitor(base_url=url, verify=trust, trust_env=False, timeout=120) as visitor,
+    ):
+        yield port, url, visitor
+
+
+def test_serve_holds_an_alarm_for_works_delivers_it_and_recovers_from_being_killed(db, hook, inbox, proxied, tmp_path):
+    home, (desk_port, desk_url, edda) = tmp_path / "home", proxied
     port, log, flows = free_port(), tmp_path / "log", with_burst(town(5), "A", ONSET, 48, 6.0)
     url, serve = f"http://127.0.0.1:{port}/api", ["burstwatch", "serve", "--port", str(port)]
-    serve += ["--desk-port", str(free_port())]
-    env = environment(BURSTWATCH_HOME=str(home), BURSTWATCH_SETTLE_S="1")
+    serve += ["--desk-port", str(desk_port)]
+    env = environment(BURSTWATCH_HOME=str(home), BURSTWATCH_SETTLE_S="1", BURSTWATCH_DESK_URL=desk_url)
+    load(db, tmp_path, flows.iloc[:24])
+    add_works(db, "town", Works("A", flows.index[ONSET], flows.index[ONSET + 6]), "edda")
+    add_user(db, "edda", True, PASSWORD)
 
     with running(serve, env, log) as (process, wait_for):
         wait_for(lambda: "The schedules are running" in log.read_text())
+        export(inbox / "town/first.csv", flows.iloc[: ONSET + 6])
+        wait_for(lambda: len(select(db, "select 1 from alarm_queue, sites where stage = 'planned' and not scoring")))
+        assert select(db, "select 1 from notifications where alarm_id is not null").empty
+
         hook.status = 500
         (inbox / "town/bad.csv").write_text("nothing,of\nany,use\n")
         export(inbox / "town/export.csv", flows.iloc[: 4 * 168])
@@ -31,8 +54,11 @@ def test_serve_turns_an_export_into_a_notification_and_recovers_from_being_kille
 
         (alarm,) = select(db, "select * from alarms").itertuples()
         assert alarm.onset_at == flows.index[ONSET] and f"(alarm {alarm.id})" in hook.titles[1]
-        link = httpx.get(hook.messages[1]["message"].split()[-1], follow_redirects=True)
-        assert (link.url.port, link.url.params["next"]) == (int(serve[-1]), f"/alarms/{alarm.id}")
+        link = hook.messages[1]["message"].split()[-1]
+        login_form = hidden_fields(edda.get(link, follow_redirects=True).text)
+        page = edda.post("/login", data=login_form | {"name": "edda", "password": PASSWORD}, follow_redirects=True)
+        assert page.url == link == f"{desk_url}/alarms/{alarm.id}" and all(one.secure for one in edda.cookies.jar)
+        assert "is acknowledged" in edda.outcome("/alarms/acknowledge", **hidden_fields(page.text))
         assert hook.titles[0] == "Refused: town/bad.csv"
         assert (inbox / "loaded/town/export.csv").exists() and (inbox / "refused/town/bad.csv").exists()
 

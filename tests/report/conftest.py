@@ -31,3 +31,8 @@ def hamlet(hamlet_url, monkeypatch):
     monkeypatch.setenv("BURSTWATCH_DB", hamlet_url)
     with connect() as db:
         yield db
+
+
+def make_present(db):
+    """Allow readings to be so late that those of 2024 still speak for today."""
+    select(db, """update store.site set settings = settings || '{"late_hours": 500000}'""")

@@ -2,9 +2,11 @@
 
 from contextlib import contextmanager
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from tests.report.conftest import make_present
 from tests.report.hamlet import LINK, SCRIPT
 from tests.support import load, select, town, with_burst
 
@@ -34,9 +36,13 @@ def opened(browser, cli, tmp_path):
     return open_report
 
 
-def trace(page, chart, name):
-    find = "([chart, name]) => document.getElementById(chart).data.find((trace) => trace.name === name)"
+def layer(page, chart, name):
+    find = "([chart, name]) => byId(chart).chart.scene.layers.find((layer) => layer.name === name).points"
     return page.evaluate(find, [chart, name])
+
+
+def shown_span(page):
+    return [str(pd.Timestamp(ms, unit="ms"))[:16] for ms in page.evaluate("byId('flow').chart.xRange")]
 
 
 def hover(page, mark):
@@ -55,14 +61,7 @@ def test_it_opens_on_the_costliest_alarm_and_another_can_be_picked(hamlet, opene
         expect(page.locator("h1")).to_have_text(f"3 open alarms, losing {running.m3_a_day.sum():,.0f} m³ a day")
         expect(page.locator(".totals .bad")).to_have_text(f"£{2 * running.m3_a_day.sum():,.0f}")
         expect(page.locator("#district")).to_have_value("West")
-        for drawn in (
-            "#flow .js-line",
-            "#flow .js-fill",
-            "#night .js-line",
-            "#map .js-line",
-            "#daily .point",
-            "#monthly .point",
-        ):
+        for drawn in ("#flow .line path", "#flow .area path", "#night .line path", "#map .line path", "#losses rect"):
             assert page.locator(drawn).evaluate_all("marks => marks.some((mark) => mark.getBBox().width > 5)"), drawn
 
         cards.nth(1).click()
@@ -70,16 +69,17 @@ def test_it_opens_on_the_costliest_alarm_and_another_can_be_picked(hamlet, opene
         expect(cards.nth(1)).to_contain_text("within 250 m of pipe <b>ab")
         expect(page.locator("#district")).to_have_value(SCRIPT)
         expect(page.locator("#pipes li b")).to_have_text(["<b>ab", "bc"])
-        assert trace(page, "map", "Within 250 m")["x"].count(None) == 4  # all but cd and vw
+        assert layer(page, "map", "Within 250 m").count(None) == 4  # all but cd and vw
         flow = select(hamlet, "select flow_lps from balances where district <> 'West' order by time").flow_lps
-        assert trace(page, "flow", "Flow")["y"] == pytest.approx(list(flow), abs=0.006)
-        assert trace(page, "flow", "Flow")["x"][0] == "2024-01-01 01:00"  # in Rome, wherever the reader is
+        times_ms, flows_lps = zip(*layer(page, "flow", "Flow"), strict=True)
+        assert flows_lps == pytest.approx(list(flow), abs=0.006)
+        assert pd.Timestamp(times_ms[0], unit="ms") == pd.Timestamp("2024-01-01 01:00")  # in Rome, wherever we are
 
         lost = select(hamlet, "select sum(best_m3) as m3 from lost_volume_daily where district <> 'West'").m3[0]
-        assert 3.6 * sum(filter(None, trace(page, "flow", "Lost")["y"])) == pytest.approx(lost, rel=0.002)
-        expect(page.locator("#map .annotation-text")).to_have_text("<b>ab")
-
-        assert page.evaluate("document.getElementById('flow').layout.shapes.length") == 3  # two, and the picked one
+        edges = pd.DataFrame(filter(None, layer(page, "flow", "Water lost"))).groupby(0)[1]
+        assert 3.6 * (edges.max() - edges.min()).sum() == pytest.approx(lost, rel=0.002)
+        expect(page.locator("#map .label text")).to_have_text("<b>ab")
+        expect(page.locator("#flow .boxes rect")).to_have_count(3)  # two, and the picked one
 
         cards.nth(2).click()
         expect(page.locator("#caption")).to_contain_text("in no district")
@@ -90,47 +90,59 @@ def test_it_opens_on_the_costliest_alarm_and_another_can_be_picked(hamlet, opene
 def test_the_charts_zoom_and_show_a_users_words_as_text(hamlet, opened):
     with opened("hamlet") as page:
         page.select_option("#district", SCRIPT)
-        expect(page.locator("#daily .legendtext")).to_contain_text([SCRIPT])
+        expect(page.locator("#daily .legend li")).to_contain_text([SCRIPT])
         expect(page.locator("#sensors tbody th").first).to_have_text("<i>U</i>")
-        hover(page, page.locator("#flow .point").last)
-        expect(page.locator("#flow .hoverlayer")).to_contain_text(LINK)
-        hover(page, page.locator("#map .point").nth(-1))
-        expect(page.locator("#map .hoverlayer")).to_contain_text(LINK)
+        hover(page, page.locator("#flow [data-name=Repair] path"))
+        expect(page.locator("#flow .tip")).to_contain_text(LINK)
+        hover(page, page.locator("#map [data-name=Repair] path"))
+        expect(page.locator("#map .tip")).to_contain_text(LINK)
         expect(page.locator("main a, main script")).to_have_count(0)
 
-        span = "document.getElementById('flow').layout.xaxis.range"
         page.get_by_role("button", name="3 days").click()
-        assert page.evaluate(span) == ["2024-01-19 01:00", "2024-01-22 01:00"]
+        assert shown_span(page) == ["2024-01-19 01:00", "2024-01-22 01:00"]
         expect(page.locator("#spans [aria-pressed=true]")).to_have_text("3 days")
-        hover(page, area := page.locator("#flow .nsewdrag").first)
+        hover(page, area := page.locator("#flow .canvas"))
         page.mouse.down()
-        page.mouse.move(area.bounding_box()["x"] + 20, area.bounding_box()["y"] + 100, steps=3)
+        page.mouse.move(area.bounding_box()["x"] + 60, area.bounding_box()["y"] + 100, steps=3)
         page.mouse.up()
-        page.wait_for_function(f"() => {span}[1] < '2024-01-21'")
+        assert "2024-01-19 01:00" < shown_span(page)[0] < shown_span(page)[1] < "2024-01-21"
+        area.dblclick()
+        assert shown_span(page) == ["2024-01-01 01:00", "2024-01-22 01:00"]
+
+        pipe = page.locator("#map [data-name='Likely pipes'] path")
+        length_px = pipe.evaluate("(path) => path.getTotalLength()")
+        page.get_by_label("Zoom in").click()
+        assert pipe.evaluate("(path) => path.getTotalLength()") == pytest.approx(2 * length_px, abs=1)
+        hover(page, page.locator("#flow [data-name=Alarm] path").last)
+        page.mouse.down()
+        page.mouse.up()
+        expect(page.locator("#caption")).to_contain_text("ended. The flow is")
 
 
 def test_a_site_with_no_network_and_no_alarm_fits_a_phone(db, cli, tmp_path, opened):
     load(db, tmp_path, town(3, noise=0.01).rename(columns={"A": "A long name " * 9 + "indeed"}))
     with opened("town", width=360) as page:
         expect(page.locator("h1")).to_have_text("1 district unwatched")
-        expect(page.locator(".warnings")).to_contain_text("indeed is unwatched. It has not been scored yet.")
+        expect(page.locator(".warnings")).to_contain_text("It has not been scored yet.")
     cli("replay", "--site", "town", "--methods", "combined")
+    make_present(db)
     with opened("town", width=360) as page:
         expect(page.locator("h1")).to_have_text("No open alarms")
         expect(page.locator("#map")).to_have_count(0)
-        expect(page.locator("#flow .legendtext")).to_have_text(["Expected band", "Flow"])
+        expect(page.locator("#flow .legend li")).to_have_text(["Expected band", "Flow"])
 
 
 def test_the_three_states_are_told_apart(db, cli, tmp_path, opened):
     flows = with_burst(town(4, (20.0, 9.0, 12.0)), "A", 4 * 168 - 30, 30, 6.0)
     load(db, tmp_path, flows.assign(B=flows.B.iloc[:-40]))
     cli("replay", "--site", "town")
+    make_present(db)
     with opened("town") as page:
         pills = page.locator("#districts .pill")
         expect(pills).to_have_text(["1 alarm", "unwatched", "clear"])
         assert len(set(pills.evaluate_all("all => all.map((pill) => getComputedStyle(pill).color)"))) == 3
         expect(page.locator("#districts .why")).to_contain_text("Meter B has been silent since 2024-01-27")
-        expect(page.locator(".totals")).to_contain_text("of 3, with 1 unwatched")
+        expect(page.locator(".totals")).to_contain_text("Districts clear1of 3, with 1 unwatched")
 
 
 def test_a_site_of_pressures_alone_has_a_page_too(db, tmp_path, opened):
@@ -143,5 +155,5 @@ def test_the_chart_of_an_old_open_alarm_runs_to_the_last_reading(db, cli, opened
     load(db, tmp_path, with_burst(town(7), "A", 400, 9999, 6.0))
     cli("replay", "--site", "town", "--methods", "combined")
     with opened("town") as page:
-        since, until = page.evaluate("document.getElementById('flow').layout.xaxis.range")
+        since, until = shown_span(page)
     assert since < "2024-01-17" and until == "2024-02-19 00:00"

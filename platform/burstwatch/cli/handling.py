@@ -64,6 +64,14 @@ def snooze(
 
 
 @alarm.command()
+def release(alarm_ids: Ids, note: Note = None, by: By = None) -> None:
+    """Let go of it, and end its snooze. Its verdict and what was found stay."""
+    from burstwatch.jobs.watch import handling
+
+    print(on_database(handling.release, alarm_ids, _who(by), note))
+
+
+@alarm.command()
 def confirm(
     alarm_ids: Ids,
     note: Note = None,
@@ -97,7 +105,7 @@ def dismiss(
 
 @alarm.command()
 def reopen(alarm_ids: Ids, note: Note = None, by: By = None) -> None:
-    """Take back its verdict, its snooze and its assignee."""
+    """Take back its verdict, what was found, its snooze and its assignee."""
     from burstwatch.jobs.watch import verdict
 
     print(on_database(verdict.reopen, alarm_ids, _who(by), note))

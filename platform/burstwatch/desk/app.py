@@ -13,12 +13,15 @@ from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
 from starlette.middleware.gzip import GZipMiddleware
 from starlette.middleware.sessions import SessionMiddleware
+from starlette.requests import ClientDisconnect
 
 from burstwatch import settings
 from burstwatch.desk import actions, login, pages, uploads
-from burstwatch.desk.guards import NotLoggedInError, editor, logged_in
+from burstwatch.desk.guards import NotLoggedInError, editor, logged_in, page_of
 from burstwatch.desk.rendering import POLICY, render
-from burstwatch.errors import BurstwatchError
+from burstwatch.desk.repeats import Repeats
+from burstwatch.desk.scoring import Scorers
+from burstwatch.errors import BurstwatchError, QuestionError
 
 SESSION_S = 12 * 3600
 HEADERS = {
@@ -32,14 +35,14 @@ HEADERS = {
 def new_app() -> FastAPI:
     """Its key is never stored, so no backup holds it, and a restart ends all sessions."""
     app = FastAPI(openapi_url=None, lifespan=_lifespan)
-    app.state.logins, app.state.scoring = login.Logins(), {}
+    app.state.logins, app.state.scorers, app.state.repeats = login.Logins(), Scorers(), Repeats()
+    app.state.is_https = is_https = settings.desk_url().startswith("https:")
     app.include_router(login.router)
     app.include_router(pages.router, dependencies=[Depends(logged_in)])
     for router in (actions.router, uploads.router):
         app.include_router(router, dependencies=[Depends(editor)])
-    for kind in (NotLoggedInError, BurstwatchError, HTTPException, RequestValidationError):
+    for kind in (NotLoggedInError, BurstwatchError, HTTPException, RequestValidationError, ClientDisconnect):
         app.add_exception_handler(kind, _refuse)
-    is_https = settings.desk_url().startswith("https:")
     app.add_middleware(
         SessionMiddleware, secrets.token_hex(32), session_cookie="burstwatch", max_age=SESSION_S, https_only=is_https
     )
@@ -63,9 +66,12 @@ async def _with_headers(request: Request, respond: Callable[[Request], Awaitable
 
 
 def _refuse(request: Request, error: Exception) -> Response:
+    if isinstance(error, ClientDisconnect):
+        return Response(status_code=400)  # Nobody is left to read it.
     if isinstance(error, NotLoggedInError):
-        wanted = f"{request.url.path}?{request.url.query}".rstrip("?") if request.method == "GET" else "/"
-        return RedirectResponse(f"/login?{urlencode({'next': wanted})}", 303)
+        return RedirectResponse(f"/login?{urlencode({'next': page_of(request)})}", 303)
+    if isinstance(error, QuestionError):
+        return render(request, "question.html", message=str(error), fields=request.state.form.texts)
     if isinstance(error, HTTPException):
         return render(request, "error.html", error.status_code, message=error.detail)
     if isinstance(error, RequestValidationError):

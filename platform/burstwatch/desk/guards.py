@@ -7,7 +7,7 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
 from sqlalchemy import Connection
-from starlette.datastructures import FormData
+from starlette.datastructures import FormData, QueryParams
 
 from burstwatch.errors import BurstwatchError
 from burstwatch.jobs.operate.users import User, find_user
@@ -16,7 +16,7 @@ from burstwatch.words import printable, quoted
 
 MB = 1 << 20
 LARGEST_FORM, LARGEST_UPLOAD = MB // 4, 200 * MB
-MOST_FIELDS = 5000
+MOST_FIELDS = 20_000  # An upload's table has four for each column.
 
 
 class NotLoggedInError(Exception):
@@ -62,17 +62,33 @@ def csrf_token(request: Request) -> str:
 
 @dataclass(frozen=True)
 class Fields:
-    data: FormData
+    data: FormData | QueryParams
 
     def text(self, name: str) -> str | None:
         """None if it is blank."""
         value = self.data.get(name)
         return printable(value).strip() or None if isinstance(value, str) else None
 
-    def required(self, name: str) -> str:
+    def required(self, name: str, if_blank: str) -> str:
         if (value := self.text(name)) is None:
-            raise BurstwatchError(f"The field {name!r} is empty: fill it in.")
+            raise BurstwatchError(if_blank)
         return value
+
+    @property
+    def site(self) -> str:
+        return self.required("site", "Give the site's name.")
+
+    @property
+    def asks_first(self) -> bool:
+        """Until the form comes back from the page that asks whether the user is sure."""
+        return not self.text("sure")
+
+    @property
+    def texts(self) -> tuple[tuple[str, str], ...]:
+        return tuple((name, value) for name, value in self.data.multi_items() if isinstance(value, str))
+
+    def has_token(self, token: str) -> bool:
+        return secrets.compare_digest((self.text("csrf") or "").encode(), token.encode())
 
     def number(self, name: str) -> float | None:
         try:
@@ -93,6 +109,7 @@ class FormReader:
 
     largest: int
     files: int = 0
+    needs_token: bool = True
 
     async def __call__(self, request: Request) -> AsyncIterator[Fields]:
         if "transfer-encoding" in request.headers:
@@ -105,14 +122,22 @@ class FormReader:
             )
             raise HTTPException(413, what)
         async with request.form(max_files=self.files, max_fields=MOST_FIELDS) as data:
-            fields = Fields(data)
-            if not secrets.compare_digest((fields.text("csrf") or "").encode(), csrf_token(request).encode()):
-                raise HTTPException(403, "This form is out of date, or came from another site: load the page again.")
+            request.state.form = fields = Fields(data)
+            if self.needs_token and not fields.has_token(csrf_token(request)):
+                raise HTTPException(403, "This form is out of date, or came from another site.")
             yield fields
 
 
 Form = Annotated[Fields, Depends(FormReader(LARGEST_FORM))]
+LoginForm = Annotated[Fields, Depends(FormReader(LARGEST_FORM, needs_token=False))]  # It has a token of its own.
 FormWithFile = Annotated[Fields, Depends(FormReader(LARGEST_UPLOAD, files=1))]
+
+
+def page_of(request: Request) -> str:
+    """The page that was asked for, or the one that a form came from. That is in its address, and not in its body."""
+    if request.method == "GET":
+        return f"{request.url.path}?{request.url.query}".rstrip("?")
+    return local_path(request.query_params.get("next"))
 
 
 def local_path(wanted: str | None) -> str:

@@ -1,5 +1,6 @@
 """Logging in and out."""
 
+import re
 import secrets
 import threading
 from typing import Annotated
@@ -10,15 +11,16 @@ from limits import parse
 from limits.storage import MemoryStorage
 from limits.strategies import MovingWindowRateLimiter
 
-from burstwatch.desk.guards import Form, has_session, local_path
+from burstwatch.desk.guards import Form, LoginForm, has_session, local_path
 from burstwatch.desk.rendering import render
-from burstwatch.jobs.operate.users import authenticate
+from burstwatch.jobs.operate.users import authenticate, find_user
 from burstwatch.progress import log
 from burstwatch.site.names import LONGEST_NAME
 from burstwatch.store.connection import connect
 
 FOR_A_NAME, FROM_AN_ADDRESS = parse("5 per 15 minutes"), parse("30 per 15 minutes")  # wrong passwords
 MOST_SESSIONS = 10_000
+TOKEN_COOKIE = "burstwatch_login"
 
 router = APIRouter()
 
@@ -46,32 +48,46 @@ class Logins:
 
 @router.get("/login")
 def login_page(request: Request, wanted: Annotated[str, Query(alias="next")] = "/") -> Response:
-    return render(request, "login.html", wanted=local_path(wanted), message=None)
+    return _page(request, local_path(wanted))
 
 
 @router.post("/login")
-def log_in(request: Request, form: Form) -> Response:
+def log_in(request: Request, form: LoginForm) -> Response:
     logins: Logins = request.app.state.logins
     name, wanted = (form.text("name") or "")[: LONGEST_NAME + 1], local_path(form.text("next"))
+    if not (token := request.cookies.get(TOKEN_COOKIE)) or not form.has_token(token):
+        return _page(request, wanted, 403, name, "This form was out of date: log in again.")
     address = request.client.host if request.client else ""
-    limits = (FOR_A_NAME, name), (FROM_AN_ADDRESS, address)
-    with logins.one_at_a_time:
+    with logins.one_at_a_time, connect() as db:
+        known = find_user(db, name)
+        # The stamp changes with the password, so a new password starts a new count.
+        for_the_name = FOR_A_NAME, f"{known.stamp if known else ''} {name}"
+        limits = for_the_name, (FROM_AN_ADDRESS, address)
         if not all(logins.failures.test(*limit) for limit in limits):
-            return render(request, "login.html", 429, wanted=wanted, message="Too many attempts: wait 15 minutes.")
-        with connect() as db:
-            user = authenticate(db, name, str(form.data.get("password", "")))
-        if not user:
+            return _page(request, wanted, 429, name, "Too many attempts: wait 15 minutes.")
+        if not (user := authenticate(db, name, str(form.data.get("password", "")))):
             for limit in limits:
                 logins.failures.hit(*limit)
             if not logins.failures.test(FROM_AN_ADDRESS, address):
                 log.info(
                     "Logins from %.45r must wait. If that is a proxy, add it to BURSTWATCH_TRUSTED_PROXIES.", address
                 )
-            return render(request, "login.html", 401, wanted=wanted, message="The name or the password is wrong.")
-        logins.failures.clear(FOR_A_NAME, name)
-        request.session.clear()
-        request.session.update(id=logins.begin(), user=user.name, stamp=user.stamp)
+            return _page(request, wanted, 401, name, "The name or the password is wrong.")
+        logins.failures.clear(*for_the_name)
+        # A second login in another tab keeps the session, and so the forms that the first tab shows.
+        if not logins.is_live(request.session.get("id")) or request.session["stamp"] != user.stamp:
+            request.session.clear()
+            request.session.update(id=logins.begin(), user=user.name, stamp=user.stamp, csrf=secrets.token_urlsafe())
     return RedirectResponse(wanted, 303)
+
+
+def _page(request: Request, wanted: str, status: int = 200, name: str = "", message: str | None = None) -> Response:
+    """Its token has a cookie of its own, which outlives a restart of the desk and a login in another tab."""
+    token = request.cookies.get(TOKEN_COOKIE, "")
+    token = token if re.fullmatch(r"[\w-]{43}", token, re.ASCII) else secrets.token_urlsafe(32)
+    response = render(request, "login.html", status, wanted=wanted, name=name, message=message, token=token)
+    response.set_cookie(TOKEN_COOKIE, token, path="/login", httponly=True, secure=request.app.state.is_https)
+    return response
 
 
 @router.post("/logout", dependencies=[Depends(has_session)])

@@ -1,8 +1,8 @@
 """The pages that only read."""
 
-import gzip
 from datetime import UTC, datetime, timedelta
-from functools import cache, partial
+from functools import partial
+from importlib.resources import files
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
@@ -11,19 +11,24 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
 from burstwatch.desk.guards import Database
-from burstwatch.desk.rendering import POLICY, choose_site, render
-from burstwatch.desk.uploads import is_scoring
-from burstwatch.jobs.operate.report import close_up
-from burstwatch.jobs.watch.verdict import CAUSES
+from burstwatch.desk.rendering import POLICY, choose_site, is_scoring, of_site, render
+from burstwatch.jobs.load.settings import Basics
+from burstwatch.jobs.operate.report import close_up, overview
+from burstwatch.jobs.watch.verdict import given_findings
 from burstwatch.report.facts import Facts
-from burstwatch.report.page import drawing, scripts
+from burstwatch.report.page import drawing, script
 from burstwatch.report.streets import in_web_mercator
 from burstwatch.report.wording import Local
-from burstwatch.store import desk, handling, users
+from burstwatch.series.clock import on_clock
+from burstwatch.series.holidays import calendar_of
+from burstwatch.store import desk, handling
 from burstwatch.store.sites import last_read
+from burstwatch.words import parse_end, parse_time
 
 CALLS_FROM, CALLS_UNTIL = timedelta(hours=6), timedelta(days=3)  # about an alarm, as in alarm_outcomes
 LATELY = timedelta(days=30)
+NO_ALARM = 0  # is picked, so the map opens on the whole network
+PAGE_ROWS = 100  # of the list of all alarms
 
 SiteName = Annotated[str | None, Query(alias="site")]
 router = APIRouter()
@@ -31,14 +36,42 @@ router = APIRouter()
 
 @router.get("/")
 def queue(request: Request, db: Database, name: SiteName = None) -> Response:
+    return _listing(request, db, name, "queue.html", "queue", "totals", "unwatched", "last_scoring", "editors")
+
+
+@router.get("/alarms")
+def alarms(
+    request: Request,
+    db: Database,
+    name: SiteName = None,
+    status: str = "",
+    district: str = "",
+    since: str = "",
+    until: str = "",
+    page: Annotated[int, Query(ge=1, le=1_000_000)] = 1,
+) -> Response:
     with db.begin():
         if not (site := choose_site(request, db, name)):
             return render(request, "empty.html")
-        listed = partial(desk.listed, db, site=site.name)
-        scoring = is_scoring(request, site.name)  # before the rows, which it may be about to change
-        rows = {query: listed(query) for query in ("queue", "districts", "pressure_watch", "last_scoring")}
-        about = {"editors": users.editors(db), "causes": CAUSES, "read_until": last_read(site.sensors.values())}
-    return render(request, "queue.html", **rows, **about, scoring=scoring)
+        ends = parse_time(since or None, "From"), parse_end(until or None, "To")
+        start, end = (time and on_clock(time, site.timezone) for time in ends)
+        chosen = {"status": status, "district": district, "start": start, "end": end}
+        # One row more than is shown tells whether there is another page.
+        part = {"skipped": (page - 1) * PAGE_ROWS, "most": PAGE_ROWS + 1}
+        rows = desk.listed(db, "alarms", site=site.name, **chosen, **part)
+    filters = {"status": status, "district": district, "since": since, "until": until}
+    shown = {"alarms": rows[:PAGE_ROWS], "page": page, "has_more": len(rows) > PAGE_ROWS}
+    return render(request, "alarms.html", filters=filters, **shown)
+
+
+@router.get("/alarms/{alarm_id}/next")
+def next_alarm(db: Database, alarm_id: int) -> Response:
+    """The one after it among those that nobody has, and after the last of them the first."""
+    with db.begin():
+        if not (place := desk.place_of_alarm(db, alarm_id)):
+            return RedirectResponse("/", 303)
+        following = desk.listed(db, "next", site=place["site"], id=alarm_id)
+    return RedirectResponse(f"/alarms/{following[0]['id']}" if following else of_site("/", place["site"]), 303)
 
 
 @router.get("/alarms/{alarm_id}")
@@ -47,24 +80,26 @@ def alarm(request: Request, db: Database, alarm_id: int) -> Response:
         if not (place := desk.place_of_alarm(db, alarm_id)):
             if other := handling.shown(db, alarm_id):
                 return RedirectResponse(f"/alarms/{other.id}", 303)
-            raise HTTPException(404, f"There is no alarm {alarm_id}. A replay may have found that it was none.")
+            raise HTTPException(
+                404, f"There is no alarm {alarm_id}. Corrected readings or a replay may have shown that it was none."
+            )
         site = choose_site(request, db, place["site"])
         assert site
         facts = close_up(db, site, place["district"], [alarm_id], is_of_one=True)
         row = facts.alarms[0].row
         listed = partial(desk.listed, db, site=site.name, id=alarm_id, district=row["district"])
-        rows = {query: listed(query) for query in ("history", "found", "method_calls", "next")}
-        editors = users.editors(db)
+        rows = {query: listed(query) for query in ("history", "trail", "method_calls", "editors")}
+        findings = given_findings(handling.load(db, alarm_id))
         is_returned = bool(facts.alarms[0].repair and handling.unseen_failure(db, site.name, alarm_id))
     since, until = row["onset_at"] - CALLS_FROM, (row["ended_at"] or facts.written_at) + CALLS_UNTIL
     entries = [entry for entry in facts.log if since <= entry["latest_time"] and entry["time"] <= until]
-    about = {"alarm": facts.alarms[0], "entries": entries, "editors": editors, "causes": CAUSES}
+    about = {"alarm": facts.alarms[0], "entries": entries, "findings": findings}
     return _with_charts(request, "alarm.html", facts, alarm_id, **rows, **about, is_returned=is_returned)
 
 
 @router.get("/districts")
 def districts(request: Request, db: Database, name: SiteName = None) -> Response:
-    return _listing(request, db, name, "districts.html", "districts", "pressure_watch")
+    return _listing(request, db, name, "districts.html", "districts", "totals", "pressure_watch", "running_works")
 
 
 @router.get("/district")
@@ -78,6 +113,15 @@ def district(request: Request, db: Database, district: str, name: SiteName = Non
     return _with_charts(request, "district.html", facts, None, **rows)
 
 
+@router.get("/map")
+def network_map(request: Request, db: Database, name: SiteName = None) -> Response:
+    with db.begin():
+        if not (site := choose_site(request, db, name)):
+            return render(request, "empty.html")
+        facts = overview(db, site)
+    return _with_charts(request, "map.html", facts, NO_ALARM)
+
+
 @router.get("/leakage")
 def leakage(request: Request, db: Database, name: SiteName = None) -> Response:
     return _listing(request, db, name, "leakage.html", "league", "response")
@@ -88,16 +132,39 @@ def works(request: Request, db: Database, name: SiteName = None) -> Response:
     return _listing(request, db, name, "works.html", "works")
 
 
+@router.get("/loads")
+def loads(request: Request, db: Database, name: SiteName = None) -> Response:
+    return _listing(request, db, name, "loads.html", "loads")
+
+
+@router.get("/settings")
+def settings(request: Request, db: Database, name: SiteName = None) -> Response:
+    with db.begin():
+        if not (site := choose_site(request, db, name)):
+            return render(request, "empty.html")
+    calendar = calendar_of(site.timezone, site.settings.country).described(datetime.now(UTC).date())
+    return render(request, "settings.html", basics=Basics.of(site), calendar=calendar)
+
+
+@router.get("/scoring")
+def scoring(request: Request, db: Database, name: Annotated[str, Query(alias="site")]) -> bool:
+    with db.begin():
+        return is_scoring(request, db, name)
+
+
 @router.get("/charts.js")
-def script() -> Response:
-    headers = {"Content-Encoding": "gzip", "Cache-Control": "private, max-age=43200"}
-    return Response(_packed_script(), media_type="text/javascript", headers=headers)
+def charts_script() -> Response:
+    return _script(script())
 
 
-@cache
-def _packed_script() -> bytes:
-    library, ours = scripts()
-    return gzip.compress(f"{library};\n{ours}".encode(), 3)
+@router.get("/desk.js")
+def desk_script() -> Response:
+    return _script((files("burstwatch.desk") / "web" / "desk.js").read_text(encoding="utf-8"))
+
+
+def _script(code: str) -> Response:
+    """Its address holds the desk's run, so a browser never keeps that of an older release."""
+    return Response(code, media_type="text/javascript", headers={"Cache-Control": "private, max-age=43200"})
 
 
 def _listing(request: Request, db: Database, name: str | None, template: str, *queries: str) -> Response:

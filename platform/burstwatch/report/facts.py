@@ -13,7 +13,7 @@ Row = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class ReportedAlarm:
-    row: Row  # alarms, with the open ones' `rank` by advice and flow, and `hours_gained` of alarm_outcomes
+    row: Row  # alarms, with the open ones' `rank` by advice and flow, `hours_gained` and `works_text`
     candidates: Sequence[Row]  # alarm_locations: its latest answer by any method, best first
     doubt: str | None  # why the sensors cannot tell the place, if so
     dispatch: Row | None  # dispatches: the latest
@@ -63,3 +63,4 @@ class Facts:
     problems: Sequence[str] = ()  # sentences on refused files and a killed replay
     fitness: Sequence[Row] = ()  # model_fitness, the unfit zones first
     pressure_watch: Row | None = None
+    totals: Row | None = None  # site_totals

@@ -1,4 +1,4 @@
-"""The page: its words from the template, and inside it the chart library, our script and the numbers."""
+"""The page: its words from the template, and inside it the script that draws the charts, and the numbers."""
 
 import gzip
 import hashlib
@@ -17,18 +17,17 @@ from burstwatch.report.facts import Facts
 from burstwatch.report.plan import map_numbers
 from burstwatch.words import counted
 
-SCRIPTS = ("plot.js", "charts.js", "tiles.js", "map.js", "page.js")
+SCRIPTS = ("scales.js", "layers.js", "plot.js", "charts.js", "tiles.js", "map.js", "page.js")
 
 
 def render(facts: Facts) -> str:
-    local, both = wording.Local(ZoneInfo(facts.timezone), facts.settings), scripts()
+    local, code = wording.Local(ZoneInfo(facts.timezone), facts.settings), script()
     return (
         templates("burstwatch.report")
         .get_template("page.html")
         .render(
             facts=facts,
             local=local,
-            price=facts.settings.water_price_per_m3,
             running=[alarm for alarm in facts.alarms if alarm.is_open],
             past=[alarm for alarm in facts.alarms if not alarm.is_open],
             left_running=list(filter(summary.is_left_running, facts.alarms)),
@@ -38,8 +37,8 @@ def render(facts: Facts) -> str:
             warnings=summary.warnings(facts, local),
             RECENT_DAYS=summary.RECENT_DAYS,
             **drawing(facts, local),
-            scripts=both,
-            digests=[b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in both],
+            script=code,
+            digest=b64encode(hashlib.sha256(code.encode()).digest()).decode(),
         )
     )
 
@@ -51,12 +50,8 @@ def drawing(facts: Facts, local: wording.Local, **more: object) -> dict[str, Any
     return {"has_map": numbers["map"] is not None, "numbers": b64encode(packed).decode()}
 
 
-def scripts() -> list[str]:
-    """The chart library, and ours."""
-    return [
-        (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
-        "\n".join((files("burstwatch.report") / "web" / name).read_text(encoding="utf-8") for name in SCRIPTS),
-    ]
+def script() -> str:
+    return "\n".join((files("burstwatch.report") / "web" / name).read_text(encoding="utf-8") for name in SCRIPTS)
 
 
 def templates(*packages: str) -> Environment:
@@ -69,7 +64,7 @@ def templates(*packages: str) -> Environment:
         lstrip_blocks=True,
     )
     found.filters |= {name: getattr(wording, name) for name in ("figure", "whole", "percent", "duration")}
-    found.filters |= {name: _of_the_site(name) for name in ("time", "day", "money", "cost")}
+    found.filters |= {name: _of_the_site(name) for name in ("time", "day", "end", "field", "money", "cost")}
     found.filters |= {"counted": counted, "date": wording.day}
     found.globals["M3_A_DAY_PER_LPS"] = summary.M3_A_DAY_PER_LPS
     return found

@@ -52,7 +52,7 @@ def awaiting_verdict(facts: Facts) -> list[ReportedAlarm]:
 
 def standings(facts: Facts) -> list[DistrictLine]:
     """Those that lose most now come first, then the unwatched, and then those whose night flow has risen most."""
-    running = [alarm.row for alarm in facts.alarms if alarm.is_open]
+    running = [alarm.row for alarm in facts.alarms if alarm.is_open and not alarm.row["works_id"]]
     counts = Counter(alarm["district"] for alarm in running)
     open_lps, recent_m3 = _by_district(running, "flow_lps"), _by_district(recent_losses(facts), "best_m3")
     lines = []
@@ -71,7 +71,9 @@ def standings(facts: Facts) -> list[DistrictLine]:
                 recent_m3=recent_m3.get(name, 0),
             )
         )
-    return sorted(lines, key=lambda line: (-line.open_lps, line.row["state"] == "clear", -(line.night_change_lps or 0)))
+    return sorted(
+        lines, key=lambda line: (-line.open_lps, not line.row["unwatched_reason"], -(line.night_change_lps or 0))
+    )
 
 
 def warnings(facts: Facts, local: Local) -> list[str]:
@@ -79,14 +81,16 @@ def warnings(facts: Facts, local: Local) -> list[str]:
     found = list(facts.problems)
     if not facts.simulated and (age := facts.written_at - facts.read_until) > STALE:
         found.append(
-            f"The last reading was {duration(age)} old when this was written, so this is how things stood on "
+            f"The last reading was {duration(age)} old when this was written, so the alarms are as they stood on "
             f"{local.day(facts.read_until)}."
         )
-    blind = [d.row for d in facts.districts if d.row["state"] == "unwatched" or d.row["unwatched_since"]]
-    found += [f"{row['district']} is unwatched. {row['state_reason']}" for row in blind[:MOST_NAMED]]
+    blind = [d.row for d in facts.districts if d.row["unwatched_reason"]]
+    for row in blind[:MOST_NAMED]:
+        since = f" since {local.time(row['unwatched_now_since'])}" if row["unwatched_now_since"] else ""
+        found.append(f"{row['district']} is unwatched{since}. {row['unwatched_reason']}")
     if rest := [row["district"] for row in blind[MOST_NAMED:]]:
         found.append(f"Also unwatched: {listing(rest, MOST_NAMED)}. The table of districts says why.")
-    if not facts.districts and (watch := facts.pressure_watch) and watch["watched"]:
+    if not facts.districts and (watch := facts.pressure_watch) and facts.totals and facts.totals["pressures_watched"]:
         found.append(
             f"Only pressures are watched: a burst that lowers them by under {watch['limit_m']:.2g} m is missed."
         )

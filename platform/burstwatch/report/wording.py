@@ -1,7 +1,7 @@
 """Figures and times as the page writes them."""
 
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from burstwatch.series.clock import DAY_H
@@ -49,6 +49,25 @@ class Local:
 
     def day(self, instant: datetime) -> str:
         return day(instant.astimezone(self.zone))
+
+    def end(self, instant: datetime) -> str:
+        """A period that ends at midnight is said to end on its last day."""
+        is_midnight = instant.astimezone(self.zone).time() == time()
+        return self.day(instant - timedelta(seconds=1)) if is_midnight else self.time(instant)
+
+    def field(self, instant: datetime | None) -> str:
+        """As a form's field for a time holds it."""
+        return f"{instant.astimezone(self.zone):%Y-%m-%dT%H:%M}" if instant else ""
+
+    @property
+    def price(self) -> str:
+        """What every cost rests on."""
+        price = self.settings.water_price_per_m3
+        amount = self.money(f"{price:.2f}" if round(price, 2) == price else f"{price:g}")
+        is_assumed = "water_price_per_m3" not in self.settings.given
+        return (
+            f"{'an assumed ' * is_assumed}{amount} a\u00a0m³{'' if self.settings.currency else ', in no set currency'}"
+        )
 
     def money(self, amount: str) -> str:
         """A sign goes before the amount, and a code after it."""

@@ -18,6 +18,7 @@ handling = table(
     optional(Text, "named_pipe"),  # by the product, when the true one was recorded
     optional(Double, "error_m"),
     optional(Instant, "repair_seen_at"),  # the time of the last repair whose failure somebody has acted on
+    required(Boolean, "found_at_is_assumed", server_default=false()),  # nobody gave it, so it yields to other times
 )
 
 # A trigger refuses to change or delete a row, except with its site.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, Row, select, text
+from sqlalchemy import Connection, Row, func, select, text
 from sqlalchemy.dialects.postgresql import insert
 
 from burstwatch.errors import BurstwatchError
@@ -12,17 +12,34 @@ from burstwatch.store.columns import LARGEST_ID
 from burstwatch.store.desk_tables import alarm_event, handling
 from burstwatch.store.sites import Site
 
+EVENT = alarm_event.c
+
 # One that the views show within another stands for that one.
 SHOWN = """
-select id, site, district, status, severity, earliest_onset_at, ended_at, assignee, taken_at, snoozed_until, cause
+select id, site, district, status, severity, earliest_onset_at, ended_at, assignee, taken_at, snoozed_until, cause,
+    withdrawn_reason
 from alarms
-where status <> 'withdrawn' and id = (
+where id = (
     select coalesce(part_of, case when verdict is null then leak.alarm_id end, alarm.id)
     from store.alarm
     left join store.duplicate on duplicate.alarm_id = alarm.id
     left join store.leak on leak.id = leak_id
     where alarm.id = :id
 )"""
+# An alarm that people have handled gets a line when the readings no longer support it, and when they do again.
+RECORD_WITHDRAWALS = """
+insert into store.alarm_event (site_id, alarm_id, who, what, detail)
+select site_id, id, 'burstwatch', case when retraction is null then 'restored' else 'withdrawn' end, retraction
+from store.alarm
+join store.handling on alarm_id = id
+where site_id = :site_id and (retraction is not null or not withdrawn) and (retraction is not null) <> (id in (
+    select alarm_id from store.alarm_event
+    where site_id = :site_id and what in ('withdrawn', 'restored')
+    group by alarm_id
+    having (array_agg(what order by id desc))[1] = 'withdrawn'
+))
+order by id"""
+IS_OUTSTANDING = "select exists (select from repair_checks where site = :site and alarm_id = :id and outstanding)"
 UNSEEN_FAILURE = """
 select checked.repaired_at
 from repair_checks checked left join store.handling using (alarm_id)
@@ -51,6 +68,30 @@ def unseen_failure(db: Connection, site: str, alarm_id: int) -> datetime | None:
     return db.scalar(text(UNSEEN_FAILURE), {"site": site, "id": alarm_id})
 
 
+def has_outstanding_repair(db: Connection, site: str, alarm_id: int) -> bool:
+    return bool(db.scalar(text(IS_OUTSTANDING), {"site": site, "id": alarm_id}))
+
+
+def last_event(db: Connection) -> int:
+    """The id of the newest row of any alarm's history. A page carries it as the version that it shows."""
+    return db.scalar(select(func.max(EVENT.id))) or 0
+
+
+def changed_since(db: Connection, alarm_id: int, event_id: int) -> Row[Any] | None:
+    """The last thing that was done to an alarm, if that came after this row of the history."""
+    later = select(alarm_event).where(EVENT.alarm_id == alarm_id, EVENT.id > event_id, EVENT.what != "reminded")
+    return db.execute(later.order_by(EVENT.id.desc()).limit(1)).first()
+
+
+def record_withdrawals(db: Connection, site: Site) -> None:
+    db.execute(text(RECORD_WITHDRAWALS), {"site_id": site.id})
+
+
+def district_of_pipe(db: Connection, site: str, pipe: str) -> str | None:
+    query = "select district from link_versions where site = :site and current and link = :pipe"
+    return db.scalar(text(query), {"site": site, "pipe": pipe})
+
+
 def named_pipe(db: Connection, alarm_id: int) -> str | None:
     """Where a crew was last sent, or else the likeliest pipe."""
     return db.scalar(text(NAMED_PIPE), {"id": alarm_id})
@@ -76,5 +117,7 @@ def shown(db: Connection, alarm_id: int) -> Row[Any] | None:
 
 def required(db: Connection, alarm_id: int) -> Row[Any]:
     if not (row := shown(db, alarm_id)):
-        raise BurstwatchError(f"There is no alarm {alarm_id}: `burstwatch sql 'select * from alarms'` lists them.")
+        raise BurstwatchError(
+            f"There is no alarm {alarm_id}, or corrected readings have removed it: the view alarms lists them."
+        )
     return row

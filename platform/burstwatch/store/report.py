@@ -17,7 +17,7 @@ ALARMS = """
 select alarms.id, district, status, rank, onset_at, raised_at, stopped_at, ended_at, flow_lps, flow_min_lps,
     flow_max_lps, lost_m3, probability, methods, reason, note, hours_gained,
     at_least, earliest_onset_at, withdrawn_reason, severity, assignee, snoozed_until, cause, works_id,
-    likely_cause, advice, advice_reason
+    likely_cause, advice, advice_reason, (select text from planned_works where id = works_id) as works_text
 from alarms
 left join (
     select id, rank() over (order by array_position(array['send', 'wait a night', 'ignore'], advice), flow_lps desc)
@@ -45,7 +45,7 @@ where alarm_id = any(:ids)
 order by alarm_id, run_id desc, time desc
 """
 REPAIRS = """
-select alarm_id, repaired_at, result, left_lps, reason, outstanding
+select alarm_id, repaired_at, result, left_lps, reason, outstanding, still_runs
 from repair_checks
 where site = :site and alarm_id = any(:ids) and latest
 """
@@ -62,10 +62,10 @@ order by link
 """
 NODES = "select node, kind, elevation_m, demand_lps, x, y from nodes where site = :site order by node"
 SENSORS = """
-select sensor, kind, element, status, last_at, flat, spikes, impossible, gaps, last_fault_at, note
+select sensor, kind, element, status_now as status, last_at, flat, spikes, impossible, gaps, last_fault_at, note
 from sensor_health
 where site = :site
-order by status = 'ok', sensor
+order by status_now = 'ok', sensor
 """
 FITNESS = """
 select zone, district, fit, loggers, given_m, misfit_m, text
@@ -73,10 +73,11 @@ from model_fitness
 where site = :site
 order by fit, loggers desc, zone
 """
-PRESSURE_WATCH = "select watched, loggers, limit_m from pressure_watch where site = :site"
+PRESSURE_WATCH = "select loggers, limit_m from pressure_watch where site = :site"
 DISTRICTS = """
 select district, balanced_from, balanced_until, scored_until, ili, ili_caveat,
-    state, state_reason, unwatched_since, limit_lps, watched_share
+    state_now, state_reason, unwatched_reason, unwatched_now_since, watched_share,
+    case when unwatched_reason is null then limit_lps end as limit_lps
 from districts
 left join (select district, ili, caveat as ili_caveat from leakage_index where site = :site) leakage using (district)
 where site = :site and watched and (cast(:only as text) is null or district = :only)
@@ -119,6 +120,10 @@ def chosen_alarms(db: Connection, site: str, ids: list[int], most_pipes: int) ->
     return _with_places(db, site, rows_of(db, query, site=site, ids=ids), most_pipes)
 
 
+def open_alarm_ids(db: Connection, site: str) -> list[int]:
+    return [row["id"] for row in rows_of(db, "select id from open_alarms where site = :site", site=site)]
+
+
 def _with_places(db: Connection, site: str, rows: Sequence[Row], most_pipes: int) -> list[ReportedAlarm]:
     ids = [row["id"] for row in rows]
     pipes, doubts = defaultdict(list), {}
@@ -147,6 +152,10 @@ def fitness(db: Connection, site: str) -> list[Row]:
 
 def pressure_watch(db: Connection, site: str) -> Row | None:
     return next(iter(rows_of(db, PRESSURE_WATCH, site=site)), None)
+
+
+def totals(db: Connection, site: str) -> Row:
+    return rows_of(db, "select * from site_totals where site = :site", site=site)[0]
 
 
 def districts(db: Connection, site: str, only: str | None = None) -> list[Row]:

@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row, Table
 
@@ -14,7 +14,7 @@ from burstwatch.jobs.load.edits import ADDED, CHANGED, Edit, Known
 from burstwatch.jobs.load.ingest import known_of, save_known
 from burstwatch.jobs.load.series import write
 from burstwatch.jobs.watch.rewinding import after_change, changing
-from burstwatch.jobs.watch.scoring import extent_scored, score_to
+from burstwatch.jobs.watch.scoring import Extent, extent_scored, score_to
 from burstwatch.progress import progress
 from burstwatch.series.clock import to_instant, to_us
 from burstwatch.store import (
@@ -38,8 +38,35 @@ from burstwatch.store.transient_tables import trace
 from burstwatch.words import counted, listing
 
 
+class TakenOut(NamedTuple):
+    site: str
+    lines: list[str]  # what was done, in words
+    extent: Extent | None  # how far the site is to be scored again, if at all
+    is_site_removed: bool
+
+
 def unload(db: Connection, load_ids: Sequence[int]) -> Iterator[str]:
-    """One transaction takes the loads out and leaves the scoring owed, so a later `score` finishes a killed one."""
+    """Take the loads out, and score their site again."""
+    name, lines, extent, _ = take_out(db, load_ids)
+    yield from lines
+    yield from score_to(db, name, extent) if extent else ()
+
+
+def what_would_go(db: Connection, load_id: int) -> tuple[str, str]:
+    """The name of a load's site, and in words what unloading it does."""
+    with db.begin():
+        site = sites.load(db, loads.site_of(db, load_id)[1])
+        its = {row.id: row for row in loads.of_site(db, site)}
+    load, is_last = its[load_id], len(its) == 1 and not site.declared
+    rows = (
+        f"the {counted(load.added, 'row')} that {load.file} added, and puts back the {load.changed:,} that it changed"
+    )
+    rest = f"Site {site.name} goes too, with its alarms." if is_last else "Alarms that rest on it are withdrawn."
+    return site.name, f"This takes out {rows}. {rest}"
+
+
+def take_out(db: Connection, load_ids: Sequence[int]) -> TakenOut:
+    """One transaction, which leaves the scoring owed to a later `score`."""
     with db.begin():
         names = {loads.site_of(db, load_id)[1] for load_id in load_ids}
     if len(names) > 1:
@@ -50,12 +77,11 @@ def unload(db: Connection, load_ids: Sequence[int]) -> Iterator[str]:
         for load_id in sorted(set(load_ids), reverse=True):
             line, has_changed = _unload(db, sites.load(db, name), load_id, run)
             lines, extent = [*lines, line], scored if has_changed else extent
-        if not site.declared and not loads.of_site(db, site):
+        if is_site_removed := not site.declared and not loads.of_site(db, site):
             removal.remove_site(db, sites.load(db, name))
             lines, extent = [*lines, f"Site {name} is removed, since only that made it."], None
         run.detail = " ".join(lines)
-    yield from lines
-    yield from score_to(db, name, extent) if extent else ()
+    return TakenOut(name, lines, extent, is_site_removed)
 
 
 def _unload(db: Connection, site: Site, load_id: int, run: Run) -> tuple[str, bool]:
@@ -78,7 +104,6 @@ def _unload(db: Connection, site: Site, load_id: int, run: Run) -> tuple[str, bo
         versions, held = traces.versions(db, site), set(loads.to_ids(load.traces))
         unheld |= {version.group for version in versions if version.id in held}
         if changed := _undo_rows(db, trace, "traces", versions, others.values()):
-            alarms.put_in_doubt(db, [alarm for alarm in alarms.load(db, site) if not alarm.withdrawn], why)
             _examine_again(db, site, changed)
             starts_us.append(min(version.start_us for version in changed))
     if strays.were_stored(db, site):  # The loads of that time may bring back a stray total.

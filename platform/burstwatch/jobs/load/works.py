@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 from sqlalchemy import Connection
 
-from burstwatch.errors import BurstwatchError
+from burstwatch.errors import BurstwatchError, QuestionError
 from burstwatch.exports.options import ReadOptions
 from burstwatch.exports.works import read_works
 from burstwatch.jobs.load.loaded import Loaded, Request, RowCounts, to_remember
@@ -36,24 +36,27 @@ def add_works(db: Connection, site_name: str, typed: Works, who: str) -> str:
     return run.detail
 
 
-def end_works(db: Connection, works_id: int, time: datetime | None = None) -> str:
+def end_works(db: Connection, works_id: int, time: datetime | None = None, asks_first: bool = False) -> str:
     """Their past periods stay. Works that have not begun are removed."""
     with db.begin():
         found = works.find(db, works_id)
         site = sites.load(db, found.site)
     time = on_clock(time, site.timezone) if time else datetime.now(UTC)
     if time <= found.starts_at:
-        return remove_works(db, works_id)
+        return remove_works(db, works_id, asks_first)
     with recorded(db, "works", site.name) as run, db.begin():
         works.end(db, works_id, time)
         run.detail = f"Works {works_id} have no period after {local_time(time, site.timezone)}."
     return run.detail
 
 
-def remove_works(db: Connection, works_id: int) -> str:
+def remove_works(db: Connection, works_id: int, asks_first: bool = False) -> str:
     with db.begin():
-        site_name = works.find(db, works_id).site
-    with recorded(db, "works", site_name) as run, db.begin():
+        found = works.find(db, works_id)
+    if asks_first:
+        named = f"works {works_id} ({found.text})" if found.text else f"works {works_id}"
+        raise QuestionError(f"This removes {named} for good. Any alarm that they explain then counts, and may be sent.")
+    with recorded(db, "works", found.site) as run, db.begin():
         works.remove(db, works_id)
         run.detail = f"Works {works_id} are removed, and their alarms count like any other."
     return run.detail

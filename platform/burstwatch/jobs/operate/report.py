@@ -113,6 +113,16 @@ def close_up(db: Connection, site: Site, district: str | None, alarm_ids: list[i
     return Facts(*about, now, until, today, since, alarms, series, (), log_entries, assets)
 
 
+def overview(db: Connection, site: Site) -> Facts:
+    """The network with its sensors and its open alarms, for the desk's map. The site need have no readings."""
+    now = datetime.now(UTC)
+    until = sites.last_read(site.sensors.values()) or now
+    alarms = report.chosen_alarms(db, site.name, report.open_alarm_ids(db, site.name), MOST_PIPES)
+    about = site.name, site.timezone, site.origin == "simulated", site.settings
+    today = until.astimezone(ZoneInfo(site.timezone)).date()
+    return Facts(*about, now, until, today, until, alarms, (), (), (), report.assets(db, site.name))
+
+
 def _gauges(site: Site) -> list[Sensor]:
     return [sensor for sensor in site.sensors.values() if sensor.kind not in WEATHER_KINDS]
 
@@ -156,6 +166,7 @@ def _read_facts(db: Connection, site: Site) -> Facts:
         problems=_problems(db, site),
         fitness=report.fitness(db, site.name),
         pressure_watch=report.pressure_watch(db, site.name),
+        totals=report.totals(db, site.name),
     )
 
 

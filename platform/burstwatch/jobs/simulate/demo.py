@@ -50,7 +50,10 @@ def run_demo(db: Connection) -> str:
         alarms = report.alarms(db, SITE, EPOCH, most_pipes=1)
     town = simulation.town
     local = Local(ZoneInfo(town.timezone), town.settings)
-    tables = [_beside_truth(burst, alarms, town.network, local) for burst in simulation.bursts.itertuples()]
+    matches = [(burst, _first_alarm(burst, alarms)) for burst in simulation.bursts.itertuples()]
+    tables = [_beside_truth(burst, alarm, town.network, local) for burst, alarm in matches]
+    matched = {alarm.row["id"] for _, alarm in matches if alarm}
+    tables += [_unmatched(alarm, local) for alarm in alarms if alarm.row["id"] not in matched]
     return "\n\n".join([*tables, f"Open the report: {report_path(SITE).absolute().as_uri()}"])
 
 
@@ -77,7 +80,25 @@ def _load_town(db: Connection) -> Simulation:
     return simulation
 
 
-def _beside_truth(burst: Any, alarms: list[ReportedAlarm], network: Network, local: Local) -> str:
+def _first_alarm(burst: Any, alarms: list[ReportedAlarm]) -> ReportedAlarm | None:
+    its = [
+        alarm
+        for alarm in alarms
+        if alarm.row["district"] == burst.district
+        and timedelta(0) < alarm.row["raised_at"] - burst.started_at <= FOUND_WITHIN
+    ]
+    return min(its, key=lambda alarm: alarm.row["raised_at"], default=None)
+
+
+def _unmatched(alarm: ReportedAlarm, local: Local) -> str:
+    row = alarm.row
+    return (
+        f"Alarm {row['id']} matches no burst: {figure(row['flow_lps'])} L/s in {row['district'] or 'no district'}, "
+        f"raised {local.time(row['raised_at'])}, with the advice to {row['advice']}."
+    )
+
+
+def _beside_truth(burst: Any, alarm: ReportedAlarm | None, network: Network, local: Local) -> str:
     truth = {
         "Began": local.time(burst.started_at),
         "Alarm": "",
@@ -86,13 +107,7 @@ def _beside_truth(burst: Any, alarms: list[ReportedAlarm], network: Network, loc
         "Stopped": "still running" if pd.isna(burst.ended_at) else local.time(burst.ended_at),
         "Lost": f"{whole(burst.lost_m3)} m3, {local.cost(burst.lost_m3)}",
     }
-    its = [
-        alarm
-        for alarm in alarms
-        if alarm.row["district"] == burst.district
-        and timedelta(0) < alarm.row["raised_at"] - burst.started_at <= FOUND_WITHIN
-    ]
-    found = _found(min(its, key=lambda a: a.row["raised_at"]), burst, network, local) if its else {"Alarm": "none"}
+    found = _found(alarm, burst, network, local) if alarm else {"Alarm": "none"}
     rows = [(f"Burst in {burst.district}", "The truth", "Burstwatch")]
     rows += [(f"  {what}", true, found.get(what, "")) for what, true in truth.items()]
     return "\n".join(f"{what:<22}{true:<22}{ours}".rstrip() for what, true, ours in rows)

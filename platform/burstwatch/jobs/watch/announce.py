@@ -22,6 +22,7 @@ MOST_NAMED = 50
 def announce(db: Connection, site: Site, is_replay: bool) -> None:
     """Queue whatever has no message yet, whichever job found it. Call it under the site's lock."""
     with db.begin():
+        handling.record_withdrawals(db, site)
         if site.origin == "measured":
             _queue_alarms(db, site, is_replay)
         outbox.end_replays(db, site)

@@ -1,16 +1,17 @@
 """Taking alarms in hand. Each call is one transaction for all its alarms, and adds to their history."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from sqlalchemy import Connection, Row
 
-from burstwatch.errors import BurstwatchError
+from burstwatch.errors import BurstwatchError, QuestionError
 from burstwatch.series.clock import on_clock
 from burstwatch.site.names import checked_name, checked_text
-from burstwatch.store import handling, sites
+from burstwatch.store import handling, sites, users
 from burstwatch.store.locks import Lock, lock_transaction, locked
 from burstwatch.store.runs import recorded
 from burstwatch.store.sites import Site
@@ -21,36 +22,78 @@ LONGEST_SNOOZE = timedelta(days=366)
 Action = Callable[[Site, Row[Any]], str | None]  # on one alarm. It returns the detail for the history
 
 
-def acknowledge(db: Connection, alarm_ids: Sequence[int], who: str, note: str | None = None) -> str:
+@dataclass(frozen=True)
+class Caution:
+    """What a form adds to a request, so that it undoes nothing that its user has not seen. A command has neither."""
+
+    seen: int | None = None  # the last row of the history when the page was made
+    asks_first: bool = False  # before it erases something, or takes what looks like a slip
+
+    def ask(self, question: str) -> None:
+        if self.asks_first:
+            raise QuestionError(question)
+
+
+NO_CAUTION = Caution()
+
+
+def acknowledge(
+    db: Connection, alarm_ids: Sequence[int], who: str, note: str | None = None, caution: Caution = NO_CAUTION
+) -> str:
     """Say "I have this one"."""
 
     def take(_: Site, alarm: Row[Any]) -> None:
-        if alarm.assignee not in (None, who) and not handling.unseen_failure(db, alarm.site, alarm.id):
+        is_anothers = alarm.assignee and alarm.assignee.casefold() != who.casefold()
+        if is_anothers and not handling.unseen_failure(db, alarm.site, alarm.id):
             raise BurstwatchError(f"{alarm.assignee} has alarm {alarm.id} already: assign it, to take it over.")
         _give(db, alarm, who)
 
-    return act(db, alarm_ids, who, note, "acknowledged", take)
+    return act(db, alarm_ids, who, note, "acknowledged", take, caution)
 
 
-def assign(db: Connection, alarm_ids: Sequence[int], who: str, note: str | None, to: str) -> str:
+def assign(
+    db: Connection, alarm_ids: Sequence[int], who: str, note: str | None, to: str, caution: Caution = NO_CAUTION
+) -> str:
     def give(_: Site, alarm: Row[Any]) -> str:
-        _give(db, alarm, checked_name(to))
-        return f"to {to}"
+        assignee = spelt_as_in(users.editors(db), checked_name(to))
+        _give(db, alarm, assignee)
+        return f"to {assignee}"
 
-    return act(db, alarm_ids, who, note, "assigned", give)
+    return act(db, alarm_ids, who, note, "assigned", give, caution)
 
 
-def snooze(db: Connection, alarm_ids: Sequence[int], who: str, note: str | None, until: datetime | timedelta) -> str:
+def release(
+    db: Connection, alarm_ids: Sequence[int], who: str, note: str | None = None, caution: Caution = NO_CAUTION
+) -> str:
+    """Let go of them: they lose their assignees and their snoozes, and keep their verdicts and what was found."""
+
+    def let_go(_: Site, alarm: Row[Any]) -> None:
+        if not (alarm.assignee or alarm.snoozed_until):
+            raise BurstwatchError(f"Nobody has alarm {alarm.id}, and it is not snoozed.")
+        handling.save(db, alarm.id, assignee=None, snoozed_until=None)
+
+    return act(db, alarm_ids, who, note, "released", let_go, caution)
+
+
+def snooze(
+    db: Connection,
+    alarm_ids: Sequence[int],
+    who: str,
+    note: str | None,
+    until: datetime | timedelta,
+    caution: Caution = NO_CAUTION,
+) -> str:
     now = datetime.now(UTC)
 
     def put_aside(site: Site, alarm: Row[Any]) -> str:
         time = now + until if isinstance(until, timedelta) else on_clock(until, site.timezone)
         if not now < time <= now + LONGEST_SNOOZE:
             raise BurstwatchError("A snooze ends within the coming year: give such a time.")
+        _require_waiting(db, alarm)
         handling.save(db, alarm.id, snoozed_until=time, snoozed_as_major=alarm.severity == "major")
         return f"until {local_time(time, site.timezone)}"
 
-    return act(db, alarm_ids, who, note, "snoozed", put_aside)
+    return act(db, alarm_ids, who, note, "snoozed", put_aside, caution)
 
 
 def act(
@@ -60,6 +103,7 @@ def act(
     note: str | None,
     what: str,
     action: Action,
+    caution: Caution,
     patience_s: int | None = None,
 ) -> str:
     """With `patience_s`, it first waits so long (0 is for ever) for any job that is scoring their sites."""
@@ -75,7 +119,12 @@ def act(
         with db.begin():
             lock_transaction(db, Lock.HANDLING, 0)
             details = {}
-            for alarm in (handling.required(db, alarm_id) for alarm_id in alarm_ids):
+            chosen = {alarm.id: alarm for alarm in (handling.required(db, alarm_id) for alarm_id in alarm_ids)}
+            for alarm in chosen.values():
+                if alarm.status == "withdrawn" and what != "released":
+                    raise BurstwatchError(f"Alarm {alarm.id} has been withdrawn. {alarm.withdrawn_reason}")
+                _require_unchanged(db, theirs[alarm.site], alarm, caution.seen)
+            for alarm in chosen.values():
                 failed_repair_at = handling.unseen_failure(db, alarm.site, alarm.id)
                 details[alarm.id] = action(theirs[alarm.site], alarm)
                 if failed_repair_at:
@@ -87,5 +136,27 @@ def act(
     return run.detail
 
 
+def spelt_as_in(known: Collection[str], name: str) -> str:
+    """The one known name that differs from this only in its capitals, or else the name itself."""
+    alike = [one for one in known if one.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else name
+
+
+def _require_unchanged(db: Connection, site: Site, alarm: Row[Any], seen: int | None) -> None:
+    if seen is not None and (event := handling.changed_since(db, alarm.id, seen)):
+        deed = " ".join(filter(None, [event.who, event.what, f"alarm {alarm.id}", event.detail])).rstrip(".")
+        raise BurstwatchError(
+            f"Since this page was shown, {deed} ({local_time(event.time, site.timezone)}). "
+            "Look at it again before you change it."
+        )
+
+
+def _require_waiting(db: Connection, alarm: Row[Any]) -> None:
+    """One that is settled is in no queue, so nobody would see that it was taken or put aside."""
+    if alarm.ended_at and alarm.status != "ended" and not handling.has_outstanding_repair(db, alarm.site, alarm.id):
+        raise BurstwatchError(f"Alarm {alarm.id} is {alarm.status} and over, so it is in no queue: reopen it first.")
+
+
 def _give(db: Connection, alarm: Row[Any], to: str) -> None:
+    _require_waiting(db, alarm)
     handling.save(db, alarm.id, assignee=to, taken_at=alarm.taken_at or datetime.now(UTC), snoozed_until=None)

@@ -5,24 +5,15 @@ const LISTED_PIPES = 6;
 const CONTACTS_FROM_MS = 6 * HOUR_MS; // before an alarm's onset, and after its end, as in alarm_outcomes
 const CONTACTS_UNTIL_MS = 3 * DAY_MS;
 
-const xy = (points) => ({ x: points.map(([x]) => x), y: points.map(([, y]) => y) });
-
 const lines = (links, color, width, more = {}) => ({
-  ...xy(links.flatMap((link) => [...link.line, [null, null]])),
-  mode: "lines",
-  line: { color, width },
-  hoverinfo: "skip",
-  showlegend: "name" in more,
+  type: "line",
+  points: links.flatMap((link) => [...link.line, null]),
+  color,
+  width,
   ...more,
 });
 
-const marks = (things, text, look) => ({
-  ...xy(things.map((thing) => thing.at)),
-  mode: "markers",
-  text: things.map(text),
-  hoverinfo: "text",
-  ...look,
-});
+const marks = (things, tip, look) => ({ type: "marks", points: things.map((thing) => thing.at), tips: things.map(tip), ...look });
 
 function bounds(points, margin) {
   return [0, 1].map((axis) => {
@@ -34,7 +25,7 @@ function bounds(points, margin) {
 
 class NetworkMap {
   constructor(numbers) {
-    Object.assign(this, numbers.map, { alarms: numbers.alarms, log: numbers.log });
+    Object.assign(this, numbers.map, { alarms: numbers.alarms, log: numbers.log, tiles: numbers.tiles });
     this.byName = new Map(this.links.map((link) => [link.name, link]));
     this.whole = bounds(this.links.flatMap((link) => link.line), 0.05);
   }
@@ -64,34 +55,22 @@ class NetworkMap {
   }
 
   draw(alarm, district, isClose) {
-    const [xRange, yRange] = isClose && this.centre(alarm) ? this.surroundings(alarm) : this.whole;
-    const hidden = { type: "linear", visible: false, fixedrange: false };
-    const traces = [...this.search(alarm), ...this.mains(district), ...this.suspects(alarm), ...this.fittings(), ...this.events(alarm)];
-    return plot("map", traces, {
-      plot_bgcolor: "#f7f9fb",
-      margin: { l: 0, r: 0, t: 4, b: 8 },
-      hovermode: "closest",
-      dragmode: BY_TOUCH ? false : "pan",
-      showlegend: true,
-      annotations: this.pointer(alarm),
-      xaxis: { ...hidden, range: [...xRange] },
-      yaxis: { ...hidden, range: [...yRange], scaleanchor: "x", scaleratio: 1 / this.stretch },
-    }, { displayModeBar: true, displaylogo: false, modeBarButtons: [["zoomIn2d", "zoomOut2d", "zoom2d", "pan2d"]] });
+    const [x, y] = isClose && this.centre(alarm) ? this.surroundings(alarm) : this.whole;
+    const streets = this.tiles ? [{ type: "tiles", url: this.tiles, opacity: 0.55 }] : [];
+    const network = [...this.search(alarm), ...this.mains(district), ...this.suspects(alarm), ...this.fittings()];
+    plot("map", { x, y, stretch: this.stretch, layers: [...streets, ...network, ...this.events(alarm), ...this.label(alarm)] });
   }
 
-  pointer(alarm) {
+  label(alarm) {
     const pipe = this.target(alarm);
-    if (!pipe) return [];
-    const look = { ax: 44, ay: -36, arrowhead: 0, arrowwidth: 1, arrowcolor: INK, bgcolor: INK, borderpad: 3, font: { color: "#fff" } };
-    return [{ x: pipe.middle[0], y: pipe.middle[1], text: label(pipe.name), ...look }];
+    return pipe ? [{ type: "label", points: [pipe.middle], text: pipe.name, color: INK }] : [];
   }
 
   search(alarm) {
     const search = this.searches[alarm?.id];
     if (!search || !this.centre(alarm)) return [];
-    const ring = { mode: "lines", line: { color: BURST, width: 1, dash: "dot" }, fill: "toself", fillcolor: "#c8372d0a" };
     return [
-      { ...xy(this.circle(alarm, search.radius_m)), ...ring, hoverinfo: "skip", showlegend: false },
+      { type: "line", points: this.circle(alarm, search.radius_m), color: BURST, width: 1, dashes: "2 4", fill: "#c8372d0a" },
       lines(search.links.flatMap((name) => this.byName.get(name) ?? []), "#f8d5c8", 11, { name: `Within ${search.radius_m} m` }),
     ];
   }
@@ -103,10 +82,8 @@ class NetworkMap {
         return lines(links, isInside ? "#5d8fb8" : "#b4c1cd", isTrunk ? 2.6 : 1.2);
       }),
     );
-    // A line of no width answers to hovering, and costs far less than a marker for each pipe.
     const middles = this.links.map((link) => ({ ...link, at: link.middle }));
-    const text = (link) => label(link.name, link.about, link.district ?? "");
-    return [...layers, marks(middles, text, { mode: "lines", line: { width: 0, simplify: false }, showlegend: false })];
+    return [...layers, marks(middles, (link) => [link.name, link.about, link.district], { type: "unseen" })];
   }
 
   suspects(alarm) {
@@ -118,15 +95,14 @@ class NetworkMap {
   }
 
   fittings() {
-    const text = (sensor) => label(sensor.name, `${sensor.kind}, ${sensor.status}`);
+    const tip = (sensor) => [sensor.name, `${sensor.kind}, ${sensor.status}`];
     const sound = this.sensors.filter((sensor) => sensor.status === "ok");
     const sick = this.sensors.filter((sensor) => sensor.status !== "ok");
-    const line = { color: "#fff", width: 1 };
     return [
-      marks(this.sources, (source) => label(source.name, source.kind), { name: "Source or tank", marker: { symbol: "square", size: 12, color: INK, line } }),
-      marks(sound.filter(({ kind }) => kind === "flow"), text, { name: "Meter", marker: { symbol: "triangle-up", size: 11, color: WATER, line } }),
-      marks(sound.filter(({ kind }) => kind !== "flow"), text, { name: "Logger", marker: { size: 8, color: WATER, line } }),
-      marks(sick, text, { name: "Sensor to check", marker: { symbol: "x", size: 11, color: AMBER, line } }),
+      marks(this.sources, (source) => [source.name, source.kind], { name: "Source or tank", symbol: "square", size: 12, color: INK }),
+      marks(sound.filter(({ kind }) => kind === "flow"), tip, { name: "Meter", symbol: "up", size: 12, color: WATER }),
+      marks(sound.filter(({ kind }) => kind !== "flow"), tip, { name: "Logger", size: 9, color: WATER }),
+      marks(sick, tip, { name: "Sensor to check", symbol: "cross", size: 12, color: AMBER }),
     ];
   }
 
@@ -139,22 +115,20 @@ class NetworkMap {
     const others = this.alarms.filter((alarm) => alarm.open && alarm !== picked && this.centre(alarm)).map((alarm) => ({ ...alarm, at: this.centre(alarm) }));
     return [
       ...Object.entries(LOG_MARKS).map(([log, look]) =>
-        marks(entries.filter((entry) => entry.log === log), (entry) => label(look.name, ...entry.lines), look),
+        marks(entries.filter((entry) => entry.log === log), (entry) => [look.name, ...entry.lines], look),
       ),
-      marks(others, (alarm) => label(`Alarm ${alarm.id}`, `${alarm.flow} L/s`), {
-        name: "Other open alarm",
-        customdata: others.map((alarm) => alarm.id),
-        marker: { size: 14, color: "#fff", line: { color: BURST, width: 4 } },
+      marks(others, (alarm) => [`Alarm ${alarm.id}`, `${alarm.flow} L/s`], {
+        name: picked ? "Other open alarm" : "Open alarm",
+        ids: others.map((alarm) => alarm.id),
+        size: 14,
+        color: "#fff",
+        edge: BURST,
+        edgeWidth: 4,
       }),
     ];
   }
 
   list(alarm) {
-    const element = (tag, className, ...children) => {
-      const made = Object.assign(document.createElement(tag), { className });
-      made.append(...children);
-      return made;
-    };
     if (!alarm) return [];
     const search = this.searches[alarm.id];
     const verdict = search

@@ -25,7 +25,7 @@ async function start() {
 
   function showFlow(from, to) {
     const first = hoursOf(numbers, district)[0] ?? end - DAY_MS;
-    return drawFlow(numbers, district, alarm, [Math.max(from, first), Math.min(to, end)]);
+    drawFlow(numbers, district, alarm, [Math.max(from, first), Math.min(to, end)]);
   }
 
   function caption() {
@@ -40,37 +40,36 @@ async function start() {
     }
     press("spans", alarm ? null : `${USUAL_SPAN_MS / DAY_MS}`);
     press("map-views", map?.centre(alarm) ? "alarm" : "network");
-    const drawn = [];
     if (district) {
       byId("district").selectedIndex = numbers.districts.indexOf(district);
       byId("caption").textContent = caption();
       const span = alarm ? spanAround(alarm) : [end - USUAL_SPAN_MS, end];
-      drawn.push(showFlow(...span), drawNights(numbers, district, alarm));
+      showFlow(...span);
+      drawNights(numbers, district, alarm);
     }
     if (map) {
       byId("pipes").replaceChildren(...map.list(alarm));
-      byId("map-views").firstChild.disabled = !map.centre(alarm);
-      drawn.push(map.draw(alarm, district, true).then(() => Plotly.Plots.resize("map")));
+      byId("map-views").firstChild.hidden = !map.centre(alarm);
+      map.draw(alarm, district, true);
     }
-    return Promise.all(drawn);
   }
 
   function pickAlarm(id) {
     alarm = numbers.alarms.find((other) => other.id === id);
     district = districtNamed(alarm.district) ?? district;
-    return show();
+    show();
   }
 
   function pickDistrict(picked) {
     district = picked;
     alarm = numbers.alarms.find((other) => other.open && other.district === district?.name) ?? null;
-    return show();
+    show();
   }
 
   const first = numbers.picked ?? (numbers.alarms[0]?.open && numbers.alarms[0].id);
-  await (first ? pickAlarm(first) : pickDistrict(district));
-  if (numbers.tiles) await followWithTiles(byId("map"), numbers.tiles);
-  if (numbers.losses) await drawAllLosses(numbers);
+  if (first) pickAlarm(first);
+  else pickDistrict(district);
+  if (numbers.losses) drawAllLosses(numbers);
 
   document.addEventListener("click", ({ target }) => {
     const row = target.closest("[data-alarm], [data-district]");
@@ -80,16 +79,12 @@ async function start() {
     const panel = (row.dataset.alarm && map?.centre(alarm) && byId("where")) || byId("flows");
     panel?.scrollIntoView({ block: row.matches("tr") ? "start" : "nearest" });
   });
-  for (const chart of [byId("flow"), byId("map")]) {
-    chart?.on("plotly_click", ({ points }) => {
-      const id = points.find((point) => point.customdata)?.customdata;
-      if (id) pickAlarm(id);
-    });
-  }
-  byId("flow")?.on("plotly_relayout", (change) => {
-    if (!Object.keys(change).some((key) => key.startsWith("xaxis."))) return;
-    press("spans", null);
-    Plotly.relayout("flow", { "yaxis.range": flowRange(numbers, district, byId("flow").layout.xaxis.range.map(unstamp)) });
+  for (const chart of [byId("flow"), byId("map")]) chart?.addEventListener("picked", ({ detail }) => pickAlarm(detail));
+  byId("flow")?.addEventListener("moved", () => press("spans", null));
+  byId("zoom")?.addEventListener("click", ({ target }) => {
+    if (!target.value) return;
+    byId("map").classList.add("held"); // From now on a finger moves the map, and no longer the page.
+    byId("map").chart.zoom(+target.value);
   });
   byId("district")?.addEventListener("change", ({ target }) => pickDistrict(numbers.districts[target.selectedIndex]));
   byId("spans")?.addEventListener("click", ({ target }) => {
