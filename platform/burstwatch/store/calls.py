@@ -18,13 +18,11 @@ def save(db: Connection, district: District, steps: Sequence[Scored]) -> None:
     """The steps follow each other. A run that goes on from the stored ones is joined to the last of them."""
     start, rows = steps[0].start, []
     for method in {method: None for step in steps for method in step.scores}:
-        calling = [_calling(step, method) for step in steps]
-        for since, until in np.flatnonzero(np.diff(np.concatenate(calling), prepend=False, append=False)).reshape(
-            -1, 2
-        ):
-            last = (CALL.district_id == district.id) & (CALL.method == method) & (CALL.until == to_time(start))
-            if since or not db.execute(update(call).where(last).values(until=to_time(start + until))).rowcount:
-                rows.append({"method": method, "since": to_time(start + since), "until": to_time(start + until)})
+        calling = np.concatenate([_calling(step, method) for step in steps])
+        edges = start + np.flatnonzero(np.diff(calling, prepend=False, append=False))
+        for since, until in edges.reshape(-1, 2).tolist():
+            if since > start or not _extend(db, district, method, since, until):
+                rows.append({"method": method, "since": to_time(since), "until": to_time(until)})
     if rows:
         db.execute(insert(call).values(district_id=district.id), rows)
 
@@ -33,6 +31,12 @@ def forget_from(db: Connection, district: District, hour: int) -> None:
     mine = CALL.district_id == district.id
     db.execute(delete(call).where(mine, CALL.since >= to_time(hour)))
     db.execute(update(call).where(mine, CALL.until > to_time(hour)).values(until=to_time(hour)))
+
+
+def _extend(db: Connection, district: District, method: str, since: int, until: int) -> bool:
+    """Returns whether a stored run ended at `since`."""
+    last = (CALL.district_id == district.id) & (CALL.method == method) & (CALL.until == to_time(since))
+    return bool(db.execute(update(call).where(last).values(until=to_time(until))).rowcount)
 
 
 def _calling(step: Scored, method: str) -> np.ndarray:
