@@ -2,6 +2,9 @@
 
 They are plain loops in a fixed order, so an hour's figures do not depend on how many hours are taken at once. Array
 expressions and slice assignments are left out of them, since each takes Numba up to seconds to compile.
+
+Numba compiles a loop again only when its own file changes. After editing a loop or a constant that another file's
+loops use, delete the `*.nbi` files in `__pycache__`.
 """
 
 from collections.abc import Callable

@@ -32,6 +32,11 @@ def test_the_memory_is_an_lstm_and_does_not_depend_on_how_the_hours_are_split():
     np.testing.assert_array_equal(network.remember(inputs[17:], whole[16]), whole[17:])
 
 
+def test_inputs_that_the_weights_were_not_trained_on_are_refused():
+    with pytest.raises(ValueError, match="not those that the network was trained on"):
+        network.remember(np.zeros((3, len(network.weights()["embedding.weight"]) - 1), np.float32))
+
+
 def test_the_regression_is_a_weighted_ridge_on_the_weeks_before():
     rng, clock = np.random.default_rng(0), Clock.between(2865 * WEEK - 50, 2868 * WEEK + 30, "Europe/Rome")
     hours, prior = np.arange(clock.start, clock.end), np.array([0.5, 0.2, 0.0])

@@ -244,7 +244,7 @@ def test_a_replay_that_fails_leaves_the_open_alarms_in_sight(db, tmp_path, monke
     before, views = select(db, query), all_views(db, ("job_runs", "notifications"))
     assert list(before.status) == ["open"]
     with monkeypatch.context() as patch:
-        patch.setattr(districts, "_save", lambda *_: 1 / 0)
+        patch.setattr(districts._Job, "_save", lambda *_: 1 / 0)
         for job in (replay, score, replay):
             with pytest.raises(BurstwatchError, match="failed on A"):
                 job(db, "town")

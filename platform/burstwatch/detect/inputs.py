@@ -23,6 +23,7 @@ MEANS_H = (6, 12, 24)  # A pump's flow shows a leak only in its mean over some h
 TREND_WEEKS = (1, 2, 4, 7)
 RECORD_DAYS = 28  # A jump is compared with the highest ones at that time of so many days.
 LARGEST_INPUT = 8.0
+LEAST_EVIDENCE = 1e-4  # It is added to a Bayes factor before its logarithm is taken.
 
 
 @dataclass(frozen=True)
@@ -149,53 +150,63 @@ def _hourly_inputs(
     excesses, records, opposite, mean_noises, known_before, known_after = tables
     over_day_before = excesses[:, 2].copy()
     recent = [trailing_means(over_day_before, span_h) for span_h in MEANS_H]
-    own_count = 37
-    inputs = np.empty((len(errors) - first, own_count + known_before.shape[1] + known_after.shape[1]), np.float32)
-    evidence = np.empty(9)  # of a step in each band of ages, of more use in each pair of bands, and of a fall
+    inputs = []
     for hour in range(first, len(errors)):
         error, sigma, mean, sudden, noise = errors[hour], sigmas[hour], means[hour], suddens[hour], noises[hour]
-        excess, record, mean_noise, row = excesses[hour], records[hour], mean_noises[hour], inputs[hour - first]
-
-        evidence.fill(0.0)
-        band = likeliest_age = 0
-        for age in range(AGES):
-            band += age == AGE_BANDS_H[band + 1]
-            evidence[band] += rise_by_age[age, hour]
-            evidence[5 + band // 2] += use_by_age[age, hour]
-            if rise_by_age[age, hour] > rise_by_age[likeliest_age, hour]:
-                likeliest_age = age
-        for size in range(len(fall_by_size)):
-            evidence[8] += fall_by_size[size, hour] / len(fall_by_size)
-        for kind in range(len(evidence)):
-            evidence[kind] = np.log(evidence[kind] + 1e-4)
-
-        jump = excess[0] - before[hour]
+        excess, jump = excesses[hour], excesses[hour, 0] - before[hour]
+        as_step, as_use, as_fall, likeliest_age = _log_evidence(rise_by_age, use_by_age, fall_by_size, hour)
         # A transfer is a fall in another district that is as large as the rise in this one.
         mismatch = min(abs(opposite[hour, 0] - jump), abs(opposite[hour, 1] - jump)) / (abs(jump) + noise)
-        for span in range(3):
-            row[span] = asinh(recent[span][hour] / mean_noise[span] / 2)
-        for reference in range(5):
-            row[3 + reference] = asinh(excess[reference] / noise / 2)
-        row[8] = asinh(sudden / noise / 2)
-        row[9] = asinh(error / sigma)
-        row[10] = asinh(excess[1] / sigma)
-        row[11] = asinh(8 * error / mean)
-        row[12] = asinh(8 * excess[2] / mean)
-        for kind in range(9):
-            row[13 + kind] = asinh(evidence[kind] / 2)
-        for one in range(3):
-            row[22 + one] = asinh(evidence[2 * one] - evidence[5 + one])  # a step, as against more use
-            row[25 + one] = asinh(jump / (record[one] + noise))
-            row[34 + one] = np.log(mean_noise[one] / noise)
-        row[28] = np.log(10 * rise_lps[likeliest_age, hour] / mean)
-        row[29] = np.log(1.0 + likeliest_age) / 2
-        row[30] = 1.0 if mismatch > 1 else mismatch
-        row[31] = np.isnan(error)
-        row[32] = np.isnan(sudden)
-        row[33] = asinh(excess[0] / mean)
-        _copy_into(row[own_count:], known_before[hour])
-        _copy_into(row[own_count + known_before.shape[1] :], known_after[hour])
-    return _bounded(inputs)
+
+        for span in range(len(MEANS_H)):
+            inputs.append(asinh(recent[span][hour] / mean_noises[hour, span] / 2))
+        for over_reference in excess:
+            inputs.append(asinh(over_reference / noise / 2))
+        for scaled in (sudden / noise / 2, error / sigma, excess[1] / sigma, 8 * error / mean, 8 * excess[2] / mean):
+            inputs.append(asinh(scaled))
+        for evidence in as_step:
+            inputs.append(asinh(evidence / 2))
+        for evidence in as_use:
+            inputs.append(asinh(evidence / 2))
+        inputs.append(asinh(as_fall / 2))
+        for pair in range(len(as_use)):
+            inputs.append(asinh(as_step[2 * pair] - as_use[pair]))
+        for record in records[hour]:
+            inputs.append(asinh(jump / (record + noise)))
+        inputs.append(np.log(10 * rise_lps[likeliest_age, hour] / mean))
+        inputs.append(np.log(1.0 + likeliest_age) / 2)
+        inputs.append(np.minimum(mismatch, 1.0))
+        inputs.append(1.0 * np.isnan(error))
+        inputs.append(1.0 * np.isnan(sudden))
+        inputs.append(asinh(excess[0] / mean))
+        for mean_noise in mean_noises[hour]:
+            inputs.append(np.log(mean_noise / noise))
+        for known in known_before[hour]:
+            inputs.append(known)
+        for known in known_after[hour]:
+            inputs.append(known)
+    return _bounded(inputs, len(errors) - first)
+
+
+@compiled
+def _log_evidence(rise_by_age: Array, use_by_age: Array, fall_by_size: Array, hour: int) -> tuple[Any, ...]:
+    """Of a step in each band of ages, of more use in each pair of bands, and of a fall. Then a step's likeliest age."""
+    bands = len(AGE_BANDS_H) - 1
+    as_step, as_use, as_fall = np.zeros(bands), np.zeros((bands + 1) // 2), 0.0
+    band = likeliest_age = 0
+    for age in range(AGES):
+        if age == AGE_BANDS_H[band + 1]:
+            band += 1
+        as_step[band] += rise_by_age[age, hour]
+        as_use[band // 2] += use_by_age[age, hour]
+        if rise_by_age[age, hour] > rise_by_age[likeliest_age, hour]:
+            likeliest_age = age
+    for size in range(len(fall_by_size)):
+        as_fall += fall_by_size[size, hour] / len(fall_by_size)
+    for factors in (as_step, as_use):
+        for place in range(len(factors)):
+            factors[place] = np.log(factors[place] + LEAST_EVIDENCE)
+    return as_step, as_use, np.log(as_fall + LEAST_EVIDENCE), likeliest_age
 
 
 @compiled
@@ -203,48 +214,45 @@ def _reading_inputs(
     leaps: Array, by_hour: tuple[Array, ...], records: Array, known_before: Array, hours: Indices, readings: Indices
 ) -> Floats:
     sigma, mean, noise = by_hour
-    count, leap, own_count = leaps.shape[1], leaps.ravel(), 24
-    inputs = np.empty((len(hours), own_count + known_before.shape[1]), np.float32)
-    for place in range(len(hours)):
-        hour, reading, row = hours[place], readings[place], inputs[place]
+    count, leap = leaps.shape[1], leaps.ravel()
+    inputs = []
+    for row in range(len(hours)):
+        hour, reading = hours[row], readings[row]
         now = hour * count + reading
-        held_for_two = held_for_four = np.inf
+        held_for_two = held_for_four = np.inf  # the lowest leap of the last so many readings
         for ago in range(min(4, now + 1)):
             held_for_four = min(held_for_four, 0.0 if np.isnan(leap[now - ago]) else leap[now - ago])
-            held_for_two = held_for_four if ago < 2 else held_for_two
-        sizes = leap[now], leap[now - 1] if now else np.nan, held_for_two, held_for_four
-        for size in range(4):
-            row[5 * size] = asinh(sizes[size] / mean[hour])
-            row[5 * size + 1] = asinh(sizes[size] / (4 * sigma[hour]))
-            for record in range(3):
-                row[5 * size + 2 + record] = asinh(sizes[size] / (records[hour, record] + noise[hour]))
-        row[20] = np.isnan(leap[now])
-        row[21] = (reading + 1) / count
-        row[22] = reading + 1 == count
-        row[23] = np.log(count)
-        _copy_into(row[own_count:], known_before[hour])
-    return _bounded(inputs)
+            if ago < 2:
+                held_for_two = held_for_four
+
+        for lps in (leap[now], leap[now - 1] if now else np.nan, held_for_two, held_for_four):
+            inputs.append(asinh(lps / mean[hour]))
+            inputs.append(asinh(lps / (4 * sigma[hour])))
+            for record in records[hour]:
+                inputs.append(asinh(lps / (record + noise[hour])))
+        inputs.append(1.0 * np.isnan(leap[now]))
+        inputs.append((reading + 1) / count)
+        inputs.append(1.0 * (reading + 1 == count))
+        inputs.append(np.log(count))
+        for known in known_before[hour]:
+            inputs.append(known)
+    return _bounded(inputs, len(hours))
 
 
 @compiled
 def asinh(x: float) -> float:
-    """By its definition, which takes a third of the time of the C library's."""
+    """By its definition, which is quicker than the C library's."""
     return math.copysign(math.log(abs(x) + math.sqrt(x * x + 1)), x)
 
 
 @compiled
-def _copy_into(row: Floats, values: Array) -> None:
-    for place in range(len(values)):
-        row[place] = values[place]
-
-
-@compiled
-def _bounded(inputs: Floats) -> Floats:
-    """With 0 in place of what is not known."""
-    each = inputs.ravel()
-    for place in range(len(each)):
-        each[place] = 0.0 if np.isnan(each[place]) else min(max(each[place], -LARGEST_INPUT), LARGEST_INPUT)
-    return inputs
+def _bounded(inputs: list[float], rows: int) -> Floats:
+    """The inputs of successive rows as a table, with 0 in place of what is not known."""
+    table = np.empty((rows, len(inputs) // max(rows, 1)), np.float32)
+    cells = table.ravel()
+    for place, value in enumerate(inputs):
+        cells[place] = 0.0 if np.isnan(value) else min(max(value, -LARGEST_INPUT), LARGEST_INPUT)
+    return table
 
 
 def _columns(columns: Any) -> Array:

@@ -13,7 +13,7 @@ from burstwatch.detect import network
 from burstwatch.detect.assessment import Assessment
 from burstwatch.detect.baseline import Baseline, Excess, known_count
 from burstwatch.detect.falls import LEFT_SHARE, Fall
-from burstwatch.detect.inputs import asinh
+from burstwatch.detect.inputs import LEAST_EVIDENCE, asinh
 from burstwatch.detect.step import SHARES
 from burstwatch.series.clock import DAY_H, WEEK_H
 
@@ -28,7 +28,7 @@ FALL_SIGN = 3.0  # The step test favours a fall once the logarithm of its Bayes 
 OTHERS_SHARE = 0.1  # of the other open alarms' flows. They may be out by so much, which could pass for a fall.
 GROWN = 1.5  # A recent leak whose excess has become so many times its flow has grown, though no rise was called.
 STILL_GROWING = -1.0  # While a further rise has these log odds, a growing leak's flow follows the excess upwards.
-INPUT_COUNT, ONSET_INPUTS = 50, slice(41, 46)  # of the perceptron that reviews an alarm
+NO_ONSET_INPUTS = (0.0,) * 5  # for a leak that is old
 FOREVER = 2**62
 SPANS_H = np.array([(1, 0), (3, 0), (6, 0), (12, 0), (24, 0), (48, 0), (48, 24), (96, 48), (168, 96)])  # hours ago
 
@@ -140,12 +140,13 @@ def _fall_evidence(fall_by_size: Array, place: int, share: float) -> float:
     position = math.log(share / SHARES[0]) / math.log(SHARES[1] / SHARES[0]) if share > SHARES[0] else 0.0
     position = min(position, len(SHARES) - 1.0)
     size = min(int(position), len(SHARES) - 2)
-    below, above = math.log(fall_by_size[size, place] + 1e-4), math.log(fall_by_size[size + 1, place] + 1e-4)
+    below = math.log(fall_by_size[size, place] + LEAST_EVIDENCE)
+    above = math.log(fall_by_size[size + 1, place] + LEAST_EVIDENCE)
     return below + (position - size) * (above - below)
 
 
 @compiled
-def _fill_left(inputs: Array, excess: Array, sigma: Array, lps: float, usual: Array, level: Array) -> None:
+def _shares_left(excess: Array, sigma: Array, lps: float, usual: Array, level: Array) -> list[float]:
     """The share of the leak's flow that is left in each span: by all hours, by the quiet ones and by the busy ones."""
     count = len(excess)
     totals, weights = np.zeros((count + 1, 3)), np.zeros((count + 1, 3))  # of the last so many hours
@@ -158,30 +159,31 @@ def _fill_left(inputs: Array, excess: Array, sigma: Array, lps: float, usual: Ar
         for kind in range(3):
             totals[ago + 1, kind] = totals[ago, kind] + by_kind[kind] * share
             weights[ago + 1, kind] = weights[ago, kind] + by_kind[kind]
+    shares = []
     for kind in range(3):
         for span in range(len(SPANS_H)):
             farthest, nearest = min(SPANS_H[span, 0], count), min(SPANS_H[span, 1], count)
             weight = weights[farthest, kind] - weights[nearest, kind]
-            left = (totals[farthest, kind] - totals[nearest, kind]) / weight if weight > 0 else 0.5
-            inputs[kind * len(SPANS_H) + span] = asinh(2 * left - 1)
+            shares.append((totals[farthest, kind] - totals[nearest, kind]) / weight if weight > 0 else 0.5)
+    return shares
 
 
 @compiled
-def _fill_onset(inputs: Array, onset: int, end: int, lps: float, opposite: Array, steps: tuple[Array, Array]) -> None:
-    """Whether another district fell by as much, and the evidence for one step and for more use, by the place `end`."""
+def _onset_inputs(onset: int, end: int, lps: float, opposite: Array, steps: tuple[Array, Array]) -> tuple[float, ...]:
+    """Whether other districts fell by as much, and the evidence for one step and for more use, by the place `end`."""
     rise_by_age, use_by_age = steps
-    for rank in range(2):
-        their_fall_lps = max(opposite[onset, rank], opposite[min(onset + 1, end - 1), rank])
-        inputs[rank] = asinh(2 * their_fall_lps / lps)
-    about_then = any_rise = any_use = 1e-4
+    next_hour = min(onset + 1, end - 1)
+    lesser_fall = max(opposite[onset, 0], opposite[next_hour, 0]) / lps
+    greater_fall = max(opposite[onset, 1], opposite[next_hour, 1]) / lps
+    about_then = any_rise = any_use = LEAST_EVIDENCE
     for age in range(len(rise_by_age)):
         any_rise += rise_by_age[age, end - 1]
         any_use += use_by_age[age, end - 1]
         if abs(age - (end - 1 - onset)) <= 1:
             about_then += rise_by_age[age, end - 1]
-    inputs[2] = asinh(math.log(about_then) / 4)
-    inputs[3] = asinh(math.log(about_then) - math.log(any_rise))
-    inputs[4] = asinh(math.log(about_then) - math.log(any_use))
+    as_step = math.log(about_then)
+    over_rise, over_use = as_step - math.log(any_rise), as_step - math.log(any_use)
+    return asinh(2 * lesser_fall), asinh(2 * greater_fall), asinh(as_step / 4), asinh(over_rise), asinh(over_use)
 
 
 @compiled
@@ -213,32 +215,30 @@ def _like_use(excess_lps: Array, flow_lps: Array, leak_lps: float) -> tuple[floa
 @compiled
 def _inputs(
     week: tuple[Array, ...],
-    lps: float,
     scales: tuple[float, ...],
-    fall_by_size: Array,
-    place: int,
-    state: tuple[int, ...],
+    falls: tuple[Array, int],
+    ages_h: tuple[int, ...],
+    counts: tuple[int, ...],
+    of_onset: tuple[float, ...],
 ) -> Array:
-    """All but those of the onset. `week` has the excess and its sigma, the flow, the usual flow and its level.
-
-    `state` has three ages in hours, and then three counts.
-    """
     excess, sigma, flow, usual, level = week
-    mean_lps, margin_lps, noise_lps = scales
-    inputs = np.zeros(INPUT_COUNT)
-    _fill_left(inputs, excess, sigma, lps, usual, level)
-    for power in range(3):  # of a fall by half the leak's flow, by that flow, and by twice that
-        inputs[27 + power] = asinh(_fall_evidence(fall_by_size, place, lps / mean_lps * 2.0 ** (power - 1)) / 2)
-    in_scales = mean_lps / 5, margin_lps, sigma[-1], noise_lps
-    for scale in range(4):
-        inputs[30 + scale] = np.log(lps / in_scales[scale]) / 2
-    for one in range(3):
-        inputs[34 + one] = np.log(1.0 + state[one]) / 2
-        inputs[37 + one] = state[3 + one]
-    inputs[40] = known_count(excess[-DAY_H:]) / DAY_H
-    inputs[46], inputs[47] = _like_use(excess[-SIZING_H:], flow[-SIZING_H:], lps)
-    inputs[48], inputs[49] = _like_use(excess, flow, lps)
-    return inputs
+    lps, mean_lps, margin_lps, noise_lps = scales
+    fall_by_size, place = falls
+    inputs = _shares_left(excess, sigma, lps, usual, level)
+    for span in range(len(inputs)):
+        inputs[span] = asinh(2 * inputs[span] - 1)
+    for multiple in (0.5, 1.0, 2.0):
+        inputs.append(asinh(_fall_evidence(fall_by_size, place, multiple * lps / mean_lps) / 2))
+    for scale_lps in (mean_lps / 5, margin_lps, sigma[-1], noise_lps):
+        inputs.append(np.log(lps / scale_lps) / 2)
+    for age_h in ages_h:
+        inputs.append(np.log(1.0 + age_h) / 2)
+    for count in counts:
+        inputs.append(float(count))
+    inputs.append(known_count(excess[-DAY_H:]) / DAY_H)
+    for value in of_onset + _like_use(excess[-SIZING_H:], flow[-SIZING_H:], lps) + _like_use(excess, flow, lps):
+        inputs.append(value)
+    return np.array(inputs)
 
 
 def review_inputs(assessment: Assessment, leak: Rise, others: Sequence[Rise], now: int) -> tuple[Array, RiseReview]:
@@ -259,14 +259,15 @@ def review_inputs(assessment: Assessment, leak: Rise, others: Sequence[Rise], no
     ahead, series, running = assessment.ahead, assessment.series, [other for other in others if not other.stopped]
     hours = slice(now - len(excess.lps) - ahead.clock.start, now - ahead.clock.start)
     week = excess.lps, excess.sigma_lps, ahead.flow[hours], ahead.usual[hours], ahead.level[hours]
-    scales = series.mean.item(place), float(baseline.margin_lps), series.noise.item(place)
+    scales = float(lps), series.mean.item(place), float(baseline.margin_lps), series.noise.item(place)
     ages_h = int(now - leak.onset), int(leak.raised - leak.onset), int(now - leak.raised)
     counts = int(leak.is_growing), int(not is_newest), len(running)
-    inputs = _inputs(week, float(lps), scales, series.steps.fall_by_size.T, place, (*ages_h, *counts))
     onset = leak.onset - assessment.start
+    of_onset: tuple[float, ...] = NO_ONSET_INPUTS
     if now - leak.onset <= JUDGED_H and onset >= 0:
         steps = series.steps.rise_by_age.T, series.steps.use_by_age.T
-        _fill_onset(inputs[ONSET_INPUTS], onset, min(place + 1, onset + DAY_H), float(lps), series.opposite, steps)
+        of_onset = _onset_inputs(onset, min(place + 1, onset + DAY_H), float(lps), series.opposite, steps)
+    inputs = _inputs(week, scales, (series.steps.fall_by_size.T, place), ages_h, counts, of_onset)
 
     margin_lps = baseline.margin_lps + OTHERS_SHARE * sum(other.lps for other in running)
     fall = Fall.of(excess, lps, margin_lps, now - leak.raised)

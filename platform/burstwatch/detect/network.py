@@ -81,6 +81,8 @@ def _perceptron(inputs: Floats, matrices: tuple[Floats, ...], biases: tuple[Floa
 @compiled
 def _layer(inputs: Floats, matrix: Floats, bias: Floats, floor: float) -> Floats:
     """(row, output). With a `floor` of 0 the outputs are rectified."""
+    if len(inputs) and inputs.shape[1] != len(matrix):
+        raise ValueError("The inputs are not those that the network was trained on.")
     outputs = np.zeros((len(inputs), len(bias)), np.float32)
     for row in range(len(inputs)):
         output = outputs[row]
