@@ -140,6 +140,9 @@ def untold_escalations(db: Connection, site: Site) -> Sequence[Row[Any]]:
 
 
 def returned(db: Connection, site: Site) -> Sequence[Row[Any]]:
+    # The server takes several times as long to plan the whole query as to answer this one.
+    if not db.scalar(text("select exists (select from store.alarm_repair where site = :site)"), {"site": site.name}):
+        return []
     return db.execute(text(RETURNED), {"site": site.name, "site_id": site.id}).all()
 
 
