@@ -169,7 +169,10 @@ def test_the_example_of_a_new_detector_keeps_the_contract():
 
 
 def test_the_table_of_methods_is_the_registrys():
-    rows = [f"| `{method.name}` | {method.does} | {', '.join(method.needs)} |" for method in METHODS]
+    alike = {}
+    for method in METHODS:
+        alike.setdefault((method.does, method.needs), []).append(f"`{method.name}`")
+    rows = [f"| {', '.join(names)} | {does} | {', '.join(needs)} |" for (does, needs), names in alike.items()]
     opening = (ROOT / "docs/methods.md").read_text(encoding="utf-8").partition("\n## ")[0]
     assert re.findall(r"^\| `.*", opening, re.M) == rows
 

@@ -51,7 +51,7 @@ def test_the_release_leaves_an_open_alarm_of_each_method(release, stored):
         assert raisers == {"combined", "transient"}
     else:
         manual = (release.source / "docs/methods.md").read_text("utf-8").splitlines()
-        assert raisers == {line.split("`")[1] for line in manual if "` | detects" in line}
+        assert raisers == {name for line in manual if "` | detects" in line for name in line.split("`")[1::2]}
         assert alarms.at_least.any() and alarms.works_id.notna().any()
 
 
