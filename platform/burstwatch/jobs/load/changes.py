@@ -17,7 +17,7 @@ from burstwatch.words import local_time
 
 
 def follow_changes(
-    db: Connection, before: Site | None, site: Site, run: Run, is_new_network: bool, moved_us: Sequence[int]
+    db: Connection, before: Site | None, site: Site, run: Run, is_new_network: bool, moved_us: Sequence[int] = ()
 ) -> None:
     """A dated change takes the results back to its date. One with no date leaves them for a replay.
 
