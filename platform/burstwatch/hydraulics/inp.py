@@ -6,8 +6,9 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from burstwatch.arrays import Array
+from burstwatch.arrays import Array, Mask
 from burstwatch.hydraulics.controls import check_times, mend_controls
 from burstwatch.hydraulics.decoding import decode
 from burstwatch.hydraulics.epanet23 import translate, version_notes
@@ -77,8 +78,7 @@ def _network(project: Project, sections: Sections) -> Network:
     emitter_exponent = project.get("getoption", Option.EMITTER_EXPONENT)
     patterns = _patterns(project)
     setting = project.values(Link.INITIAL_SETTING, links) * [units.setting(kind) for kind in link_kinds]
-    with project.hydraulics():  # only the solver tells a valve that is fixed open from one that is set to 0
-        regulating = (project.values(Link.STATE, links) == Status.ACTIVE) & (link_kinds != "gpv")
+    regulating = _regulating(project, sections, link_kinds, is_linked=len(np.unique(ends)) == len(nodes))
     return Network(
         text=sections.text(),
         title=" ".join(sections.rows["TITLE"][0].fields) if sections.rows["TITLE"] else "",
@@ -118,6 +118,21 @@ def _network(project: Project, sections: Sections) -> Network:
         pattern_start_s=project.seconds("gettimeparam", Time.PATTERN_START),
         start_clock_s=project.seconds("gettimeparam", Time.START_CLOCK),
     )
+
+
+def _regulating(project: Project, sections: Sections, link_kinds: NDArray[np.str_], is_linked: bool) -> Mask:
+    """Only the solver tells a valve that is fixed open from one that is set to 0, and refuses a node with no link.
+
+    Opening it takes time that grows faster than the network, so one of plain pipes and throttles is spared that.
+    """
+    links = range(len(link_kinds))
+    is_plain = np.isin(link_kinds, ("pipe", "tcv")).all() and all(
+        row.says("", "CLOSED") for row in sections.of("STATUS")
+    )
+    if is_plain and is_linked:
+        return np.asarray((link_kinds == "tcv") & (project.values(Link.INITIAL_STATUS, links) != 0))
+    with project.hydraulics():
+        return np.asarray((project.values(Link.STATE, links) == Status.ACTIVE) & (link_kinds != "gpv"))
 
 
 def _units(project: Project, sections: Sections, headloss: str) -> Units:

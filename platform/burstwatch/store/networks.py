@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Select, insert, select, update
+from sqlalchemy import Connection, Select, bindparam, insert, select, update
 
 from burstwatch.gis.features import Feature
 from burstwatch.hydraulics.network import Network
@@ -17,7 +17,6 @@ from burstwatch.store import tables
 from burstwatch.store.runs import Run
 from burstwatch.store.site_tables import feature
 from burstwatch.store.sites import Site
-from burstwatch.store.timescale import among
 
 LPS_M3S = CFS_M3S / FLOWS_PER_CFS["LPS"]  # EPANET's own rounded factor, so that flows read back as they were typed
 
@@ -73,11 +72,15 @@ def current_id(db: Connection, site: Site) -> int:
 
 def assign_districts(db: Connection, site: Site, links: Mapping[str, list[str]]) -> None:
     """Say which district each link of the current version lies in. Of two that hold a link, the later wins."""
-    link = tables.link.c
-    current = update(tables.link).where(link.network_id == _current(site, tables.network.c.id).scalar_subquery())
-    db.execute(current.values(district=None))
-    for district, names in links.items():
-        db.execute(current.where(among(link.name, names)).values(district=district))
+    if (network_id := db.scalar(_current(site, tables.network.c.id))) is None:
+        return
+    old = link_districts(db, network_id)
+    new = {name: district for district, names in links.items() for name in names}
+    changed = [{"link": name, "to": new.get(name)} for name in old | new if old.get(name) != new.get(name)]
+    if changed:  # One by one, since the planner has no statistics on new rows, and would compare each with every name.
+        link = tables.link.c
+        one = update(tables.link).where(link.network_id == network_id, link.name == bindparam("link"))
+        db.execute(one.values(district=bindparam("to")), changed)
 
 
 def link_districts(db: Connection, network_id: int) -> dict[str, str]:

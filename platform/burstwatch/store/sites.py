@@ -206,7 +206,8 @@ def lock(db: Connection, name: str) -> None:
 
 def save(db: Connection, name: str, timezone: str, **columns: object) -> Site:
     """Create the site, or change the columns given."""
-    if not db.scalar(text("select count(*) from pg_timezone_names where name = :zone"), {"zone": timezone}):
+    is_known = text("select count(*) from pg_timezone_names where name = :zone")  # It reads every zone's file.
+    if timezone != "UTC" and not db.scalar(is_known, {"zone": timezone}):
         raise BurstwatchError(f"The database does not know the time zone {timezone!r}: choose one like Europe/Rome.")
     columns["timezone"] = timezone
     db.execute(

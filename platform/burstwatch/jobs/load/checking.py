@@ -24,8 +24,8 @@ def check_file(path: Path, problems_path: Path | None) -> dict[str, Any]:
         return check_network(read_network(path))
     if not (found := read_site_network(form, path.parent)):
         raise BurstwatchError(f'{path} has no network to check: add `network = "FILE.inp"`, or [gis].')
-    report = check_network(found.network)
     if problems_path and found.crs:
         write_whole(problems_path.parent, {problems_path.name: as_geojson(found.problems, found.crs)})
         log.info("Wrote %s to %s.", counted(len(found.problems), "problem"), problems_path)
+    report = check_network(found.network)
     return report | {"notes": list(found.notes), "warnings": [*in_words(found.problems), *report["warnings"]]}
