@@ -31,6 +31,7 @@ def assert_read(path):
         WIDE,
         WIDE.tz_localize(None).rename_axis(None).astype("float32"),
         WIDE.tz_convert("America/Lima").set_axis(TIMES.as_unit("ns")),
+        LONG.assign(value=["１．２３４", "2.5", "1000"]),
         LONG.astype({"tag": "category"}).set_axis([7, 3, 9]),
         LONG.assign(value=[Decimal(f"{value:.3f}") for value in VALUES], labels=[["a"]] * 3),
     ],

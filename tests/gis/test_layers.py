@@ -68,6 +68,7 @@ def test_one_geopackage_or_zip_may_hold_the_layers(tmp_path):
     ("columns", "section", "expected"),
     [
         ({"Diameter": ["DN150", '4"', "0,08 m"]}, {}, [150, 101.6, 80]),
+        ({"Diameter": ["1,200", "1.5e+02", "96,5"]}, {}, [1200, 150, 96.5]),
         ({"DIAM_IN": [6, 4, 12]}, {}, [152.4, 101.6, 304.8]),
         ({"SIZE": [6, 4, 12]}, {"bore_unit": "in"}, [152.4, 101.6, 304.8]),
         ({"SIZE": [6, 100, 80], "U": ["in", "mm", "MM"]}, {"bore_unit": "u"}, [152.4, 100, 80]),
@@ -134,12 +135,12 @@ def test_a_status_that_does_not_say_which_way_needs_closed(tmp_path):
         ({"sources": [[170_000, 360_000]]}, "over 50 m from every main"),
         ({"valves": "mains.gpkg"}, "holds no points, as valves must be"),
         ({"valves": "absent.shp"}, "Cannot read .*absent.shp"),
-        ({"site_crs": "EPSG:32756"}, "outside the area of|not on Earth"),
+        ({"mains": {"a": [(0, 0), (0.2, 0)]}}, "shorter than the tolerance"),
     ],
 )
 def test_a_mistake_is_named(tmp_path, arguments, message):
     with pytest.raises(BurstwatchError, match=message):
-        built(tmp_path, LINE, **arguments)
+        built(tmp_path, **{"mains": LINE} | arguments)
 
 
 @pytest.mark.parametrize("part", ["m.shp", "m.dbf", "m.shx", "m.gpkg", "m.geojson"])

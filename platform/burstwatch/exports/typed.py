@@ -17,7 +17,7 @@ from burstwatch.errors import BurstwatchError
 from burstwatch.exports import limits
 from burstwatch.exports.encoding import detect_encoding
 from burstwatch.exports.notes import Notes
-from burstwatch.exports.sheet import HEAD_ROWS, Batch, NoTableError, Row, Sheet, check_width, head_of
+from burstwatch.exports.sheet import HEAD_ROWS, Batch, NoTableError, Row, Sheet, check_width, head_of, narrow_digits
 from burstwatch.exports.sources import Source, check_size
 from burstwatch.words import quoted
 
@@ -109,6 +109,8 @@ def _as_text(column: pa.Array) -> pa.StringArray:
         text = pc.replace_substring_regex(text, r"\.0+(Z?)$", r"\1")
     elif pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
         text = pc.replace_substring_regex(text, r"\.\d{3}$", r"\00")  # 1.2340, which nobody takes for a thousand
+    elif pc.any(pc.match_substring_regex(text, "[０-９]")).as_py():
+        text = pa.array([cell and narrow_digits(cell) for cell in text.to_pylist()], pa.string())
     return text.fill_null("")
 
 
@@ -186,7 +188,9 @@ def _gather(item: dict[str, Any], prefix: str, fields: Record, lists: list[tuple
             elif not all(isinstance(inner, str) for inner in value):  # Those are labels, and hold no reading.
                 raise ValueError(f"{quoted(key)} holds a list of bare values")
         else:
-            text = number_text(value) if isinstance(value, float) else "" if value is None else str(value)
+            text = (
+                number_text(value) if isinstance(value, float) else "" if value is None else narrow_digits(str(value))
+            )
             fields[prefix + key] = text.encode("utf-8", "replace").decode()
 
 

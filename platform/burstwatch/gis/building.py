@@ -134,7 +134,7 @@ def _source_places(gis: GisSection, frame: Frame, graph: Graph) -> Shapes:
         x, y = frame.on_map(graph.points[graph.ends[0, 0]])
         raise BurstwatchError(
             f"The source at {list(gis.sources[row][:2])} is over {REACH_M['source']:g} m from every main: "
-            f"give its x and then its y on the site's map, where one main begins at [{x}, {y}]."
+            f"give its x and then its y as the site's `crs` has them. In that, one main begins at [{x}, {y}]."
         )
     return np.asarray(places)
 

@@ -45,7 +45,8 @@ BORE_UNITS_MM = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "inch": 25.4, "
 BORES_MM = (15.0, 4000.0)  # A bore outside these is a placeholder, or is in another unit.
 LEAST_MEDIAN_MM = 32.0  # Bare numbers whose median is less may be inches or centimetres.
 MOST_MEDIAN_M = 0.45  # Bare numbers whose median is less are metres.
-_BORE = re.compile(r'(?:dn|de|od|d|ø|⌀|φ)? ?(\d+(?:[.,]\d+)?) ?(mm|cm|m|inches|inch|in|"|ft)?\.?')
+_BORE = re.compile(r'(?:dn|de|od|d|ø|⌀|φ)? ?(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?(mm|cm|m|inches|inch|in|"|ft)?\.?')
+_THOUSAND = re.compile(r"^([1-3])[,' ](\d{3})(?=( ?mm)?$)")  # as in 1,200
 
 SHUT = {"closed", "close", "shut", "c", "cl", "nc", "normally closed", "geschlossen", "zu", "fermé", "fermée"}
 SHUT |= {"cerrada", "cerrado", "chiusa", "chiuso", "fechada", "fechado", "dicht", "gesloten"}
@@ -106,7 +107,7 @@ def read_bores_mm(layer: Layer, section: MainsSection, notes: Notes) -> Array:
 
 def _column_mm(layer: Layer, column: str, given_unit: str | None, notes: Notes) -> Array:
     """The unit is the cell's own, or else the site file's, or else the one in the column's name."""
-    matches = [_BORE.fullmatch(cell.lower()) for cell in layer.cells(column)]
+    matches = [_BORE.fullmatch(_THOUSAND.sub(r"\1\2", cell.lower())) for cell in layer.cells(column)]
     numbers = np.array([float(match[1].replace(",", ".")) if match else np.nan for match in matches])
     units = [(match[2] or "") if match else "" for match in matches]
     if given_unit and given_unit.lower() not in BORE_UNITS_MM:

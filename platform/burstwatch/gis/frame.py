@@ -10,6 +10,7 @@ from pyproj.exceptions import ProjError
 from burstwatch.arrays import Array
 from burstwatch.errors import BurstwatchError
 from burstwatch.gis.layers import Layer, Shapes
+from burstwatch.progress import log
 from burstwatch.site.coordinates import checked_crs, is_in_area, metres_per_unit
 
 
@@ -33,9 +34,10 @@ class Frame:
             raise BurstwatchError(f"No feature of {mains.name} has a shape: export it again.")
         middle = np.median(points, axis=0)
         if not is_in_area(middle, crs):
-            raise BurstwatchError(
-                f"The mains of {mains.name} lie outside the area of {CRS(crs).name}: "
-                "correct the layer's coordinate system, or `crs` in the site file."
+            log.info(
+                "The mains of %s lie outside the area of %s: check their coordinate system, and the site's `crs`.",
+                mains.name,
+                CRS(crs).name,
             )
         return cls(crs, metres_per_unit(middle, crs))
 

@@ -1,6 +1,7 @@
 """One layer of a GeoPackage, a shapefile or a GeoJSON file, as shapes and columns of text."""
 
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -65,7 +66,7 @@ def as_text(value: object) -> str:
         return ""
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return " ".join(printable(str(value)).split())
+    return " ".join(unicodedata.normalize("NFC", printable(str(value))).split())
 
 
 def read_layer(section: LayerSection, folder: Path, role: str) -> Layer:
