@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from playwright.sync_api import expect
 from pyproj import Transformer
 
+from tests.desk.conftest import serving
+from tests.desk.test_morning import logged_in
 from tests.gis.estate import GRID, MAINS, at, write_layer
 from tests.jobs.test_site import INP
 from tests.support import export, select, town
@@ -163,7 +166,9 @@ def test_moving_loggers_uphill_raises_an_alarm_only_if_it_is_not_told(db, cli, f
     assert set(select(db, "select site from alarms where raised_at > '2024-01-17'").site) == {"untold"}
 
 
-def test_a_utilitys_raw_shapefile_is_one_piece_and_is_on_the_desks_map(db, cli, tmp_path, real_data):
+def test_a_utilitys_raw_shapefile_is_one_piece_and_is_on_the_desks_map(
+    db, cli, tmp_path, real_data, browser, monkeypatch
+):
     (tmp_path / "site.toml").write_text(
         f'name = "alftanes"\n[gis.mains]\nfile = "{real_data.as_posix()}/real/alftanes/lines.shp"\nid = "OBJECTID"\n'
         'bore = ["INNRA_THVE", "THVERMAL"]\nmaterial = "PIPUEFNI"\nyear = "LAGNINGARA"\n'
@@ -174,3 +179,6 @@ def test_a_utilitys_raw_shapefile_is_one_piece_and_is_on_the_desks_map(db, cli, 
     assert "936 mains of 25.0 km make 3 pieces, with 99.9 % in the largest" in notes
     assert "joined to no source, so that no burst is placed on them (3)" in notes
     assert select(db, "select count(distinct feature) n from gis_features").n[0] == 936
+    with serving(monkeypatch) as url, logged_in(browser, url, 1400, "/map") as page:
+        expect(page.locator("#map .legend")).to_contain_text("Source or tank")
+        assert len(page.evaluate("unpack().then((numbers) => numbers.map.links)")) > 936
