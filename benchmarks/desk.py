@@ -4,7 +4,7 @@
 pictures of its pages in benchmarks/out. One of them is the README's.
 
 A page's first visit has a cold desk and a cold cache. Its CPU time is that of the desk, the database and the browser
-together, so it bounds the time that a quiet machine with one core would take.
+together, which depends less on the machine's load than the other times do.
 """
 
 import shutil
@@ -75,7 +75,9 @@ def measure(name, home, with_pictures=False):
     running, ended = (alarms[alarms.ended_at.isna() == is_open].iloc[0] for is_open in (True, False))
     paths = {"queue": "/", "alarm": f"/alarms/{running.id}", "old_alarm": f"/alarms/{ended.id}"}
     paths |= {"next_alarm": f"/alarms/{running.id}/next", "district": f"/district?district={running.district}"}
-    paths |= {page: f"/{page}" for page in ("alarms", "districts", "leakage", "works", "loads", "settings", "upload")}
+    paths |= {
+        page: f"/{page}" for page in ("alarms", "districts", "map", "leakage", "works", "loads", "settings", "upload")
+    }
     rows = []
     with logged_in() as page:
         for title, path in paths.items():

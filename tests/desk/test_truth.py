@@ -150,6 +150,7 @@ def test_planned_works_are_named_and_the_queue_and_the_report_have_one_figure(si
     assert (running, float(losing.replace(",", ""))) == ("2", pytest.approx((5 + 6) * 86.4, 0.05))
     assert f"2 open alarms, losing {losing} m³ a day" in written and "They are works 1: Flushing." in written
     assert re.search(r"Flush scored to [^,]+, \S+ planned works Works 1: Flushing", edda.read("/districts"))
+    assert f"Flush alarm {ids['Flush']} planned works" in queue
     assert "Planned works: Flushing" in edda.read(f"/alarms/{ids['Flush']}")
 
 

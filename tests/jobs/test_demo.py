@@ -22,6 +22,7 @@ def test_the_demo_finds_locates_and_costs_its_bursts_and_leaves_other_sites_alon
         assert re.search(rf"Lost +{burst.lost_m3:,.0f} m3, £[\d,]+ +{alarm.lost_m3:,.0f} m3, £", story)
         place = re.search(rf"Pipe +{burst.pipe} +\w\d+(?:, (\d+) m away)?", story)
         assert int(place[1] or 0) <= 300
+    assert story.count("matches no burst") == len(select(db, "select id from alarms")) - len(bursts)
     assert report_path(SITE).as_uri() in story
     assert "Search the mains within" in report_path(SITE).read_text(encoding="utf-8")
     assert len(select(db, "select 1 from readings where site = 'town'")) == 168

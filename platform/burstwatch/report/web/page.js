@@ -30,6 +30,7 @@ async function start() {
 
   function caption() {
     if (alarm && alarm.district !== district.name) return `Alarm ${alarm.id} is in no district that is watched, so no flow shows it.`;
+    if (alarm?.status === "withdrawn") return `Alarm ${alarm.id} was withdrawn. These are the readings as they now stand.`;
     if (alarm && !alarm.open) return `Alarm ${alarm.id}, ${alarm.status}. ${alarm.reason}`;
     return district.flow.some((flow) => flow !== null) ? "" : "This district has no flow in these days.";
   }
