@@ -90,7 +90,9 @@ def measure(name, home, with_pictures=False):
             page.set_viewport_size(viewport)
             for title, path in paths.items():
                 show(page, path)
-                page.screenshot(path=output_path(f"desk-{title}-{screen}.png"), full_page=screen == "phone")
+                page.screenshot(
+                    path=output_path(f"desk-{title}-{screen}.png"), full_page=screen == "phone" or title == "alarm"
+                )
     print_table(f"{name}, with {len(alarms):,} alarms. The median of {RUNS} visits in Chromium", rows)
     return {f"{name}_{key}": max(row[key] for row in rows) for key in rows[0] if key != "page"}
 
