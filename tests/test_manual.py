@@ -19,7 +19,7 @@ from typer.main import get_command
 from burstwatch import settings
 from burstwatch.cli import app
 from burstwatch.detect.methods import DETECTORS
-from burstwatch.hydraulics.inp import read_network
+from burstwatch.hydraulics.inp import parse_network, read_network
 from burstwatch.locate.methods import LOCATORS
 from burstwatch.methods import METHODS
 from burstwatch.site.file import SiteFile
@@ -106,7 +106,7 @@ def test_the_guide_goes_from_an_export_to_a_located_alarm(db, folder, follow):
     assert alarm["geometry"]["coordinates"] == pytest.approx([9.18, 45.46], abs=0.02)
 
 
-def test_the_guide_also_starts_from_a_gis(db, folder, follow):
+def test_the_guide_also_starts_from_a_gis(db, cli, folder, follow):
     model = read_network(folder / "town.inp")
     lines = shapely.to_wkb([shapely.LineString(line) for line in paths(model)])
     columns = [np.array(model.link_names, object), 1000 * model.diameter_m]
@@ -117,6 +117,8 @@ def test_the_guide_also_starts_from_a_gis(db, folder, follow):
         (folder / name).write_text(blocks("docs/guide.md", language)[-1], encoding="utf-8")
     *_, (_, places) = follow("docs/guide.md", slice(-1, None))
     assert places.rows[0]["pipe"] == BURST["pipe"]
+    assert select(db, "select fit from model_fitness").fit.all()  # though its loggers stand at different levels
+    assert set(model.link_names) < set(parse_network(cli("calibrated", "--site", "village").out).link_names)
 
 
 def test_the_page_on_changes_can_be_followed(db, cli, tmp_path, follow):

@@ -81,6 +81,8 @@ class _Plan:
         )
 
     def in_metres(self, position: tuple[float, float]) -> Array:
+        if not (np.abs(position) < 1e12).all():
+            raise UnplacedError("its position is not on the map")
         return np.array(position) * self.scale
 
     def distance_m(self, point_m: Array, element: str, sensor: SensorEntry) -> float:

@@ -41,6 +41,7 @@ class Proposal:
     turn: list[str] = field(default_factory=list)  # the links that are drawn against their meters
     negated: list[str] = field(default_factory=list)  # the meters that read their usual flow as negative
     notes: list[str] = field(default_factory=list)
+    supply_lps: float = 0.0  # the mean flow into all the districts together
 
 
 def propose(
@@ -57,6 +58,7 @@ def propose(
     proposal.negated = [name for name, is_negated in zip(meters, zones.is_negated, strict=True) if is_negated]
     proposal.turn = [network.link_names[link] for link in zones.links[zones.way < 0]]
     proposal.notes += zones.doubts()
+    proposal.supply_lps = float(zones.signs(zones.inner) @ zones.means_lps)
     names = Counter[str]()
 
     def add(own: Sequence[int], part_of: str | None = None) -> str | None:

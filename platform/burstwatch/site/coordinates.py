@@ -48,9 +48,9 @@ def to_lon_lat(points: Array, crs: str) -> Array:
     return lon_lat
 
 
-def from_lon_lat(point: Array, crs: str) -> Array:
-    lon, lat = point.tolist()
-    return np.array(_transformer(crs).transform(lon, lat, direction="INVERSE"))
+def from_lon_lat(lon: float, lat: float, crs: str) -> tuple[float, float]:
+    """Infinite for a place that the system cannot map."""
+    return _transformer(crs).transform(lon, lat, direction="INVERSE")
 
 
 def to_web_mercator(points: Array, crs: str) -> Array:

@@ -39,7 +39,9 @@ def read_sensors(path: Path, crs: str | None = None) -> dict[str, SensorEntry]:
     table = table.rename(columns=lambda header: re.sub(r"[ _]?(coord\w*|\(\w+\))$", "", header) or header)
     axes = next((pair for pair in (*AXES, *DEGREES) if pair[0] in table and pair[1] in table), None)
     if not axes and (lone := {axis for pair in (*AXES, *DEGREES) for axis in pair}.intersection(table)):
-        raise BurstwatchError(f"{path} has the column {min(lone)} alone: give both x and y, or neither.")
+        log.info("%s has the column %s, which is not used: a position needs both x and y.", path, min(lone))
+    if axes in DEGREES and not crs:
+        log.info("The longitudes and latitudes in %s are not used, since the site file has no `crs`.", path)
     sensors: dict[str, SensorEntry] = {}
     for row in table.to_dict("records"):
         name, kind, element, unit = (row.get(column, "") for column in ("sensor", "kind", "element", "unit"))
@@ -47,14 +49,22 @@ def read_sensors(path: Path, crs: str | None = None) -> dict[str, SensorEntry]:
             raise BurstwatchError(
                 f"{path} has {f'{name!r} twice' if name else 'a row with no sensor'}: give each one row."
             )
-        position = _position(f"{path} gives {name!r}", [row.get(axis, "") for axis in axes]) if axes else None
+        cells = [row[axis] for axis in axes or ()]
+        position = _position(cells)
+        if position and not np.isfinite(position).all():
+            if not element:
+                raise BurstwatchError(
+                    f"{path} puts {name!r} at {cells[0]!r}, {cells[1]!r}: give two numbers, or neither."
+                )
+            position = None
         if position and axes in DEGREES:
-            position = _on_map(f"{path} gives {name!r}", position, crs)
+            position = from_lon_lat(*position, crs) if crs else None
         sensors[checked_name(name)] = _checked_entry(str(path), name, kind, element, unit, position)
     return sensors
 
 
-def _position(source: str, cells: Sequence[str]) -> tuple[float, float] | None:
+def _position(cells: Sequence[str]) -> tuple[float, float] | None:
+    """None if the cells are blank, and NaN for one that is no number."""
     import pyarrow as pa
 
     from burstwatch.exports.numbers import is_missing, parse_numbers
@@ -64,16 +74,6 @@ def _position(source: str, cells: Sequence[str]) -> tuple[float, float] | None:
     # The last mark is the decimal one. If it was meant to group thousands, the sensor is far off, and is named.
     marks = ["," if cell.rfind(",") > cell.rfind(".") and cell.count(",") == 1 else "." for cell in cells]
     x, y = (float(parse_numbers(pa.array([cell]), mark)[0]) for cell, mark in zip(cells, marks, strict=True))
-    if not np.isfinite([x, y]).all():
-        raise BurstwatchError(f"{source} the position {cells[0]!r}, {cells[1]!r}: give two numbers, or neither.")
-    return x, y
-
-
-def _on_map(source: str, lon_lat: tuple[float, float], crs: str | None) -> tuple[float, float] | None:
-    if not crs:
-        log.info("%s a longitude and a latitude, which are not used until the site file has `crs`.", source)
-        return None
-    x, y = from_lon_lat(np.array(lon_lat), crs).tolist()
     return x, y
 
 

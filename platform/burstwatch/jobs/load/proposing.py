@@ -55,6 +55,8 @@ def _sections(form: SiteFile, proposal: Proposal) -> Iterator[Iterable[str]]:
     given = form.model_dump(by_alias=True, exclude_unset=True, exclude={"districts"})
     gis, sensors, sources = (given.pop(key, {}) for key in ("gis", "sensor", "source"))
     given["turn"] = sorted({*form.turn} ^ {*proposal.turn})
+    if gis and proposal.supply_lps > 0:
+        gis.setdefault("demand_lps", float(f"{proposal.supply_lps:.2g}"))
     for name in proposal.negated:
         section = sensors.setdefault(name, {})
         if section.get("adjust"):
