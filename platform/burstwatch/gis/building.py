@@ -1,5 +1,6 @@
 """From a site's GIS layers to its network. Import this late, since it loads GDAL."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,13 +20,14 @@ from burstwatch.gis.reading import LINE, POINT, POLYGON, Features, LayerReader
 from burstwatch.hydraulics.inp import parse_network
 from burstwatch.hydraulics.network import Network
 from burstwatch.site.assets import Asset
-from burstwatch.site.layers import GisSection
+from burstwatch.site.layers import GisSection, LayerSection
 from burstwatch.words import counted
 
 USUAL_BORE_MM = 100.0  # where the layer gives none at all
 BORE_ROUNDS = 10  # A bore is passed on through up to this many mains that have none.
 GAP = 6.0  # An end within this many tolerances of another main is reported.
 REACH_M = {"source": 50.0, "hydrant": 50.0, "customer": 500.0}  # the farthest that each may be from a main
+SHUT_MAIN = columns.SHUT - {"c", "cl"}  # Of a main, those may as well mean commissioned, or cement lined.
 NOT_LIVE = r"abandon|propos|planned|removed|retired|inactive|decommis|out of (use|service)|^service|lateral"
 CONTROLS = r"\b(prv|psv|fcv|pump)\b|reduc|sustain|regulat"
 
@@ -60,53 +62,73 @@ def build_network(gis: GisSection, folder: Path, site_crs: str | None, shut: Col
     graph, placed = devices.with_valves(graph, valves.features.shapes[valves.on_mains], gis.tolerance_m)
     reader.report("valve on a junction", valves.features, valves.on_mains[placed.is_on_junction])
 
-    line_mm, pipe_names = bores_mm[graph.feature], _pipe_names(mains, graph)
+    pipes = Features(mains.layer, [mains.ids[row] for row in graph.feature], graph.shapes)
+    pipe_statuses, pipe_mm = [statuses[row] for row in graph.feature], bores_mm[graph.feature]
+    pipe_names = _pipe_names(pipes.ids, graph.length_m)
     valve_names = _valve_names([valves.features.ids[row] for row in valves.on_mains], pipe_names)
-    is_shut_main = np.array([status.casefold() in columns.SHUT - {"c"} for status in statuses])
+    is_shut_pipe = np.array([status.casefold() in SHUT_MAIN for status in pipe_statuses])
     layout = Layout(
         graph,
         placed.ends,
         [*pipe_names, *valve_names],
-        np.append(line_mm, line_mm[placed.line]),
-        np.append(is_shut_main[graph.feature], valves.is_shut[valves.on_mains]),
-        [f"source-{number + 1}" for number in range(len(gis.sources))] or [ASSUMED_SOURCE],
-        devices.nearest_ends(graph, source_places)
-        if gis.sources
-        else np.array([devices.likely_source(graph, placed, line_mm)]),
-        [point[2] if len(point) > 2 else SOURCE_HEAD_M for point in gis.sources] or [SOURCE_HEAD_M],
+        np.append(pipe_mm, pipe_mm[placed.line]),
+        np.append(is_shut_pipe, valves.is_shut[valves.on_mains]),
+        *_sources(gis, source_places, graph, placed, pipe_mm),
     )
-    _report_unfed(reader, mains, layout)
+    _report_unfed(reader, pipes, layout)
 
     districts = reader.read(gis.districts, "districts", [POLYGON]) if gis.districts else None
-    pipes = Features(mains.layer, [mains.ids[row] for row in graph.feature], graph.shapes)
-    features = [*_kept(reader, "main", pipes, pipe_names, [statuses[row] for row in graph.feature], districts)]
     valve_links = dict(zip(valves.on_mains.tolist(), valve_names, strict=True))
     links = [valve_links.get(row) for row in range(len(valves.statuses))]
-    features += _kept(reader, "valve", valves.features, links, valves.statuses, districts)
-    use = graph.length_m
-    for kind, section in (("hydrant", gis.hydrants), ("customer", gis.customers)):
-        if section:
-            found = reader.read(section, f"{kind}s", [POINT, LINE, POLYGON])
-            lines = _on_lines(found, graph, REACH_M[kind])
-            reader.report("off the mains", found, np.flatnonzero(lines < 0))
-            links = [pipe_names[line] if line >= 0 else None for line in lines]
-            features += _kept(reader, kind, found, links, columns.read_statuses(found.layer, section), districts)
-            if kind == "customer":
-                use = np.bincount(lines[lines >= 0], minlength=len(use)).astype(float)
-
-    length_km = graph.length_m.sum() / 1000
-    demand_lps = gis.demand_lps or float(f"{DEMAND_LPS_PER_KM * length_km:.2g}")
-    network = parse_network(inp_text(layout, reader.frame, use, demand_lps, gis.roughness), layer.name)
-    piece_m = np.bincount(layout.piece[graph.ends[:, 0]], graph.length_m)
-    largest_percent = np.floor(1000 * piece_m.max() / piece_m.sum() + 1e-9) / 10
-    notes = [
-        *reader.notes.lines(),
-        f"{counted(len(set(graph.feature)), 'main')} of {length_km:,.1f} km make "
-        f"{counted(int(np.count_nonzero(piece_m)), 'piece')}, with {largest_percent:g} % in the largest.",
-        *_assumptions(gis, demand_lps),
+    features = [
+        *_kept(reader, "main", pipes, pipe_names, pipe_statuses, districts),
+        *_kept(reader, "valve", valves.features, links, valves.statuses, districts),
+        *_connections(reader, "hydrant", gis.hydrants, graph, pipe_names, districts),
+        *_connections(reader, "customer", gis.customers, graph, pipe_names, districts),
     ]
+    customers = Counter(feature.link for feature in features if feature.kind == "customer")
+    use = np.array([customers[name] for name in pipe_names], float) if customers else graph.length_m
+    demand_lps = gis.demand_lps or float(f"{DEMAND_LPS_PER_KM * graph.length_m.sum() / 1000:.2g}")
+    network = parse_network(inp_text(layout, reader.frame, use, demand_lps, gis.roughness), layer.name)
+    notes = [*reader.notes.lines(), _summary(layout), *_assumptions(gis, demand_lps)]
     by_link = {name: assets[row] for name, row in zip(pipe_names, graph.feature, strict=True) if assets[row] != Asset()}
     return GisNetwork(network, reader.frame.crs, by_link, features, reader.problems, notes)
+
+
+def _summary(layout: Layout) -> str:
+    graph = layout.graph
+    piece_m = np.bincount(layout.piece[graph.ends[:, 0]], graph.length_m)
+    mains, pieces = counted(len(set(graph.feature)), "main"), counted(int(np.count_nonzero(piece_m)), "piece")
+    percent = np.floor(1000 * piece_m.max() / piece_m.sum() + 1e-9) / 10  # It is 100 only if there is one piece.
+    return f"{mains} of {piece_m.sum() / 1000:,.1f} km make {pieces}, with {percent:g} % in the largest."
+
+
+def _sources(
+    gis: GisSection, places: Shapes, graph: Graph, valves: devices.Valves, pipe_mm: Array
+) -> tuple[list[str], Indices, list[float]]:
+    """Their names, the nodes that they feed, and their heads in metres."""
+    if not gis.sources:
+        return [ASSUMED_SOURCE], np.array([devices.likely_source(graph, valves, pipe_mm)]), [SOURCE_HEAD_M]
+    names = [f"source-{number + 1}" for number in range(len(gis.sources))]
+    heads_m = [point[2] if len(point) > 2 else SOURCE_HEAD_M for point in gis.sources]
+    return names, devices.nearest_ends(graph, places), heads_m
+
+
+def _connections(
+    reader: LayerReader,
+    kind: str,
+    section: LayerSection | None,
+    graph: Graph,
+    pipe_names: Sequence[str],
+    districts: Features | None,
+) -> Iterator[Feature]:
+    """Hydrants or customers, each on its nearest pipe."""
+    if section:
+        found = reader.read(section, f"{kind}s", [POINT, LINE, POLYGON])
+        lines = _on_lines(found, graph, REACH_M[kind])
+        reader.report("off the mains", found, np.flatnonzero(lines < 0))
+        links = [pipe_names[line] if line >= 0 else None for line in lines]
+        yield from _kept(reader, kind, found, links, columns.read_statuses(found.layer, section), districts)
 
 
 def _assumptions(gis: GisSection, demand_lps: float) -> Iterator[str]:
@@ -185,10 +207,10 @@ def _on_lines(features: Features, graph: Graph, reach_m: float) -> Indices:
     return lines
 
 
-def _pipe_names(mains: Features, graph: Graph) -> list[str]:
+def _pipe_names(ids: Sequence[str], length_m: Array) -> list[str]:
     """Where a tee or a valve cuts a main, its longest part keeps its id."""
-    longest_first = np.argsort(-graph.length_m, kind="stable")
-    names = unique_names(mains.ids[row] for row in graph.feature[longest_first])
+    longest_first = np.argsort(-length_m, kind="stable")
+    names = unique_names(ids[line] for line in longest_first)
     return [names[rank] for rank in np.argsort(longest_first)]
 
 
@@ -238,9 +260,8 @@ def _report_gaps(reader: LayerReader, mains: Features, graph: Graph, tolerance_m
         reader.problems.append(Problem("gap", name, x, y, f"{apart_m[hit]:.2f} m from {other}"))
 
 
-def _report_unfed(reader: LayerReader, mains: Features, layout: Layout) -> None:
+def _report_unfed(reader: LayerReader, pipes: Features, layout: Layout) -> None:
     graph, starts = layout.graph, layout.graph.ends[:, 0]
-    pipes = Features(mains.layer, [mains.ids[row] for row in graph.feature], graph.shapes)
     piece, is_island = layout.piece[starts], ~layout.is_joined[starts]
     piece_m = np.bincount(piece, graph.length_m)
     reader.report("island", pipes, np.flatnonzero(is_island), [f"in a piece of {m:,.0f} m" for m in piece_m[piece]])
