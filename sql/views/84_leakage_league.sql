@@ -1,5 +1,4 @@
 -- The districts ranked by the water that could be recovered: their background leakage above a floor, and their running bursts.
--- Use the columns that have `now` in their names. The others of like name go on counting a burst for days after it has stopped.
 create or replace view leakage_league as
 with levels as (
     select
@@ -66,19 +65,14 @@ select
     floor_m3_a_day,              -- What would be left after leak detection and repair.
     case when unavoidable_m3_a_day is null then 'lowest' else 'unavoidable' end
         as floor_basis,          -- unavoidable, by the IWA's formula; or lowest, the level of its best weeks (a tenth) in the last year.
-    recoverable as recoverable_m3_a_day,  -- The leakage above the floor, or the bursts if they are more, as new ones may be.
+    recoverable as recoverable_m3_a_day,  -- The background leakage above the floor, and the running bursts.
     365 * recoverable * price as recoverable_cost_a_year,  -- At the site's price of water.
-    week_m3_a_day - earlier_m3_a_day as change_m3_a_day,    -- In four weeks. What was saved is negative.
+    leakage_now - earlier_m3_a_day as change_m3_a_day,      -- In four weeks. What was saved is negative.
     week_m3_a_day / mains_km as m3_a_day_per_km,            -- Of mains, if the site file gives their length.
     night_use_basis,             -- As in leakage_weekly.
     coalesce(burst_m3_a_day, 0) as burst_m3_a_day,  -- What its running alarms lose, without those whose advice is to ignore them.
     background_m3_a_day,         -- By the night-flow method, with the alarms' flows taken off the nights.
-    leakage_now as leakage_now_m3_a_day,          -- The background leakage and the running bursts.
-    recoverable_now as recoverable_now_m3_a_day,  -- The background leakage above the floor, and the running bursts.
-    365 * recoverable_now * price as recoverable_now_cost_a_year,  -- At the site's price of water.
-    leakage_now - earlier_m3_a_day as change_now_m3_a_day,         -- In four weeks. What was saved is negative.
-    case when recoverable_now is not null then rank() over (partition by site order by recoverable_now desc nulls last) end
-        as rank_now              -- 1 has the most to recover now. Null if that is not known.
+    leakage_now as leakage_now_m3_a_day  -- The background leakage and the running bursts.
 from levels
 left join (
     select site, district, 86.4 * sum(flow_lps order by flow_lps) as burst_m3_a_day
@@ -87,8 +81,7 @@ left join (
 cross join lateral (select coalesce(unavoidable_m3_a_day, low_m3_a_day) as floor_m3_a_day) floors
 cross join lateral (
     select
-        greatest(week_m3_a_day - least(floor_m3_a_day, week_m3_a_day), burst_m3_a_day) as recoverable,
         background_m3_a_day + coalesce(burst_m3_a_day, 0) as leakage_now,
         coalesce(background_m3_a_day - least(floor_m3_a_day, background_m3_a_day) + coalesce(burst_m3_a_day, 0), burst_m3_a_day)
-            as recoverable_now
+            as recoverable
 ) excess;

@@ -128,10 +128,10 @@ def test_a_repaired_burst_leaves_nothing_to_recover_and_the_figures_add_up(site,
     edda.send_form("/alarms/confirm", id=ids["Fixed"], repaired=at(END_H - 50))
     edda.send_form("/alarms/confirm", id=ids["Runs"], repaired=at(END_H - 20))
     table = league(site)
-    assert table.recoverable_now_m3_a_day["Fixed"] < 20
-    assert table.recoverable_now_m3_a_day["Runs"] == pytest.approx(5 * 86.4, abs=20)
+    assert table.recoverable_m3_a_day["Fixed"] < 20
+    assert table.recoverable_m3_a_day["Runs"] == pytest.approx(5 * 86.4, abs=20)
     assert table.leakage_now_m3_a_day["Runs"] - table.leakage_now_m3_a_day["Fixed"] == pytest.approx(5 * 86.4, abs=20)
-    assert (table.recoverable_now_m3_a_day <= table.leakage_now_m3_a_day).all()
+    assert (table.recoverable_m3_a_day <= table.leakage_now_m3_a_day).all()
     page = edda.read("/leakage")
     assert page.index(" Runs nights") < page.index(" Fixed nights")
     assert int(re.search(r"Saved by repairs (\d+)", page)[1]) == pytest.approx(10 * 86.4, abs=20)

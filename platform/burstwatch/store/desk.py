@@ -46,11 +46,10 @@ QUERIES = {
         where site = :site and district = :district order by raised_at desc limit 100""",
     "weekly": "select * from leakage_weekly where site = :site and district = :district order by week desc limit 53",
     "league": """
-        select rank_now as rank, district, day, night_use_basis, floor_basis, burst_m3_a_day,
-            leakage_now_m3_a_day as leakage_m3_a_day, change_now_m3_a_day as change_m3_a_day,
-            recoverable_now_m3_a_day as recoverable_m3_a_day, recoverable_now_cost_a_year as recoverable_cost_a_year,
-            leakage_now_m3_a_day - recoverable_now_m3_a_day as floor_m3_a_day
-        from leakage_league where site = :site order by rank_now, district""",
+        select rank, district, day, night_use_basis, floor_basis, burst_m3_a_day, change_m3_a_day,
+            leakage_now_m3_a_day as leakage_m3_a_day, recoverable_m3_a_day, recoverable_cost_a_year,
+            leakage_now_m3_a_day - recoverable_m3_a_day as floor_m3_a_day
+        from leakage_league where site = :site order by rank, district""",
     "response": """
         select count(*) as bursts, sum(saved_m3_a_day) as saved_m3_a_day,
             percentile_cont(0.5) within group (order by awareness_h) as awareness_h,
