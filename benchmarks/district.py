@@ -1,7 +1,7 @@
 """The default locator on a real district's model and measured heads, by the scorer `district_trial.py`.
 
-`ARGS="hard 7 8"` chooses the trial and the seeds. Seeds 1 to 6 were used in tuning, and `hard 11` once. All seeds
-share the same real heads.
+`ARGS="hard 7 8"` chooses the trial and the seeds. In the trial `gis` the site has layers and no model. Seeds 1 to 6
+were used in tuning, and `hard 11` once. All seeds share the same real heads.
 """
 
 import logging
