@@ -15,11 +15,11 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.added_bursts import add_bursts, bwdf_flows
 from benchmarks.harness import output_path, print_summary, print_table
-from burstwatch.alarms.flow import FlowAlarms
-from burstwatch.alarms.repair import OpenAlarms
 from burstwatch.detect.assessment import Assessment
 from burstwatch.detect.history import History, Signal
 from burstwatch.detect.protocol import NO_BURST, Call, judge
+from burstwatch.engine.flow import FlowAlarms
+from burstwatch.engine.reviews import OpenAlarms
 from burstwatch.methods import detectors
 from burstwatch.series.balance import NIGHT_ENDS
 from burstwatch.series.clock import Clock, to_hour, to_time

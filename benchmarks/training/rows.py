@@ -7,8 +7,6 @@ import numpy as np
 from numpy.random import Generator
 
 from benchmarks.training.examples import Case, first_seen, labels
-from burstwatch.alarms.flow import FlowAlarms
-from burstwatch.alarms.repair import OpenAlarms
 from burstwatch.arrays import Array
 from burstwatch.causes import BURST, DRAW, GROWING, LEAKS, SEASON
 from burstwatch.detect import network
@@ -19,6 +17,8 @@ from burstwatch.detect.inputs import Series
 from burstwatch.detect.leaks import CAUSES, Rise, RiseReview, own_excess, review_inputs
 from burstwatch.detect.rises import rises
 from burstwatch.detect.step import AGES
+from burstwatch.engine.flow import FlowAlarms
+from burstwatch.engine.reviews import OpenAlarms
 from burstwatch.methods import DEFAULT
 from burstwatch.series.clock import DAY_H, WEEK_H
 

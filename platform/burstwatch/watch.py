@@ -13,10 +13,8 @@ import numpy as np
 
 from burstwatch.alarms.checkpoints import Checkpoint, take_checkpoints
 from burstwatch.alarms.decide import lapse
-from burstwatch.alarms.flow import FlowAlarms
 from burstwatch.alarms.incident import Alarm
 from burstwatch.alarms.losses import Losses
-from burstwatch.alarms.repair import OpenAlarms
 from burstwatch.alarms.states import CHANGED, YOUNG, Coverage, coverage
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.detect.assessment import CONTEXT_H
@@ -26,6 +24,8 @@ from burstwatch.detect.history import OUTCOMES, WARM_UP_H, History, TrainedModel
 from burstwatch.detect.peers import with_peers_at
 from burstwatch.detect.protocol import NO_BURST, Fit, Scores
 from burstwatch.detect.step import AGES
+from burstwatch.engine.flow import FlowAlarms
+from burstwatch.engine.reviews import OpenAlarms
 from burstwatch.methods import MLP, RAPID, TRAINED_ALREADY, Detectors
 from burstwatch.series.changes import LEARNING_H, REFERENCE_H
 from burstwatch.series.clock import DAY_H, WEEK_H, Clock

@@ -8,12 +8,12 @@ import numpy as np
 from burstwatch.alarms.decide import Reducer
 from burstwatch.alarms.findings import Bound, Burst, Cause, Finding, Seen
 from burstwatch.alarms.incident import MAJOR_SHARE, Alarm, RepairTest, in_words
-from burstwatch.alarms.repair import SHOWN_SHARE, OpenAlarms, is_growing, is_recent
 from burstwatch.causes import BURST, GROWING
 from burstwatch.detect.baseline import Baseline
 from burstwatch.detect.leaks import SIZING_H, Rise, own_excess
 from burstwatch.detect.protocol import Call
 from burstwatch.detect.rises import growth_onset
+from burstwatch.engine.reviews import SHOWN_SHARE, OpenAlarms, is_growing, is_recent
 from burstwatch.methods import DEFAULT
 from burstwatch.series.clock import DAY_H, WEEK_H
 from burstwatch.words import counted

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from burstwatch.alarms.flow import FlowAlarms
-from burstwatch.alarms.repair import OpenAlarms
 from burstwatch.detect.assessment import Assessment
 from burstwatch.detect.leaks import CAUSES, GONE, RUNNING, review_inputs
 from burstwatch.detect.protocol import Call
+from burstwatch.engine.flow import FlowAlarms
+from burstwatch.engine.reviews import OpenAlarms
 from tests.support import history, town, with_burst
 
 ONSET = 4 * 168
