@@ -96,7 +96,7 @@ def has_accounts(db: Connection, site: Site) -> bool:
 
 
 def merge(db: Connection, alarm: Alarm, other: Alarm, kept_id: int | None) -> None:
-    """Make one row of two alarms of the same burst. It has the figures of `alarm`, and one of the two ids."""
+    """Make one row of two alarms of the same burst. It has the figures of `alarm`, either id, and any verdict."""
     kept, gone = (alarm, other) if kept_id == alarm.id else (other, alarm)
     db.execute(delete(account).where(account.c.alarm_id.in_([alarm.id, other.id])))
     # A wave's place still holds. A locator's is found again for the alarm that goes on.
@@ -119,11 +119,12 @@ def merge(db: Connection, alarm: Alarm, other: Alarm, kept_id: int | None) -> No
     db.execute(delete(dispatch).where(dispatch.c.alarm_id == gone.id))
     db.execute(update(location).where(location.c.alarm_id == kept_id).values(alarm_run_id=alarm.run_id))
     origin = db.execute(select(ALARM.district_id, ALARM.model_id).where(ALARM.id == alarm.id)).one()
+    judged = kept if kept.verdict or not gone.verdict else gone
+    verdict = db.execute(select(ALARM.verdict, ALARM.judged_at, ALARM.note).where(ALARM.id == judged.id)).one()
+    row = {**origin._mapping, **verdict._mapping, **alarm_rows.alarm_row(alarm)}
     db.execute(delete(tables.alarm).where(ALARM.id == gone.id))
-    db.execute(
-        update(tables.alarm).where(ALARM.id == kept_id).values({**origin._mapping, **alarm_rows.alarm_row(alarm)})
-    )
-    alarm.id, alarm.verdict, alarm.judged = kept_id, kept.verdict, kept.judged
+    db.execute(update(tables.alarm).where(ALARM.id == kept_id).values(row))
+    alarm.id, alarm.verdict, alarm.judged = kept_id, judged.verdict, judged.judged
 
 
 def _move(db: Connection, column: Column[Any], key: Iterable[str], from_id: int | None, to_id: int | None) -> None:
