@@ -105,7 +105,7 @@ def dismiss(
 
 @alarm.command()
 def reopen(alarm_ids: Ids, note: Note = None, by: By = None) -> None:
-    """Take back its verdict, what was found, its snooze and its assignee."""
+    """Make it new again. This takes back its verdict, what was found, its snooze and its assignee."""
     from burstwatch.jobs.watch import verdict
 
     print(on_database(verdict.reopen, alarm_ids, _who(by), note))

@@ -169,7 +169,7 @@ def network(
         Path | None, Option(metavar="FILE.geojson", help="Write what looks wrong in a site's GIS layers, for QGIS.")
     ] = None,
 ) -> None:
-    """Say what is in an EPANET model or a site's GIS layers, and what looks wrong. Needs no database."""
+    """Check an EPANET model or a site's GIS layers. It says what is in them, and needs no database."""
     _require(file)
     from burstwatch.jobs.load.checking import check_file
 

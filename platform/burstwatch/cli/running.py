@@ -45,7 +45,10 @@ def serve(
     port: Annotated[int, typer.Option(min=1, max=65535, help="Of the local Prefect server.")] = 4200,
     desk_port: Annotated[int, typer.Option(min=0, max=65535, help="Of the desk, or 0 for none.")] = settings.DESK_PORT,
 ) -> None:
-    """Run the inbox, the sources, the schedules, notifications and the desk. Prefect is local, or PREFECT_API_URL's."""
+    """Run the service: the inbox, the jobs and the desk.
+
+    It also pulls the sources and sends notifications. Prefect is local, or PREFECT_API_URL's.
+    """
     from burstwatch.desk.server import in_background
     from burstwatch.flows.server import prefect_server
     from burstwatch.jobs.load.inbox import open_inbox
@@ -79,7 +82,7 @@ def inbox() -> None:
 
 @app.command()
 def pull(site: Annotated[str | None, typer.Option(metavar="NAME", help="Default: every site.")] = None) -> None:
-    """Pull new readings from each database that a site file names, once. `serve` does so on a schedule."""
+    """Load new readings from your databases, once. The site file names them. `serve` does so on a schedule."""
     from burstwatch.jobs.load import pull
 
     done = on_database(pull.pull, site)
