@@ -7,7 +7,9 @@ from burstwatch.alarms.incident import Alarm
 
 
 def flow_alarm(raised, onset, **more):
-    return Alarm(raised=raised, onset=onset, flow_lps=5, margin_lps=1, methods=["combined"], reason="", **more)
+    return Alarm(
+        raised=raised, onset=onset, flow_lps=5, margin_lps=1, methods=["combined"], reason="", district="A", **more
+    )
 
 
 def test_a_replay_goes_back_to_before_the_alarms_that_were_open():

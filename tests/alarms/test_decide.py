@@ -7,7 +7,7 @@ import pytest
 
 from burstwatch.alarms.advice import accounts
 from burstwatch.alarms.decide import Reducer
-from burstwatch.alarms.findings import Burst, Cause, End, Place, Raised
+from burstwatch.alarms.findings import End, LikelyCause, NewBurst, Place, Raised
 from burstwatch.alarms.incident import Alarm, TrackedLeak
 from burstwatch.alarms.same_burst import Boundaries
 from burstwatch.engine.steps import Step, advance, flow_steps
@@ -24,7 +24,7 @@ def flow_alarm(raised, onset, district="A", **more):
 
 
 def burst(method, time, onset, **more):
-    found = Burst(method=method, time=time, onset=onset, flow_lps=4.0, margin_lps=1.0, reason="", **more)
+    found = NewBurst(method=method, time=time, onset=onset, flow_lps=4.0, margin_lps=1.0, reason="", **more)
     if method == "tracker":
         place = {"pipe": "p1", "x": None, "y": None, "district": found.district}
         course = {"sudden": found.cause == "burst", "growth_lps_a_day": 0.0, "evidence": 50.0}
@@ -147,7 +147,7 @@ def test_a_waves_alarm_that_a_flow_alarm_has_taken_over_does_not_lapse():
 )
 def test_the_advice_follows_the_cause_and_only_a_change_is_noted(cause, probability, running, advice):
     alarm = flow_alarm(1003, 1000, advice="wait a night")
-    review = Cause(
+    review = LikelyCause(
         method="combined", time=1004, alarm=alarm, cause=cause, probability=probability, running_probability=running
     )
     Reducer([alarm]).decide_all([review, replace(review, time=1005)])

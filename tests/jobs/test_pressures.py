@@ -38,6 +38,9 @@ def test_loggers_alone_raise_an_alarm_alike_live_and_in_replay_until_they_are_co
     ]
     assert "watched by pressures alone" in cli("status", "--stale-hours", 1e6).out
     cli("report", "--site", "bare", "--out", tmp_path / "report.html")
+    assert "Only pressures are watched" not in (tmp_path / "report.html").read_text()  # Its readings are years old.
+    select(db, """update store.site set settings = settings || '{"late_hours": 500000}'""")
+    cli("report", "--site", "bare", "--out", tmp_path / "report.html")
     assert "Only pressures are watched" in (tmp_path / "report.html").read_text()
     for start in ([], ["--from", at(260)]):
         cli("replay", "--site", "bare", *start)

@@ -12,7 +12,7 @@ from typing import Any
 from burstwatch.alarms import findings
 from burstwatch.alarms.advice import SENDS_AT, advice_without_crew
 from burstwatch.alarms.crews import is_covered, is_worth_a_crew, searched_pipes
-from burstwatch.alarms.findings import Burst, Finding, Place
+from burstwatch.alarms.findings import Finding, NewBurst, Place
 from burstwatch.alarms.incident import SAME_ALARM_H, Alarm, Crew, FindingRow, TrackedLeak
 from burstwatch.alarms.same_burst import Boundaries, same_burst
 from burstwatch.causes import IGNORE, LEAKS, SEND, WAIT
@@ -66,7 +66,7 @@ class Reducer:
         return changes
 
     def decide(self, finding: Finding) -> None:
-        if isinstance(finding, Burst):
+        if isinstance(finding, NewBurst):
             self._open_or_join(finding)
         elif isinstance(finding, findings.Raised):
             self._link_neighbours(finding.alarm)
@@ -88,7 +88,7 @@ class Reducer:
             if alarm.verdict_by(now) == "dismissed":
                 _end(alarm, now - 1, now - 1)
 
-    def _open_or_join(self, burst: Burst) -> None:
+    def _open_or_join(self, burst: NewBurst) -> None:
         if not burst.alarm and burst.method in SITE_METHODS:
             burst.alarm = next(iter(same_burst(burst, self.alarms, self.boundaries)), None)
         if not burst.alarm and burst.may_raise:
@@ -102,7 +102,7 @@ class Reducer:
             alarm.sightings[burst.method] = row
         self.changes.alarms[alarm] = None
 
-    def _open(self, burst: Burst) -> Alarm:
+    def _open(self, burst: NewBurst) -> Alarm:
         kept: dict[str, Any] = {name: getattr(burst, name) for name in FROM_BURST}
         former = self._former(burst)
         if former:
@@ -118,7 +118,7 @@ class Reducer:
         self.changes.raised += not (former and former.in_doubt)
         return alarm
 
-    def _former(self, burst: Burst) -> Alarm | None:
+    def _former(self, burst: NewBurst) -> Alarm | None:
         """The withdrawn alarm of about this time, whose id and verdict the new one takes.
 
         One that was withdrawn for good comes back only if it has a verdict. People were told to forget any other.
@@ -202,7 +202,7 @@ def _update(finding: findings.Update) -> None:
             _note(alarm, finding, "bound", text := f"{why}, so the flow is at least what is stated.")
             if alarm.flow_lps:
                 alarm.reason += f" {text}"
-        case findings.Cause():
+        case findings.LikelyCause():
             _revise_cause(finding)
         case findings.End(stopped=stopped, why=why):
             _end(alarm, finding.time, stopped)
@@ -214,11 +214,11 @@ def _update(finding: findings.Update) -> None:
                 is_merged = leak.merged_into is not None
                 _note(alarm, finding, "end", "It is part of another leak." if is_merged else "The leak is gone.")
             _track(alarm, leak)
-        case findings.Explained(number=number):
+        case findings.Duplicate(number=number):
             alarm.duplicate_of = number
 
 
-def _revise_cause(finding: findings.Cause) -> None:
+def _revise_cause(finding: findings.LikelyCause) -> None:
     """The advice to send a crew is not taken back while the alarm is open."""
     alarm = finding.alarm
     before = alarm.likely_cause, alarm.advice
@@ -245,9 +245,9 @@ def _track(alarm: Alarm, leak: TrackedLeak) -> None:
     alarm.leak = leak
 
 
-def _as_burst(flow: Alarm) -> Burst:
+def _as_burst(flow: Alarm) -> NewBurst:
     figures = {name: getattr(flow, name) for name in ("onset", "flow_lps", "margin_lps", "reason", "district")}
-    return Burst(method=flow.methods[0], time=flow.raised, **figures)
+    return NewBurst(method=flow.methods[0], time=flow.raised, **figures)
 
 
 def _note(
@@ -258,7 +258,7 @@ def _note(
     flow_lps: float | None = None,
     probability: float | None = None,
 ) -> FindingRow:
-    burst = finding if isinstance(finding, Burst) else None
+    burst = finding if isinstance(finding, NewBurst) else None
     row = FindingRow(
         method=finding.method,
         minute=60 * finding.time - (burst.early_min if burst else 0),

@@ -15,7 +15,7 @@ class Finding:
 
 
 @dataclass(kw_only=True)
-class Burst(Finding):
+class NewBurst(Finding):
     """A burst has begun."""
 
     onset: int
@@ -70,7 +70,7 @@ class Bound(Update):
 
 
 @dataclass(kw_only=True)
-class Cause(Update):
+class LikelyCause(Update):
     cause: str
     probability: float | None  # that it is or was a leak
     running_probability: float = 0.0  # that it is a leak, and still runs
@@ -90,7 +90,7 @@ class Tracked(Update):
 
 
 @dataclass(kw_only=True)
-class Explained(Update):
+class Duplicate(Update):
     """This rise in a district's flow is the growth of a leak that is tracked already."""
 
     number: int  # of that leak

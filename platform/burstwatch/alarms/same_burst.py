@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
-from burstwatch.alarms.findings import Burst
+from burstwatch.alarms.findings import NewBurst
 from burstwatch.alarms.incident import Alarm
 from burstwatch.causes import GROWING
 from burstwatch.methods import SITE_METHODS, TRACKER, onset_error_h
@@ -34,7 +34,7 @@ class Boundaries:
         return not (outside.pipe and inside.district in self.enclosed)
 
 
-def same_burst(burst: Burst, alarms: Iterable[Alarm], boundaries: Boundaries) -> list[Alarm]:
+def same_burst(burst: NewBurst, alarms: Iterable[Alarm], boundaries: Boundaries) -> list[Alarm]:
     """Those of the alarms that may be this burst's. The one with the nearest onset comes first."""
     where = Where(burst.district, burst.pipe)
     found = [
@@ -60,7 +60,7 @@ def _onset_error_h(method: str, alarm: Alarm) -> int:
     return max(onset_error_h(method), onset_error_h(alarm.methods[0]))
 
 
-def _is_told_apart(burst: Burst, alarm: Alarm) -> bool:
+def _is_told_apart(burst: NewBurst, alarm: Alarm) -> bool:
     """Whether the burst's method follows that alarm, and so has taken this burst for another."""
     if burst.method == TRACKER:
         return bool(alarm.leak)
@@ -69,7 +69,7 @@ def _is_told_apart(burst: Burst, alarm: Alarm) -> bool:
     return alarm.methods[0] not in SITE_METHODS and alarm.district == burst.district
 
 
-def _onsets_agree(burst: Burst, alarm: Alarm) -> bool:
+def _onsets_agree(burst: NewBurst, alarm: Alarm) -> bool:
     error_h = _onset_error_h(burst.method, alarm)
     later_h = alarm.onset - burst.onset
     if burst.leak and burst.cause == GROWING:  # It shows in a district's flow only when it has grown, and is no step.

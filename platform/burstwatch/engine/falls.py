@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burstwatch.alarms.findings import Burst, End, Finding
+from burstwatch.alarms.findings import End, Finding, NewBurst
 from burstwatch.alarms.incident import Alarm
 from burstwatch.arrays import Array
 from burstwatch.detect.pressure import Falls
@@ -55,7 +55,7 @@ class FallFinder:
         judged = np.flatnonzero(np.isfinite(self.falls.strength[: (now - start) * per_hour]))
         return start + int(judged[-1]) // per_hour + 1 if len(judged) else 0
 
-    def _burst(self, step: int, now: int, own: Sequence[Alarm]) -> Burst | None:
+    def _burst(self, step: int, now: int, own: Sequence[Alarm]) -> NewBurst | None:
         per_hour, (began, fall_m, before_m) = self.pressures.per_hour, self._fall(step)
         if fall_m.max() < LEAST_FALL_M or self._is_operation(step):
             return None
@@ -64,7 +64,7 @@ class FallFinder:
         others = int(np.sum(fall_m > CLEAR_SIGMAS * self.falls.noise_m[step])) - 1
         reason = f"The pressure has fallen by {fall_m[deepest]:.2g} m at {self.pressures.names[deepest]}"
         reason += f", and by less at {counted(others, 'other logger')}." if others > 0 else "."
-        return Burst(
+        return NewBurst(
             method=PRESSURE,
             time=now,
             early_min=60 - (step % per_hour + 1) * 60 // per_hour,

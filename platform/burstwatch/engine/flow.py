@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from burstwatch.alarms.decide import Reducer
-from burstwatch.alarms.findings import Bound, Burst, Cause, Finding, Seen
+from burstwatch.alarms.findings import Bound, Finding, LikelyCause, NewBurst, Seen
 from burstwatch.alarms.incident import MAJOR_SHARE, Alarm, RepairTest, in_words
 from burstwatch.causes import BURST, GROWING
 from burstwatch.detect.baseline import Baseline
@@ -93,7 +93,7 @@ class FlowAlarms:
         if not is_step or now - call.onset >= SLOW_H:
             if (grown := self._grown_by(call, now)) and grown.repair_test:
                 grown.repair_test.grown = now
-                yield Cause(method=DEFAULT, time=now, alarm=grown, cause=GROWING, probability=grown.probability)
+                yield LikelyCause(method=DEFAULT, time=now, alarm=grown, cause=GROWING, probability=grown.probability)
                 return
             if self._had_alarm(call, now, is_step):
                 return
@@ -108,7 +108,7 @@ class FlowAlarms:
         if burst := self._sized(now, method, replace(call, onset=onset), earlier):
             yield from self._begun(burst, running.before(onset))
 
-    def _sized(self, now: int, method: str, call: Call, earlier: Sequence[Rise]) -> Burst | None:
+    def _sized(self, now: int, method: str, call: Call, earlier: Sequence[Rise]) -> NewBurst | None:
         """None if the rise is too small for an alarm, or is like one that was dismissed."""
         running, onset = self.running, call.onset
         others = [(leak.hours, leak.lps) for leak in earlier]
@@ -136,13 +136,13 @@ class FlowAlarms:
 
     def _burst(
         self, method: str, rise: Rise, reason: str, probability: float | None = None, early_min: int = 0
-    ) -> Burst:
+    ) -> NewBurst:
         was_read = np.isfinite(self.running.history.window(rise.onset - LONGEST_GAP_H, rise.onset).flow.value)
         last_read = rise.onset - len(was_read) + int(np.flatnonzero(was_read).max(initial=-1))
         earliest = max([last_read + 1, *(one.stopped for one in self.running.alarms if one.stopped)])
         if earliest < rise.onset:
             reason += f" It may have begun up to {in_words(rise.onset - earliest)} earlier, in a gap."
-        return Burst(
+        return NewBurst(
             method=method,
             time=rise.raised,
             onset=rise.onset,
@@ -157,7 +157,7 @@ class FlowAlarms:
             repair_test=RepairTest(rise.baseline, rise.since, rise.onset, rise.raised if rise.is_growing else None),
         )
 
-    def _begun(self, burst: Burst, earlier: Sequence[Rise]) -> Iterator[Finding]:
+    def _begun(self, burst: NewBurst, earlier: Sequence[Rise]) -> Iterator[Finding]:
         yield burst
         if burst.alarm:
             yield from self.running.add(burst.alarm, earlier)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from burstwatch.alarms import losses
-from burstwatch.alarms.findings import Cause, End, Finding, Size
+from burstwatch.alarms.findings import End, Finding, LikelyCause, Size
 from burstwatch.alarms.incident import Alarm, RepairTest
 from burstwatch.causes import BURST, GROWING, SEASON, SEND
 from burstwatch.detect import leaks
@@ -84,7 +84,7 @@ class OpenAlarms:
             alarm, found = min(over.items(), key=lambda one: abs(one[1].left_lps))
             stopped = now - found.hours_stopped() if found.is_gone else now
             if not found.is_gone:
-                yield Cause(method=DEFAULT, time=now, alarm=alarm, cause=SEASON, probability=alarm.probability)
+                yield LikelyCause(method=DEFAULT, time=now, alarm=alarm, cause=SEASON, probability=alarm.probability)
             self._book(alarm, stopped, found.is_measured)
             yield End(method=DEFAULT, time=now, alarm=alarm, stopped=stopped)
         self.drop_ended()
@@ -130,7 +130,7 @@ def _reviewed(alarm: Alarm, found: RiseReview, now: int) -> Iterator[Finding]:
         test.grown = now
     if now - alarm.raised <= JUDGED_H or is_growing(alarm, now):
         has_grown = found.has_grown or alarm.likely_cause == GROWING
-        yield Cause(
+        yield LikelyCause(
             method=DEFAULT,
             time=now,
             alarm=alarm,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from burstwatch.alarms.findings import Burst, Explained, Finding, Tracked
+from burstwatch.alarms.findings import Duplicate, Finding, NewBurst, Tracked
 from burstwatch.alarms.incident import Alarm, TrackedLeak, in_words
 from burstwatch.arrays import Array
 from burstwatch.causes import BURST, GROWING
@@ -109,17 +109,17 @@ def explained(flow: Alarm, raising_lps: float, leaks: Sequence[Leak], alarms: Se
             before_lps, after_lps = leak.flow_at(times) * (times > leak.course.onset)
             rises_lps[leak.number] = float(after_lps - before_lps)
     if rises_lps and sum(rises_lps.values()) >= EXPLAINED * raising_lps:
-        yield Explained(method=TRACKER, time=flow.raised, alarm=flow, number=max(rises_lps, key=rises_lps.__getitem__))
+        yield Duplicate(method=TRACKER, time=flow.raised, alarm=flow, number=max(rises_lps, key=rises_lps.__getitem__))
 
 
 def by_number(alarms: Sequence[Alarm]) -> dict[int, Alarm]:
     return {alarm.leak.number: alarm for alarm in alarms if alarm.leak}
 
 
-def _burst(leak: TrackedLeak) -> Burst:
+def _burst(leak: TrackedLeak) -> NewBurst:
     lasted = in_words(leak.raised - leak.onset)
     course = f"began {lasted} before" if leak.sudden else f"has grown for about {lasted}"
-    return Burst(
+    return NewBurst(
         method=TRACKER,
         time=leak.raised,
         onset=leak.onset,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from math import floor
 
-from burstwatch.alarms.findings import Burst, End, Finding, Place
+from burstwatch.alarms.findings import End, Finding, NewBurst, Place
 from burstwatch.alarms.incident import Alarm
 from burstwatch.engine.steps import Step
 from burstwatch.methods import TRANSIENT
@@ -47,7 +47,7 @@ def wave_steps(
 def _findings(wave: BurstWave, alarms: Sequence[Alarm], may_raise: bool) -> Iterator[Finding]:
     best = wave.pipes[0]
     fits = f"A pressure wave fits a burst of {best.flow_lps:.3g} L/s on pipe {best.pipe}."
-    burst = Burst(
+    burst = NewBurst(
         method=TRANSIENT,
         time=wave.located,
         onset=floor(wave.time),

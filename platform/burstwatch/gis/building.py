@@ -11,11 +11,11 @@ import shapely
 from burstwatch.arrays import Array, Indices, Mask
 from burstwatch.errors import BurstwatchError
 from burstwatch.gis import columns, devices
-from burstwatch.gis.features import ASSUMED_SOURCE, Feature, Problem
+from burstwatch.gis.features import ASSUMED_SOURCE, Feature, LayerProblem
 from burstwatch.gis.frame import Frame
 from burstwatch.gis.joining import Graph, join
 from burstwatch.gis.layers import Layer, Shapes, read_layer
-from burstwatch.gis.model import DEMAND_LPS_PER_KM, SOURCE_HEAD_M, Layout, inp_text, unique_names
+from burstwatch.gis.model import DEMAND_LPS_PER_KM, SOURCE_HEAD_M, NetworkParts, inp_text, unique_names
 from burstwatch.gis.reading import LINE, POINT, POLYGON, Features, LayerReader
 from burstwatch.hydraulics.inp import parse_network
 from burstwatch.hydraulics.network import Network
@@ -38,7 +38,7 @@ class GisNetwork:
     crs: str
     assets: dict[str, Asset]  # by link
     features: list[Feature]
-    problems: list[Problem]
+    problems: list[LayerProblem]
     notes: list[str]  # sentences on what was read and what was assumed
 
 
@@ -67,7 +67,7 @@ def build_network(gis: GisSection, folder: Path, site_crs: str | None, shut: Col
     pipe_names = _pipe_names(pipes.ids, graph.length_m)
     valve_names = _valve_names([valves.features.ids[row] for row in valves.on_mains], pipe_names)
     is_shut_pipe = np.array([status.casefold() in SHUT_MAIN for status in pipe_statuses])
-    layout = Layout(
+    layout = NetworkParts(
         graph,
         placed.ends,
         [*pipe_names, *valve_names],
@@ -95,7 +95,7 @@ def build_network(gis: GisSection, folder: Path, site_crs: str | None, shut: Col
     return GisNetwork(network, reader.frame.crs, by_link, features, reader.problems, notes)
 
 
-def _summary(layout: Layout) -> str:
+def _summary(layout: NetworkParts) -> str:
     graph = layout.graph
     piece_m = np.bincount(layout.piece[graph.ends[:, 0]], graph.length_m)
     mains, pieces = counted(len(set(graph.feature)), "main"), counted(int(np.count_nonzero(piece_m)), "piece")
@@ -257,10 +257,10 @@ def _report_gaps(reader: LayerReader, mains: Features, graph: Graph, tolerance_m
     hits = hits[np.unique(rows[hits], return_index=True)[1]]
     for hit, (x, y) in zip(hits, reader.places(places[rows[hits]]), strict=True):
         name, other = (mains.ids[graph.feature[line]] for line in (own[rows[hit]], lines[hit]))
-        reader.problems.append(Problem("gap", name, x, y, f"{apart_m[hit]:.2f} m from {other}"))
+        reader.problems.append(LayerProblem("gap", name, x, y, f"{apart_m[hit]:.2f} m from {other}"))
 
 
-def _report_unfed(reader: LayerReader, pipes: Features, layout: Layout) -> None:
+def _report_unfed(reader: LayerReader, pipes: Features, layout: NetworkParts) -> None:
     graph, starts = layout.graph, layout.graph.ends[:, 0]
     piece, is_island = layout.piece[starts], ~layout.is_joined[starts]
     piece_m = np.bincount(piece, graph.length_m)

@@ -46,7 +46,7 @@ class Feature:
 
 
 @dataclass(frozen=True)
-class Problem:
+class LayerProblem:
     kind: str  # one of PROBLEMS
     name: str  # the feature's id
     x: float  # on the site's map; NaN for a feature that has no shape
@@ -59,7 +59,7 @@ def is_from_gis(network: Network) -> bool:
     return network.title == TITLE
 
 
-def in_words(problems: Iterable[Problem]) -> list[str]:
+def in_words(problems: Iterable[LayerProblem]) -> list[str]:
     """A sentence for each kind."""
     names = defaultdict[str, dict[str, None]](dict)
     for problem in problems:
@@ -69,7 +69,7 @@ def in_words(problems: Iterable[Problem]) -> list[str]:
     ]
 
 
-def as_geojson(problems: Sequence[Problem], crs: str) -> str:
+def as_geojson(problems: Sequence[LayerProblem], crs: str) -> str:
     """A layer of points in longitude and latitude."""
     points = np.reshape([(problem.x, problem.y) for problem in problems], (-1, 2))
     is_drawn = np.isfinite(points).all(axis=1)

@@ -23,7 +23,7 @@ DAY = "0.5 0.42 0.38 0.38 0.42 0.6 1.05 1.55 1.55 1.35 1.2 1.15 1.15 1.1 1.05 1.
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class NetworkParts:
     """The links are the graph's lines, and then the valves."""
 
     graph: Graph
@@ -81,7 +81,7 @@ def unique_names(wanted: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
     return names
 
 
-def inp_text(layout: Layout, frame: Frame, use: Array, demand_lps: float, roughness: float) -> str:
+def inp_text(layout: NetworkParts, frame: Frame, use: Array, demand_lps: float, roughness: float) -> str:
     """`use` has a weight for each line, by which the demand is shared among those that water reaches.
 
     Each link runs away from the sources, so that a meter on it counts forwards. EPANET cannot solve an island, so a

@@ -12,7 +12,7 @@ from burstwatch.arrays import Indices, Mask
 from burstwatch.errors import BurstwatchError
 from burstwatch.exports.notes import Notes
 from burstwatch.gis import columns
-from burstwatch.gis.features import Problem
+from burstwatch.gis.features import LayerProblem
 from burstwatch.gis.frame import Frame
 from burstwatch.gis.joining import SNAPPED_M
 from burstwatch.gis.layers import Layer, Shapes, read_layer
@@ -36,7 +36,7 @@ class LayerReader:
     folder: Path
     frame: Frame
     notes: Notes = field(default_factory=Notes)
-    problems: list[Problem] = field(default_factory=list)
+    problems: list[LayerProblem] = field(default_factory=list)
 
     def read(self, section: LayerSection, role: str, dimensions: Sequence[int]) -> Features:
         return self.features(read_layer(section, self.folder, role), section, role, dimensions)
@@ -67,7 +67,7 @@ class LayerReader:
         chosen = np.fromiter(rows, np.int64)
         for row, (x, y) in zip(chosen, self.places(features.shapes[chosen]), strict=True):
             self.problems.append(
-                Problem(kind, features.ids[row], x, y, details[row] if details else features.layer.name)
+                LayerProblem(kind, features.ids[row], x, y, details[row] if details else features.layer.name)
             )
 
     def places(self, shapes: Shapes) -> list[list[float]]:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from burstwatch.errors import BurstwatchError
-from burstwatch.gis.features import ASSUMED_SOURCE, Feature, Problem, is_from_gis
+from burstwatch.gis.features import ASSUMED_SOURCE, Feature, LayerProblem, is_from_gis
 from burstwatch.hydraulics.network import Network
 from burstwatch.observed.sensors import HEAD_KINDS
 from burstwatch.progress import log
@@ -26,7 +26,7 @@ class SiteNetwork:
     crs: str | None
     assets: Mapping[str, Asset] = field(default_factory=dict)  # by link
     features: Sequence[Feature] = ()
-    problems: Sequence[Problem] = ()
+    problems: Sequence[LayerProblem] = ()
     notes: Sequence[str] = ()  # sentences on its layers
 
 

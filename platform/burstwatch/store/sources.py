@@ -17,7 +17,7 @@ SCHEDULING = {"every_minutes", "look_back_hours", "timeout_s", "url_variable"}  
 
 
 @dataclass(frozen=True)
-class Source:
+class StoredSource:
     id: int
     site: str
     name: str
@@ -32,14 +32,14 @@ class Source:
         return not self.tried_at or now - self.tried_at >= timedelta(minutes=self.section.every_minutes)
 
 
-def of_site(db: Connection, site: str | None = None) -> list[Source]:
+def of_site(db: Connection, site: str | None = None) -> list[StoredSource]:
     """Or of every site."""
     query = select(source, tables.site.c.name.label("site")).join(tables.site).order_by("site", SOURCE.name)
     rows = [dict(row) for row in db.execute(query.where(tables.site.c.name == site) if site else query).mappings()]
     for row in rows:
         del row["site_id"]
         row["section"] = SourceSection.model_validate(row.pop("settings"))
-    return [Source(**row) for row in rows]
+    return [StoredSource(**row) for row in rows]
 
 
 def save(db: Connection, site: Site, sections: Mapping[str, SourceSection]) -> None:
@@ -56,23 +56,23 @@ def save(db: Connection, site: Site, sections: Mapping[str, SourceSection]) -> N
         db.execute(statement.on_conflict_do_update(index_elements=["site_id", "name"], set_=columns))
 
 
-def note_try(db: Connection, one: Source, error: str | None) -> None:
+def note_try(db: Connection, one: StoredSource, error: str | None) -> None:
     outcome = {"error": error} if error else {"error": None, "succeeded_at": func.clock_timestamp()}
     db.execute(update(source).where(SOURCE.id == one.id).values(tried_at=func.clock_timestamp(), **outcome))
 
 
-def note_pulled(db: Connection, one: Source, until: datetime, sensor_ids: Collection[int]) -> None:
+def note_pulled(db: Connection, one: StoredSource, until: datetime, sensor_ids: Collection[int]) -> None:
     """Unless its section has been changed meanwhile."""
     if one.section in [now.section for now in of_site(db, one.site) if now.id == one.id]:
         columns = {"pulled_until": func.greatest(SOURCE.pulled_until, until), "sensor_ids": sorted(sensor_ids)}
         db.execute(update(source).where(SOURCE.id == one.id).values(columns))
 
 
-def note_load(db: Connection, one: Source, load_id: int, first_at: datetime) -> None:
+def note_load(db: Connection, one: StoredSource, load_id: int, first_at: datetime) -> None:
     db.execute(insert(pull).values(source_id=one.id, load_id=load_id, first_at=first_at))
 
 
-def go_back_for_unloaded(db: Connection, one: Source) -> None:
+def go_back_for_unloaded(db: Connection, one: StoredSource) -> None:
     """So the rows of a pull that was undone are asked for again."""
     undone = delete(pull).where(PULL.source_id == one.id, PULL.load_id.is_(None)).returning(PULL.first_at)
     if times := db.scalars(undone).all():

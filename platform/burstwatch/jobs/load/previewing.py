@@ -32,7 +32,7 @@ LOG_WORDS = Terms(
 
 
 @dataclass(frozen=True)
-class Column:
+class PreviewColumn:
     """A column of readings, or in a long table one sensor's rows, as it would be read."""
 
     title: str
@@ -42,7 +42,7 @@ class Column:
     mean: float  # in the file's own unit
 
 
-def columns_of(db: Connection, path: Path, site_name: str, timezone: str, options: ReadOptions) -> list[Column]:
+def columns_of(db: Connection, path: Path, site_name: str, timezone: str, options: ReadOptions) -> list[PreviewColumn]:
     with db.begin():
         site = sites.find(db, site_name)
     known = {}
@@ -60,7 +60,7 @@ def columns_of(db: Connection, path: Path, site_name: str, timezone: str, option
         unit = measure.unit.name if measure.unit and measure.kind != OTHER else None
         values = np.concatenate([channel.values for channel in (first, *others)])
         values = values[~np.isnan(values)]
-        columns.append(Column(title, measure.kind, unit, len(values), float(values.mean())))
+        columns.append(PreviewColumn(title, measure.kind, unit, len(values), float(values.mean())))
     return columns
 
 

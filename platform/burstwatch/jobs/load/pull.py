@@ -32,7 +32,7 @@ from burstwatch.store import historian, readings, sites, sources
 from burstwatch.store.connection import is_outage
 from burstwatch.store.runs import Run, in_words, recorded
 from burstwatch.store.sites import Site
-from burstwatch.store.sources import Source
+from burstwatch.store.sources import StoredSource
 from burstwatch.words import counted, listing, printable
 
 WINDOW = timedelta(days=7)  # asked for at a time, if the query takes :until
@@ -79,7 +79,7 @@ def pull(db: Connection, site_name: str | None = None, only_due: bool = False) -
     return done
 
 
-def _pull(db: Connection, source: Source, run: Run) -> Iterator[str]:
+def _pull(db: Connection, source: StoredSource, run: Run) -> Iterator[str]:
     """Yields a phrase for each load."""
     with db.begin():
         sources.go_back_for_unloaded(db, source)
@@ -101,7 +101,7 @@ def _pull(db: Connection, source: Source, run: Run) -> Iterator[str]:
                 yield line
 
 
-def _start(source: Source, site: Site, timezone: str) -> datetime:
+def _start(source: StoredSource, site: Site, timezone: str) -> datetime:
     """Rows may come late: any by the look-back, and those of a sensor that has fallen behind by up to two weeks."""
     first = on_clock(source.section.since, timezone) - OVERLAP if source.section.since else EPOCH + AHEAD
     if not source.pulled_until:
@@ -112,7 +112,7 @@ def _start(source: Source, site: Site, timezone: str) -> datetime:
     return max(first, min([latest - timedelta(hours=source.section.look_back_hours), *behind]))
 
 
-def _windows(source: Source, start: datetime, zone: ZoneInfo) -> list[dict[str, datetime]]:
+def _windows(source: StoredSource, start: datetime, zone: ZoneInfo) -> list[dict[str, datetime]]:
     """The values of `:since` and `:until` for each query, on the source's clock."""
     since, end = (time.astimezone(zone).replace(tzinfo=None) for time in (start, datetime.now(UTC) + AHEAD))
     if not source.section.has_end:
@@ -153,7 +153,7 @@ def _text(cell: object) -> str:
     return "" if cell is None else str(cell)
 
 
-def _load(db: Connection, source: Source, path: Path, timezone: str, run: Run) -> str | None:
+def _load(db: Connection, source: StoredSource, path: Path, timezone: str, run: Run) -> str | None:
     """None if all the rows are stored already."""
     with db.begin():
         sites.lock(db, source.site)

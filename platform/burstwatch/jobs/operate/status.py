@@ -112,7 +112,7 @@ def _staleness(
                 yield f"Site {site}: unwatched, {listing(name for _, name in same)}. {reason}"
 
 
-def _sources(pulled: Sequence[sources.Source], now: datetime) -> Iterator[str]:
+def _sources(pulled: Sequence[sources.StoredSource], now: datetime) -> Iterator[str]:
     for source in pulled:
         title = f"Site {source.site}: source {source.name}"
         if not source.tried_at:
