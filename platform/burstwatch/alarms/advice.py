@@ -49,14 +49,14 @@ def accounts(alarms: Sequence[Alarm]) -> dict[Alarm, Account]:
     for alarm in alarms:
         its_parts = parts.get(alarm.id or 0, [])
         if its_parts or alarm.leak or alarm.crews or alarm.sightings.keys() - {alarm.methods[0]}:
-            repeats = duplicates.get(alarm.leak.number, []) if alarm.leak and alarm.leak.measures else []
+            repeats = duplicates.get(alarm.measuring_leak.number, []) if alarm.measuring_leak else []
             found[alarm] = _account(alarm, its_parts, repeats)
     return found
 
 
 def _account(alarm: Alarm, parts: Sequence[Alarm], duplicates: Sequence[Alarm]) -> Account:
     """`parts` are the neighbouring districts' alarms of the same burst, whose flows add to its own."""
-    leak = alarm.leak if alarm.leak and alarm.leak.measures else None
+    leak = alarm.measuring_leak
     measured, summed = alarm.measured, [leak] if leak else [alarm, *parts]
     sooner = [row for row in alarm.sightings.values() if row.minute < alarm.raised_min]
     sooner.sort(key=lambda row: (row.minute, row.method))

@@ -123,7 +123,7 @@ class Reducer:
 
         One that was withdrawn for good comes back only if it has a verdict. People were told to forget any other.
         """
-        within_h = max(SAME_ALARM_H, onset_error_h(burst.method))
+        within_h = raised_again_within_h(burst.method)
         near = [
             former
             for former in self.withdrawn
@@ -179,6 +179,11 @@ class Reducer:
             return
         alarm.crews.append(Crew(place.method, place.time, search, place.origin))
         self.changes.alarms[alarm] = None
+
+
+def raised_again_within_h(method: str) -> int:
+    """For how long a withdrawn alarm of this method waits to give its id to a new one."""
+    return max(SAME_ALARM_H, onset_error_h(method))
 
 
 def lapse(alarms: Iterable[Alarm], change: int) -> list[Alarm]:

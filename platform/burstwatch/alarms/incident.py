@@ -119,9 +119,14 @@ class Alarm(Incident):
         return 60 * self.raised - self.early_min
 
     @property
+    def measuring_leak(self) -> TrackedLeak | None:
+        """Its tracked leak, unless the model fits too poorly there to measure it."""
+        return self.leak if self.leak and self.leak.measures else None
+
+    @property
     def measured(self) -> Incident:
-        """The account whose onset, flow and end count: the tracker's where its model fits, and else the alarm's own."""
-        return self.leak if self.leak and self.leak.measures else self
+        """The account whose onset, flow and end count."""
+        return self.measuring_leak or self
 
     @property
     def stands_alone(self) -> bool:

@@ -53,7 +53,7 @@ class Ledger:
             for part in self.alarms:
                 part.part_of = flow.id if part.part_of in ids else part.part_of
             self._stored[flow.id] = _Stored.of(flow)
-        self._save_accounts()
+        self.save_accounts()
 
     def _save(self, alarm: Alarm) -> None:
         db, site = self.db, self.site
@@ -70,7 +70,7 @@ class Ledger:
         if now != before:
             self._stored[alarm.id] = _Stored.of(alarm)
 
-    def _save_accounts(self) -> None:
+    def save_accounts(self) -> None:
         rows = {alarm.id: self._row(alarm, its) for alarm, its in accounts(self.alarms).items()}
         for alarm_id in rows.keys() | self._accounts.keys():
             if rows.get(alarm_id) != self._accounts.get(alarm_id):

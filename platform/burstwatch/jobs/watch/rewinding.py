@@ -166,7 +166,7 @@ def keep_ids(db: Connection, site: Site, run: Run, site_until: datetime | None =
     found = successors(*([alarm for alarm in known if alarm.id in ids] for ids in (former_ids, new_ids)))
     for former, new in found.items():
         ledger.merge(db, new, former, former.id)
-    ledger.Ledger(db, site, run).save(())
+    ledger.Ledger(db, site, run).save_accounts()
     return len(found)
 
 

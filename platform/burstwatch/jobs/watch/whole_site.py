@@ -11,14 +11,13 @@ from itertools import permutations
 
 from sqlalchemy import Connection
 
-from burstwatch.alarms.decide import Reducer
-from burstwatch.alarms.incident import SAME_ALARM_H
+from burstwatch.alarms.decide import Reducer, raised_again_within_h
 from burstwatch.alarms.same_burst import Boundaries
 from burstwatch.engine.steps import Step, advance, flow_steps
 from burstwatch.hydraulics.network import Network
 from burstwatch.jobs.watch import locating, pressures, transients
 from burstwatch.jobs.watch.events import raising, read_until, require_network
-from burstwatch.methods import PRESSURE, SITE_METHODS, TRACKER, TRANSIENT, onset_error_h
+from burstwatch.methods import PRESSURE, SITE_METHODS, TRACKER, TRANSIENT
 from burstwatch.observed.sensors import MOST_GAUGES
 from burstwatch.progress import log, progress
 from burstwatch.series.clock import to_hour
@@ -32,13 +31,13 @@ def watch_site(db: Connection, site: Site, run: Run, until: datetime | None, nam
     """Returns how many alarms it raised. `names` are the methods that a replay has chosen."""
     traces_until = transients.examine_traces(db, site, run, until)
     with db.begin():
-        boundaries = _boundaries(db, site)
-        is_placed = bool(site.loggers) and networks.exists(db, site)
-        if not (site.pressures or is_placed or traces_until or boundaries.neighbours or has_accounts(db, site)):
+        is_placed, pairs = bool(site.loggers) and networks.exists(db, site), _sharing_a_meter(site)
+        if not (site.pressures or is_placed or traces_until or pairs or has_accounts(db, site)):
             return 0
+        boundaries = _boundaries(db, site, pairs)
         locations.forget_outdated(db, site)
         ledger, pressure_hours = Ledger(db, site, run), pressures.hours_due(db, site, until)
-        ledger.save(())
+        ledger.save_accounts()
     pressures.check_loggers(db, site, until, pressure_hours)
 
     def network() -> Network:
@@ -66,7 +65,7 @@ def watch_site(db: Connection, site: Site, run: Run, until: datetime | None, nam
     raised, failures = _advance(db, ledger, reducer, methods, range(pressure_hours.start or end, end))
     with db.begin():
         for method in (method for method in SITE_METHODS if method in methods and method not in failures):
-            passed = min(end, pressure_hours.stop or end) - max(SAME_ALARM_H, onset_error_h(method))
+            passed = min(end, pressure_hours.stop or end) - raised_again_within_h(method)
             alarms.drop_withdrawn(db, site, method, passed)
     if failures:
         raise next(iter(failures.values()))
@@ -98,19 +97,24 @@ def _advance(
     return raised, failures
 
 
-def _boundaries(db: Connection, site: Site) -> Boundaries:
-    """Districts that share a meter are neighbours, unless the network shows that each is watertight."""
-    enclosed = set[str]()
-    if networks.exists(db, site):
-        enclosed = set(networks.link_districts(db, networks.current_id(db, site)).values())
-    sharing, neighbours = defaultdict(list), defaultdict(set)
+def _sharing_a_meter(site: Site) -> list[tuple[str, str]]:
+    """Each such pair of districts, both ways round."""
+    sharing = defaultdict(list)
     for name, district in site.districts.items():
         for meter in district.sensors("inflow", "outflow"):
             sharing[meter].append(name)
-    for names in sharing.values():
-        for one, other in permutations(names, 2):
-            if not {one, other} <= enclosed:
-                neighbours[one].add(other)
+    return [pair for names in sharing.values() for pair in permutations(names, 2)]
+
+
+def _boundaries(db: Connection, site: Site, pairs: Sequence[tuple[str, str]]) -> Boundaries:
+    """These pairs of districts are neighbours, unless the network shows that each is watertight."""
+    enclosed = set[str]()
+    if networks.exists(db, site):
+        enclosed = set(networks.link_districts(db, networks.current_id(db, site)).values())
+    neighbours = defaultdict(set)
+    for one, other in pairs:
+        if not {one, other} <= enclosed:
+            neighbours[one].add(other)
     return Boundaries(dict(neighbours), enclosed)
 
 
